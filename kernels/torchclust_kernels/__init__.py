@@ -1,0 +1,1 @@
+"""The tensor operations under torchclust. Private: any release may change them."""

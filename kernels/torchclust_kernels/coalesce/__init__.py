@@ -1,0 +1,9 @@
+"""From loose entries to a sparse matrix, merging repeats."""
+
+from ..dispatch import dispatched
+from . import reference
+from .reference import Reduction
+
+coalesce = dispatched(reference.coalesce)
+
+__all__ = ["Reduction", "coalesce"]

@@ -1,0 +1,94 @@
+"""What every `cpu.py` shares: compilation, zero-copy views and the thread pool.
+
+Kernels release the GIL and run in blocks on plain threads. That keeps a second OpenMP runtime
+out of the process, is safe under fork, and gives Ctrl-C a turn between blocks.
+"""
+
+import functools
+import os
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor, wait
+from typing import Any, TypeVar
+
+import numba
+import numpy as np
+import torch
+from torch import Tensor
+
+from .sparse import Csr
+
+Array = np.ndarray
+R = TypeVar("R")
+
+# Numba checks every signed index for wrap-around; an unsigned one compiles to a bare load.
+unsigned: Any = np.uint64
+
+
+def jit(function: Callable[..., Any], **extra: Any) -> Callable[..., Any]:
+    """Compile on first use, and keep the result on disk wherever Numba finds a writable folder.
+
+    Kernels cannot allocate: their callers pass every buffer in. That removes the atomic reference
+    count behind each array slice, for which threads would otherwise contend.
+    """
+    options = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True, "_nrt": False, **extra}
+    try:
+        return numba.njit(cache=True, **options)(function)
+    except RuntimeError:
+        return numba.njit(**options)(function)
+
+
+def jit_vectorised(function: Callable[..., Any]) -> Callable[..., Any]:
+    """Like `jit`, but float sums may be regrouped into vector lanes (the same way on every call)."""
+    return jit(function, fastmath={"reassoc", "nnan", "nsz", "contract"})
+
+
+def view(tensor: Tensor, dtype: torch.dtype | None = None) -> Array:
+    """The tensor as a contiguous array. A fixed `dtype` keeps a kernel to one compilation."""
+    return tensor.to(dtype or tensor.dtype).contiguous().numpy()
+
+
+def views(matrix: Csr) -> tuple[Array, Array, Array]:
+    """Row offsets, unsigned columns and values."""
+    return view(matrix.indptr), view(matrix.indices).view(np.uint32), view(matrix.values)
+
+
+@functools.lru_cache(maxsize=4)
+def _pool(_process: int, helpers: int) -> ThreadPoolExecutor:
+    # Keyed by process, because threads do not survive a fork.
+    return ThreadPoolExecutor(helpers, thread_name_prefix="torchclust")
+
+
+def map_blocks(
+    work: Callable[..., R], total: int, size: int, scratch: Callable[[], tuple[Any, ...]] = tuple
+) -> list[R]:
+    """`work(start, stop, *scratch())` over `range(total)` in blocks; one scratch a thread."""
+    pending = iter(range(0, total, size))
+    results: dict[int, R] = {}
+
+    def drain() -> None:
+        try:
+            buffers = None
+            for start in pending:
+                buffers = scratch() if buffers is None else buffers
+                results[start] = work(start, min(start + size, total), *buffers)
+        finally:
+            for _ in pending:  # after a failure or Ctrl-C, the other threads find nothing left
+                pass
+
+    threads = torch.get_num_threads()
+    n_helpers = min(threads, -(-total // size)) - 1
+    helpers = [_pool(os.getpid(), threads - 1).submit(drain) for _ in range(n_helpers)]
+    try:
+        drain()
+    finally:
+        started = [helper for helper in helpers if not helper.cancel()]
+        wait(started)
+    for helper in started:
+        helper.result()
+    return [results[start] for start in sorted(results)]
+
+
+def block_rows(n_rows: int, work: int, smallest: int = 1 << 15) -> int:
+    """Rows a block: several blocks a thread for balance, each worth waking a thread for."""
+    n_blocks = max(1, min(work // smallest, max(8 * torch.get_num_threads(), work >> 20)))
+    return max(1, -(-n_rows // n_blocks))

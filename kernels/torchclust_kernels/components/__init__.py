@@ -1,0 +1,6 @@
+"""Connected components of an edge list."""
+
+from ..dispatch import dispatched
+from . import reference
+
+components = dispatched(reference.components)

@@ -1,0 +1,28 @@
+import numpy as np
+import torch
+from torch import Tensor
+
+from ..compiled import Array, jit, view
+
+
+@jit
+def find(parent: Array, node: int) -> int:
+    while parent[node] != node:
+        parent[node] = parent[parent[node]]
+        node = parent[node]
+    return node
+
+
+@jit
+def _unite(sources: Array, targets: Array, parent: Array) -> None:
+    for edge in range(len(sources)):
+        one, other = find(parent, sources[edge]), find(parent, targets[edge])
+        parent[max(one, other)] = min(one, other)
+    for node in range(len(parent)):
+        parent[node] = parent[parent[node]]
+
+
+def components(sources: Tensor, targets: Tensor, n_nodes: int) -> Tensor:
+    parent = np.arange(n_nodes, dtype=np.int64)
+    _unite(view(sources, torch.int64), view(targets, torch.int64), parent)
+    return torch.from_numpy(parent)

@@ -1,0 +1,39 @@
+"""What all implementations of `expand_inflate` agree on."""
+
+from typing import NamedTuple
+
+# Values whose float32 bits agree above this shift count as equal in a row's order: 8 grades an octave.
+GRADE_SHIFT = 20
+GRADE_MASK = -1 << GRADE_SHIFT
+# The bound on products stays under this share of the row's largest product, so no row comes out empty.
+BOUND_CAP = 2.0**-8
+# Inflated entries under this share of the row's largest would soon underflow float32.
+SMALLEST_SHARE = 1e-30
+
+
+class Pruning(NamedTuple):
+    """Which products are formed and which sums are kept. Ties at a cut are kept."""
+
+    threshold: float  # sums under this are dropped
+    select: int  # then at most this many are kept
+    recover: int  # but up to this many, if the kept mass is under `recover_mass`
+    recover_mass: float
+    skip: float = 0.0  # products under skip · Σa² (a: the left row) are never formed
+    floor: float = 0.0  # inflated entries under this share of the row's largest are dropped first
+
+    @property
+    def scale(self) -> float:
+        """Products are summed as multiples of 1 / scale. Where small ones are skipped, 32 bits are enough."""
+        return 2.0**30 if self.skip else 2.0**62
+
+    def least_share(self, inflation: float) -> float:
+        """`floor`, before inflation."""
+        return max(self.floor, SMALLEST_SHARE) ** (1 / inflation)
+
+
+class TooManyEntries(Exception):
+    """The result would pass `max_entries`; `estimate` extrapolates from the rows done."""
+
+    def __init__(self, entries: int, rows_done: int, n_rows: int) -> None:
+        self.estimate = entries * n_rows // max(rows_done, 1)
+        super().__init__(f"about {self.estimate:,} entries")

@@ -1,0 +1,112 @@
+"""Gustavson's row-by-row product, fused with pruning and inflation: one row of sums exists at a time."""
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from ..compiled import Array, block_rows, jit, map_blocks, views
+from ..intrinsics import MASK_WIDTH
+from ..sparse import Csr
+from .contract import Pruning, TooManyEntries
+from .cpu_prune import RADIX, inflate, keep, prune, store_descending
+from .cpu_sum import add_few, add_many, plan, read_above, read_listed, row_tops
+
+OUTPUT_ENTRIES = 1 << 20
+SCAN_BYTES = 64  # scanning this much of the sums costs about as much as listing one product
+
+
+@jit
+def _expand_rows(
+    start: int,
+    stop: int,
+    left: tuple[Array, ...],
+    right: tuple[Array, ...],
+    settings: tuple[float, ...],
+    rule: tuple[float, ...],
+    scratch: tuple[Array, ...],
+    lengths: Array,
+    chaos: Array,
+) -> tuple[int, int]:
+    """Work until `stop` or until the output buffer may overflow: the next row, and the entries written."""
+    indptr, middles, weights = left
+    inflation, skip, share, scale = settings
+    sums, counts, columns, values, histogram, out_columns, out_values = scratch
+    written = 0
+    for row in range(start, stop):
+        if written + len(sums) > len(out_columns):
+            return row, written
+        row_middles, row_weights = (
+            middles[indptr[row] : indptr[row + 1]],
+            weights[indptr[row] : indptr[row + 1]],
+        )
+        if len(row_middles) == 1 and right[0][row_middles[0] + 1] - right[0][row_middles[0]] == 1:
+            # All flow goes one way, as it does for most rows in most rounds.
+            out_columns[written], out_values[written] = right[1][right[0][row_middles[0]]], 1
+            lengths[row], chaos[row] = 1, 0
+            written += 1
+            continue
+        if plan(row_middles, row_weights, right, skip, counts) * SCAN_BYTES > len(sums) * sums.itemsize:
+            large = add_many(row_middles, row_weights, counts, right, scale, sums)
+            count = read_above(sums, scale, 1 + np.int64(0.99 * share * large), columns, values)
+        else:
+            count = add_few(row_middles, row_weights, counts, right, scale, sums, columns)
+            read_listed(sums, scale, columns, count, values)
+        peak = np.float32(0)
+        for entry in range(count):
+            peak = max(peak, values[entry])
+        count = keep(columns, values, count, peak * np.float32(share))
+        count, square = prune(columns, values, count, rule, histogram)
+        chaos[row] = (peak - square) * count
+        inflate(values[:count], peak, inflation)
+        store_descending(columns, values[:count], histogram, out_columns[written:], out_values[written:])
+        lengths[row] = count
+        written += count
+    return stop, written
+
+
+def expand_inflate(
+    left: Csr, right: Csr, inflation: float, pruning: Pruning, max_entries: int, work_bytes: int
+) -> tuple[Csr, Tensor]:
+    n_rows, n_cols = left.n_rows, right.n_cols
+    left_arrays, right_arrays = views(left), (*views(right), np.empty(right.n_rows, np.float32))
+    row_tops(right_arrays[0], right_arrays[2], right_arrays[3])
+    settings = (float(inflation), float(pruning.skip), pruning.least_share(inflation), pruning.scale)
+    rule = tuple(map(float, (np.float32(pruning.threshold), *pruning[1:4])))
+    indptr, chaos = np.zeros(n_rows + 1, np.int64), np.empty(n_rows, np.float32)
+    width = -(-n_cols // MASK_WIDTH) * MASK_WIDTH
+    capacity = width + min(OUTPUT_ENTRIES, work_bytes // (8 * torch.get_num_threads()))
+    done: list[tuple[int, int]] = []
+
+    def scratch() -> tuple[Array, ...]:
+        sums = (
+            np.zeros(width, np.int32 if pruning.scale < 2**31 else np.int64),
+            np.empty(right.n_rows, np.int32),
+        )
+        row = np.empty(n_cols + 1, np.uint32), np.empty(n_cols + 1, np.float32), np.empty(RADIX, np.uint32)
+        return *sums, *row, np.empty(capacity, np.uint32), np.empty(capacity, np.float32)
+
+    def expand(start: int, stop: int, *buffers: Array) -> list[tuple[Array, Array]]:
+        pieces = []
+        while start < stop:
+            reached, size = _expand_rows(
+                start, stop, left_arrays, right_arrays, settings, rule, buffers, indptr[1:], chaos
+            )
+            pieces.append((buffers[-2][:size].copy(), buffers[-1][:size].copy()))
+            done.append((size, reached - start))
+            start = reached
+            entries, rows_done = map(sum, zip(*done[:], strict=True))
+            if entries > max_entries:
+                raise TooManyEntries(entries, rows_done, n_rows)
+        return pieces
+
+    work = 4 * n_rows + left.nnz * (1 + right.nnz // max(right.n_rows, 1) // 8)
+    size = max(block_rows(n_rows, work), n_rows // 512)
+    pieces = [piece for block in map_blocks(expand, n_rows, size, scratch) for piece in block]
+    np.cumsum(indptr, out=indptr)
+    columns, values = np.empty(indptr[-1], np.int32), np.empty(indptr[-1], np.float32)
+    end = len(columns)
+    while pieces:  # each piece is freed as it is copied, so the result is not held twice
+        start = end - len(pieces[-1][0])
+        columns[start:end], values[start:end] = pieces.pop()
+        end = start
+    return Csr(*map(torch.from_numpy, (indptr, columns, values)), n_cols), torch.from_numpy(chaos)  # type: ignore[call-arg, arg-type]

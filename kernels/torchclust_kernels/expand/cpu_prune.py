@@ -1,0 +1,115 @@
+"""Pruning, inflating and ordering one row of sums."""
+
+import numpy as np
+
+from ..compiled import Array, jit, jit_vectorised, unsigned
+from .contract import GRADE_SHIFT
+
+RADIX = 2048
+SHORT_ROW = 12  # up to here an insertion sort beats a counting sort
+
+
+@jit_vectorised
+def _summary(values: Array, threshold: float) -> tuple[float, int, float]:
+    """The sum of squares, and the count and mass of the values at or over the threshold."""
+    count, square, mass = 0, 0.0, 0.0
+    for entry in range(len(values)):
+        value = np.float64(values[entry])
+        square += value * value
+        count += value >= threshold
+        mass += value if value >= threshold else 0.0
+    return square, count, mass
+
+
+@jit
+def keep(columns: Array, values: Array, count: int, least: float) -> int:
+    kept = unsigned(0)
+    for entry in range(count):
+        value = values[entry]
+        columns[kept], values[kept] = columns[entry], value
+        kept += unsigned(value >= np.float32(least))
+    return np.int64(kept)
+
+
+@jit
+def _kth_largest(values: Array, k: int, histogram: Array) -> float:
+    """A radix selection on the bits of positive floats; 0 when there are no more than k."""
+    if len(values) <= k:
+        return 0.0
+    prefix, above = 0, 31
+    for shift in (20, 10, 0):
+        digit = (1 << (above - shift)) - 1
+        histogram[: digit + 1] = 0
+        for bits in values.view(np.int32):
+            if bits >> above == prefix:
+                histogram[unsigned((bits >> shift) & digit)] += 1
+        while histogram[digit] < k:
+            k -= histogram[digit]
+            digit -= 1
+        prefix, above = prefix << (above - shift) | digit, shift
+    return np.float64(np.int32(prefix).view(np.float32))
+
+
+@jit
+def prune(
+    columns: Array, values: Array, count: int, rule: tuple[float, ...], histogram: Array
+) -> tuple[int, float]:
+    """Move the entries that stay to the front: their count, and the sum of squares before pruning."""
+    threshold, select, recover, recover_mass = rule
+    square, n_passing, mass = _summary(values[:count], threshold)
+    recovers = n_passing < recover and mass < recover_mass
+    if not recovers and n_passing < count:
+        count = keep(columns, values, count, threshold)
+    cut = 0.0
+    if not recovers and count > select:
+        cut = _kth_largest(values[:count], int(select), histogram)
+        _, n_passing, mass = _summary(values[:count], cut)
+        recovers = n_passing < recover and mass < recover_mass
+    if recovers:
+        cut = _kth_largest(values[:count], int(recover), histogram)
+    if cut:
+        count = keep(columns, values, count, cut)
+    return count, square
+
+
+@jit_vectorised
+def inflate(values: Array, peak: float, inflation: float) -> None:
+    total, to_share = 0.0, np.float32(1 / peak)
+    if inflation == 2:
+        for entry in range(len(values)):
+            values[entry] = (values[entry] * to_share) * (values[entry] * to_share)
+    else:
+        for entry in range(len(values)):
+            values[entry] = (values[entry] * to_share) ** np.float32(inflation)
+    for entry in range(len(values)):
+        total += values[entry]
+    for entry in range(len(values)):
+        values[entry] *= 1 / total
+
+
+@jit
+def store_descending(
+    columns: Array, values: Array, histogram: Array, out_columns: Array, out_values: Array
+) -> None:
+    if len(values) <= SHORT_ROW:
+        for entry in range(len(values)):
+            slot = entry
+            while slot and out_values[slot - 1] < values[entry]:
+                out_columns[slot], out_values[slot] = out_columns[slot - 1], out_values[slot - 1]
+                slot -= 1
+            out_columns[slot], out_values[slot] = columns[entry], values[entry]
+        return
+    bits = values.view(np.uint32)
+    lowest = highest = bits[0]
+    for entry in range(len(bits)):
+        lowest, highest = min(lowest, bits[entry]), max(highest, bits[entry])
+    histogram[lowest >> GRADE_SHIFT : (highest >> GRADE_SHIFT) + 1] = 0
+    for entry in range(len(bits)):
+        histogram[unsigned(bits[entry] >> GRADE_SHIFT)] += 1
+    start = 0
+    for grade in range(highest >> GRADE_SHIFT, (lowest >> GRADE_SHIFT) - 1, -1):
+        histogram[unsigned(grade)], start = start, start + histogram[unsigned(grade)]
+    for entry in range(len(bits)):
+        place = histogram[unsigned(bits[entry] >> GRADE_SHIFT)]
+        histogram[unsigned(bits[entry] >> GRADE_SHIFT)] = place + 1
+        out_columns[place], out_values[place] = columns[entry], values[entry]

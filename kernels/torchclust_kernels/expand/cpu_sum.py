@@ -1,0 +1,117 @@
+"""Forming and summing the products of one left row. `sums` is all zero before and after."""
+
+import numpy as np
+
+from ..compiled import Array, jit, unsigned
+from ..intrinsics import MASK_WIDTH, lowest_bit, mask_at_least, prefetch
+from .contract import BOUND_CAP, GRADE_MASK
+
+ONE = unsigned(1)
+LOOKAHEAD = 6  # left entries between asking for a right row and reading it
+LINE = 16  # values in a cache line
+
+
+@jit
+def row_tops(indptr: Array, values: Array, tops: Array) -> None:
+    bits, top_bits = values.view(np.int32), tops.view(np.int32)
+    for row in range(len(tops)):
+        top_bits[row] = bits[indptr[row]] & GRADE_MASK if indptr[row] < indptr[row + 1] else 0
+
+
+@jit
+def plan(middles: Array, weights: Array, right: tuple[Array, ...], skip: float, counts: Array) -> int:
+    """How many products each left entry forms, and their total."""
+    indptr, columns, values, tops = right
+    square, largest, total = 0.0, np.float32(0), 0
+    for entry in range(len(middles)):
+        square += weights[entry] * weights[entry]
+        largest = max(largest, weights[entry] * tops[middles[entry]])
+    bound = min(np.float32(skip) * np.float32(square), np.float32(BOUND_CAP) * largest)
+    for entry in range(len(middles)):
+        ahead = min(entry + LOOKAHEAD, len(middles) - 1)
+        if 2 * weights[ahead] * tops[middles[ahead]] >= bound:
+            prefetch(values, indptr[middles[ahead]])
+            prefetch(values, indptr[middles[ahead]] + LINE)
+        middle = middles[entry]
+        least = np.int32(np.float32(bound / weights[entry]).view(np.int32) & GRADE_MASK).view(np.float32)
+        count = 0
+        if tops[middle] >= least:
+            first, end = indptr[middle], indptr[middle + 1]
+            last = first if skip else end - 1
+            prefetch(columns, first)
+            while last + LINE < end and values[unsigned(last + LINE)] >= least:
+                last += LINE
+                prefetch(columns, last)
+            for step in (8, 4, 2, 1):
+                probe = min(last + step, end - 1)
+                last += (probe - last) * (values[unsigned(max(probe, 0))] >= least)
+            count = min(last + 1, end) - first
+        counts[entry] = count
+        total += count
+    return total
+
+
+@jit
+def add_few(
+    middles: Array,
+    weights: Array,
+    counts: Array,
+    right: tuple[Array, ...],
+    scale: float,
+    sums: Array,
+    listed: Array,
+) -> int:
+    """Sum the products, and list each column when it is first reached."""
+    indptr, columns, values, _ = right
+    n_listed = unsigned(0)
+    for entry in range(len(middles)):
+        weight, first = weights[entry] * np.float32(scale), unsigned(indptr[middles[entry]])
+        for position in range(first, first + unsigned(counts[entry])):
+            column = columns[position]
+            before = sums[column]
+            sums[column] = before + np.int64(weight * values[position])
+            listed[n_listed] = column
+            n_listed += unsigned(before == 0) & unsigned(sums[column] != 0)
+    return np.int64(n_listed)
+
+
+@jit
+def read_listed(sums: Array, scale: float, listed: Array, count: int, values: Array) -> None:
+    for entry in range(count):
+        values[entry] = np.float32(sums[listed[entry]]) * np.float32(1 / scale)
+        sums[listed[entry]] = 0
+
+
+@jit
+def add_many(
+    middles: Array, weights: Array, counts: Array, right: tuple[Array, ...], scale: float, sums: Array
+) -> int:
+    """Sum the products with no bookkeeping; return a sum that is about the largest."""
+    indptr, columns, values, _ = right
+    peak = 0
+    for entry in range(len(middles)):
+        if counts[entry]:
+            weight, first = weights[entry] * np.float32(scale), unsigned(indptr[middles[entry]])
+            for position in range(first, first + unsigned(counts[entry])):
+                sums[columns[position]] += np.int64(weight * values[position])
+            peak = max(peak, sums[columns[first]])
+    return peak
+
+
+@jit
+def read_above(sums: Array, scale: float, level: int, listed: Array, values: Array) -> int:
+    """List the sums that reach `level`, comparing a vector of them at a time."""
+    count = 0
+    for start in range(0, len(sums), MASK_WIDTH):
+        mask = mask_at_least(sums, start, level)
+        while mask:
+            column = unsigned(start + lowest_bit(mask))
+            listed[unsigned(count)], values[unsigned(count)] = (
+                column,
+                np.float32(sums[column]) * np.float32(1 / scale),
+            )
+            count += 1
+            mask &= mask - ONE
+        for offset in range(MASK_WIDTH):
+            sums[unsigned(start + offset)] = 0
+    return count

@@ -1,0 +1,55 @@
+"""Processor features that Numba does not offer, as portable LLVM instructions."""
+
+from typing import Any
+
+import numba
+from llvmlite import ir
+from numba.core import cgutils
+from numba.extending import intrinsic
+
+MASK_WIDTH = 64
+
+
+def _address(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+    return builder.gep(context.make_array(signature.args[0])(context, builder, args[0]).data, [args[1]])
+
+
+@intrinsic
+def prefetch(_context: Any, array: Any, index: Any) -> Any:
+    """Ask the processor to start loading `array[index]`; any index is safe."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        address = builder.bitcast(_address(context, builder, signature, args), cgutils.voidptr_t)
+        word = ir.IntType(32)
+        kind = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, word, word, word])
+        hint = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+        builder.call(hint, [address, word(0), word(3), word(1)])
+        return context.get_dummy_value()
+
+    return numba.void(array, numba.int64), emit
+
+
+@intrinsic
+def mask_at_least(_context: Any, array: Any, index: Any, level: Any) -> Any:
+    """Bit i says whether the signed integer `array[index + i]` reaches `level`, for 64 of them."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        vector = ir.VectorType(args[2].type, MASK_WIDTH)
+        values = builder.load(
+            builder.bitcast(_address(context, builder, signature, args), vector.as_pointer()), align=4
+        )
+        first = builder.insert_element(vector(ir.Undefined), args[2], ir.IntType(32)(0))
+        levels = builder.shuffle_vector(first, first, ir.VectorType(ir.IntType(32), MASK_WIDTH)(None))
+        return builder.bitcast(builder.icmp_signed(">=", values, levels), ir.IntType(MASK_WIDTH))
+
+    return numba.uint64(array, numba.int64, array.dtype), emit
+
+
+@intrinsic
+def lowest_bit(_context: Any, mask: Any) -> Any:
+    """The position of the lowest set bit."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.cttz(args[0], ir.IntType(1)(1))
+
+    return numba.int64(numba.uint64), emit

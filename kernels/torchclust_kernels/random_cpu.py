@@ -1,0 +1,17 @@
+"""The hash of `random.py`, for compiled kernels."""
+
+import numpy as np
+
+from . import random
+from .compiled import jit, unsigned
+
+GOLDEN, STEP = unsigned(random.GOLDEN), unsigned(random.STEP)
+MIX_FIRST, MIX_SECOND = unsigned(random.MIX_FIRST), unsigned(random.MIX_SECOND)
+
+
+@jit
+def hashed(seed: int, item: int, step: int) -> np.int64:
+    bits = unsigned(item) * GOLDEN + unsigned(seed) + unsigned(step) * STEP
+    bits = (bits ^ (bits >> unsigned(30))) * MIX_FIRST
+    bits = (bits ^ (bits >> unsigned(27))) * MIX_SECOND
+    return np.int64((bits ^ (bits >> unsigned(31))) >> unsigned(1))

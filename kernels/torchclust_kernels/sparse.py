@@ -1,0 +1,110 @@
+"""Compressed sparse rows as bare tensors, and the index arithmetic that goes with them.
+
+torch's own sparse layouts are not used: their products leak memory, are absent on some
+platforms and vary from run to run on CUDA.
+"""
+
+from collections.abc import Sequence
+from itertools import pairwise
+from typing import NamedTuple
+
+import torch
+from torch import Tensor
+
+
+class Csr(NamedTuple):
+    """A sparse matrix: row `i` holds the entries `indptr[i]:indptr[i + 1]`."""
+
+    indptr: Tensor  # int64
+    indices: Tensor  # int32
+    values: Tensor
+    n_cols: int
+
+    @property
+    def n_rows(self) -> int:
+        return len(self.indptr) - 1
+
+    @property
+    def nnz(self) -> int:
+        return len(self.indices)
+
+    @property
+    def device(self) -> torch.device:
+        return self.indptr.device
+
+    def lengths(self) -> Tensor:
+        return self.indptr[1:] - self.indptr[:-1]
+
+    def rows(self) -> Tensor:
+        """The row of each entry."""
+        return torch.repeat_interleave(self.lengths(), output_size=self.nnz)
+
+    def to(self, device: torch.device | str) -> "Csr":
+        return Csr(self.indptr.to(device), self.indices.to(device), self.values.to(device), self.n_cols)
+
+    def with_values(self, values: Tensor) -> "Csr":
+        return self._replace(values=values)
+
+    def slice(self, start: int, stop: int) -> "Csr":
+        """Rows `start:stop`, sharing memory with this matrix."""
+        indptr = self.indptr[start : stop + 1]
+        first, last = int(indptr[0]), int(indptr[-1])
+        return Csr(indptr - first, self.indices[first:last], self.values[first:last], self.n_cols)
+
+    def take(self, rows: Tensor) -> "Csr":
+        """The given rows, in the given order."""
+        starts = self.indptr[rows]
+        lengths = self.indptr[rows + 1] - starts
+        _, entries = ranges(starts, lengths)
+        return Csr(offsets(lengths), self.indices[entries], self.values[entries], self.n_cols)
+
+    def keep(self, mask: Tensor) -> "Csr":
+        """The entries where `mask` is true."""
+        kept = mask.nonzero().squeeze(1)
+        return Csr(torch.searchsorted(kept, self.indptr), self.indices[kept], self.values[kept], self.n_cols)
+
+
+def from_sorted(rows: Tensor, cols: Tensor, values: Tensor, n_rows: int, n_cols: int) -> Csr:
+    """Compress entries that are already ordered by row."""
+    indptr = torch.searchsorted(rows.contiguous(), torch.arange(n_rows + 1, device=rows.device))
+    return Csr(indptr, cols.int(), values, n_cols)
+
+
+def stack(blocks: Sequence[Csr]) -> Csr:
+    """The rows of several matrices, one under another."""
+    if len(blocks) == 1:
+        return blocks[0]
+    return Csr(
+        offsets(torch.cat([block.lengths() for block in blocks])),
+        torch.cat([block.indices for block in blocks]),
+        torch.cat([block.values for block in blocks]),
+        blocks[0].n_cols,
+    )
+
+
+def offsets(lengths: Tensor) -> Tensor:
+    """Zero, then the running total."""
+    return torch.cat([lengths.new_zeros(1, dtype=torch.int64), lengths.cumsum(0)])
+
+
+def ranges(starts: Tensor, lengths: Tensor, total: int | None = None) -> tuple[Tensor, Tensor]:
+    """Lay `range(start, start + length)` end to end: the owner and the value of each element."""
+    ends = lengths.cumsum(0)
+    if total is None:
+        total = int(ends[-1]) if len(ends) else 0
+    owner = torch.repeat_interleave(lengths, output_size=total)
+    positions = (starts + lengths - ends).index_select(0, owner)
+    return owner, positions.add_(torch.arange(total, device=starts.device))
+
+
+def balanced_blocks(cumulative: Tensor, budget: int) -> list[tuple[int, int]]:
+    """Cut rows into runs that cost about `budget`; `cumulative` is `offsets` of the rows' costs."""
+    n_rows = len(cumulative) - 1
+    marks = torch.arange(int(cumulative[-1]) // budget + 1, device=cumulative.device) * budget
+    cuts = sorted({0, n_rows, *torch.searchsorted(cumulative, marks).tolist()})
+    return list(pairwise(cuts))
+
+
+def wide_float(device: torch.device) -> torch.dtype:
+    """The widest float that the device has."""
+    return torch.float32 if device.type == "mps" else torch.float64

@@ -1,0 +1,154 @@
+"""Flags that several commands share, and flags that are read off a method's signature."""
+
+import contextlib
+import inspect
+import json
+import sys
+from collections.abc import Callable, Mapping, Sequence
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from .shell import say
+
+if TYPE_CHECKING:
+    from torchclust.core.graph import Graph
+
+OPEN_ENDED = {"ignore_unknown_options": True, "help_option_names": ["-h", "--help"]}
+_READING = {
+    "format": "The file's format, where it is not recognised.",
+    "source": "The column of one end, by title or by number from 0.",
+    "target": "The column of the other end.",
+    "weight": "The column or attribute of the weights; 'none' ignores weights.",
+    "transform": "neg_log10 for E-values; inverse, one_minus or gaussian for distances; abs; none.",
+    "combine": "How reversed and repeated edges merge: max, sum or mean.",
+    "header": "Whether a table starts with titles: true or false.",
+    "delimiter": "The character between cells.",
+    "decimal": "The decimal mark.",
+    "comments": "The characters that start a comment line.",
+    "encoding": "The text encoding, where the file does not mark it.",
+    "sheet": "The sheet of a workbook.",
+}
+
+
+def reading_flags(command: Callable[..., Any]) -> Callable[..., Any]:
+    for name, text in reversed(_READING.items()):
+        command = click.option(f"--{name}", type=bool if name == "header" else str, default=None, help=text)(
+            command
+        )
+    return command
+
+
+def running_flags(command: Callable[..., Any]) -> Callable[..., Any]:
+    flags = [
+        click.option("--device", default="auto", show_default=True, help="auto, cpu, cuda, cuda:1, ..."),
+        click.option("--seed", default=0, show_default=True, help="For methods that draw random numbers."),
+        click.option(
+            "--threads", type=click.IntRange(1), callback=set_threads, expose_value=False, help="CPU threads."
+        ),
+        click.option("-q", "--quiet", is_flag=True, help="No summary and no progress bar."),
+    ]
+    for flag in reversed(flags):
+        command = flag(command)
+    return command
+
+
+def set_threads(_context: Any, _parameter: Any, threads: int | None) -> None:
+    if threads:
+        import torch
+
+        torch.set_num_threads(threads)
+
+
+def reading_options(flags: Mapping[str, Any]) -> dict[str, Any]:
+    options = {name: flags[name] for name in _READING if flags.get(name) is not None}
+    if str(options.get("weight")).lower() == "none":
+        options["weight"] = None
+    return options
+
+
+def read(path: str, flags: Mapping[str, Any], quiet: bool) -> "Graph":
+    from torchclust.io.read import read_graph
+
+    graph = read_graph(path, **reading_options(flags))
+    if not quiet:
+        say("; ".join(graph.notes))
+        say(f"{graph.n_nodes:,} nodes, {graph.n_edges:,} edges, {'' if graph.is_weighted else 'un'}weighted")
+    return graph
+
+
+def wants_progress(options: Mapping[str, inspect.Parameter], quiet: bool) -> dict[str, bool]:
+    return {"progress": True} if "progress" in options and not quiet and sys.stderr.isatty() else {}
+
+
+def split_words(
+    words: Sequence[str], options: Mapping[str, inspect.Parameter]
+) -> tuple[list[str], dict[str, str]]:
+    """Bare arguments, and the text of each `--option VALUE`, `--option=VALUE`, `--flag` or `--no-flag`."""
+    bare, given, pending = [], {}, list(words)
+    while pending:
+        word = pending.pop(0)
+        if not word.startswith("--"):
+            if word.startswith("-") and word[1:2].isalpha():
+                raise click.UsageError(f"no such option: {word}")
+            bare.append(word)
+            continue
+        name, has_value, value = word[2:].partition("=")
+        name = name.replace("-", "_")
+        if name.startswith("no_") and name[3:] in options:
+            name, value = name[3:], "false"
+        elif not has_value and name in options:
+            if options[name].annotation is bool and pending[:1] not in (
+                ["true"],
+                ["false"],
+                ["True"],
+                ["False"],
+            ):
+                value = "true"
+            elif pending:
+                value = pending.pop(0)
+            else:
+                raise click.UsageError(f"{word} needs a value")
+        if name not in options:
+            from torchclust.core.errors import unknown
+
+            raise unknown(
+                "option", word.partition("=")[0], [f"--{known.replace('_', '-')}" for known in options]
+            )
+        given[name] = value
+    return bare, given
+
+
+def parse_value(text: str, annotation: Any = Any) -> Any:
+    """The first reading of `text` that the option accepts; failing that, the likeliest one."""
+    from torchclust.core.errors import InputError
+    from torchclust.core.options import check_option
+
+    readings = [
+        word
+        for spelling, word in (("true", True), ("false", False), ("none", None))
+        if text.lower() == spelling
+    ]
+    parsers: list[Callable[[str], Any]] = [int, float, json.loads, str]
+    for parse in parsers:
+        with contextlib.suppress(ValueError):
+            readings.append(parse(text))  # type: ignore[arg-type]
+    for reading in readings:
+        with contextlib.suppress(InputError):
+            return check_option("", reading, annotation)
+    return readings[0]
+
+
+def parse_words(
+    words: Sequence[str], options: Mapping[str, inspect.Parameter]
+) -> tuple[list[str], dict[str, Any]]:
+    bare, given = split_words(words, options)
+    return bare, {name: parse_value(text, options[name].annotation) for name, text in given.items()}
+
+
+def one_file(bare: Sequence[str]) -> str:
+    if len(bare) != 1:
+        raise click.UsageError(
+            f"give one input file, or - for standard input; got {' '.join(bare) or 'none'}"
+        )
+    return bare[0]

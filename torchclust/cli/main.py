@@ -1,0 +1,19 @@
+"""The `torchclust` program."""
+
+import click
+
+from torchclust import __version__
+
+from .cluster import cluster
+from .methods import methods
+from .shell import run
+
+
+@click.group(commands=[cluster, methods], context_settings={"help_option_names": ["-h", "--help"]})
+@click.version_option(__version__, prog_name="torchclust")
+def program() -> None:
+    """Fast graph clustering on PyTorch tensors."""
+
+
+def main() -> None:
+    run(program, "torchclust")

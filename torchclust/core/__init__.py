@@ -1,0 +1,1 @@
+"""Graphs, results and the plumbing that every method shares."""

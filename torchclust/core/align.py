@@ -1,0 +1,44 @@
+"""Matching labels to nodes, by name where they have names."""
+
+from collections.abc import Hashable, Mapping, Sequence, Set
+from typing import Any
+
+from torch import Tensor
+
+from .clustering import Clustering
+from .errors import InputError
+from .labels import as_labels
+
+
+def named(labels: Any) -> Mapping[Hashable, Any] | None:
+    """The label of each node name; None for a bare sequence of labels."""
+    if isinstance(labels, Clustering):
+        return labels.to_dict()
+    if isinstance(labels, list | tuple) and labels and all(isinstance(part, Set) for part in labels):
+        label_of = {name: label for label, members in enumerate(labels) for name in members}
+        if len(label_of) < sum(map(len, labels)):
+            raise InputError("the sets of nodes overlap: put each node in exactly one")
+        return label_of
+    return labels if isinstance(labels, Mapping) else None
+
+
+def aligned(labels: Any, names: Sequence[Hashable]) -> Tensor:
+    """Label codes in the order of `names`."""
+    in_order = isinstance(labels, Clustering) and (labels._names is names or labels._names == names)
+    label_of = None if in_order else named(labels)
+    if label_of is not None:
+        try:
+            labels = [label_of[name] for name in names]
+        except KeyError as error:
+            example = next(iter(label_of), None)
+            raise InputError(
+                f"node {error.args[0]!r} has no label (the labelled nodes look like {example!r}): label every node"
+            ) from None
+        if len(label_of) > len(names):
+            raise InputError(
+                f"{len(label_of):,} nodes are labelled, for {len(names):,} nodes: label the same nodes"
+            )
+    codes = as_labels(labels)
+    if len(codes) != len(names):
+        raise InputError(f"labels has {len(codes):,} entries for {len(names):,} nodes: give one a node")
+    return codes

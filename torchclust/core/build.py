@@ -1,0 +1,94 @@
+"""The one place where arcs are checked and merged into a `Graph`."""
+
+from collections.abc import Hashable, Sequence
+from typing import get_args
+
+import torch
+from torch import Tensor
+
+from torchclust_kernels.coalesce import Reduction, coalesce
+from torchclust_kernels.sparse import Csr, wide_float
+
+from .errors import InputError, LimitError, unknown
+from .graph import Graph
+
+MAX_NODES = 2**31 - 1
+
+
+def build_graph(
+    sources: Tensor,
+    targets: Tensor,
+    weights: Tensor | None,
+    names: Sequence[Hashable],
+    combine: Reduction = "max",
+    notes: Sequence[str] = (),
+) -> Graph:
+    """The graph of arcs between positions in `names`, on the arcs' device."""
+    if combine not in get_args(Reduction):
+        raise unknown("combine", combine, get_args(Reduction))
+    if len(names) > MAX_NODES:
+        raise LimitError(
+            f"the graph has {len(names):,} nodes, and the limit is {MAX_NODES:,}: split it first"
+        )
+    if weights is not None:
+        weights = _checked(weights, sources, targets, names)
+    elif combine == "sum":
+        weights = torch.ones(len(sources), dtype=wide_float(sources.device), device=sources.device)
+
+    sources, targets, notes = sources.int(), targets.int(), list(notes)
+    is_loop = sources == targets
+    if n_loops := int(is_loop.sum()):
+        notes.append(f"dropped {n_loops:,} self-loops")
+        sources, targets = sources[~is_loop], targets[~is_loop]
+        weights = None if weights is None else weights[~is_loop]
+
+    values = torch.ones(len(sources), device=sources.device) if weights is None else weights
+    shape = (len(names), len(names))
+    pairs = coalesce(torch.maximum(sources, targets), torch.minimum(sources, targets), values, shape, combine)
+    n_pairs = pairs.nnz
+    if n_repeats := len(sources) - n_pairs:
+        notes.append(f"merged {n_repeats:,} reversed or repeated edges by {combine}")
+    del sources, targets, values
+    if weights is not None and not bool(pairs.values.all()):
+        pairs = pairs.keep(pairs.values > 0)
+        notes.append(f"{n_pairs - pairs.nnz:,} edges of weight 0 join nothing")
+
+    adjacency = _mirrored(pairs)
+    largest, given = 1.0, None
+    if weights is not None and pairs.nnz:
+        smallest, largest = float(pairs.values.min()), float(pairs.values.max())
+        if largest == float("inf"):
+            raise InputError(f"combine={combine!r} overflows these weights: scale them down")
+        given = adjacency.values if smallest < largest else None
+        relative = (adjacency.values / largest).float().clamp_(min=torch.finfo(torch.float32).tiny)
+        adjacency = adjacency.with_values(relative)
+    return Graph(adjacency, names, largest, given, n_pairs - pairs.nnz, tuple(notes))
+
+
+def _mirrored(lower: Csr) -> Csr:
+    rows, cols = lower.rows().int(), lower.indices
+    rows, cols = torch.cat([rows, cols]), torch.cat([cols, rows])
+    return coalesce(rows, cols, lower.values.repeat(2), (lower.n_rows, lower.n_rows), "max")
+
+
+def _checked(weights: Tensor, sources: Tensor, targets: Tensor, names: Sequence[Hashable]) -> Tensor:
+    if weights.is_complex():
+        raise InputError("the weights are complex numbers: pass their absolute values")
+    if weights.shape != sources.shape:
+        raise InputError(
+            f"weight has shape {tuple(weights.shape)} for {len(sources):,} edges: give one number an edge"
+        )
+    weights = weights.detach()
+    if weights.dtype != torch.float32:
+        weights = weights.to(wide_float(weights.device))
+    is_bad = ~(weights.isfinite() & (weights >= 0))
+    if n_bad := int(is_bad.sum()):
+        first = int(is_bad.nonzero()[0])
+        value = float(weights[first])
+        cause = "negative" if value < 0 else "NaN" if value != value else "infinite"
+        raise InputError(
+            f"edge {names[int(sources[first])]!r} - {names[int(targets[first])]!r} has the {cause} weight "
+            f"{value:g} ({n_bad:,} bad in all): weights are similarities, finite and at least 0; "
+            "drop or transform such edges, or ignore weights with weight=None"
+        )
+    return weights

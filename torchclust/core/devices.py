@@ -1,0 +1,37 @@
+"""Choosing a device."""
+
+import torch
+
+from .errors import DeviceError
+
+
+def resolve_device(device: str | torch.device, current: torch.device | None = None) -> torch.device:
+    """The device that was asked for, checked to exist.
+
+    "auto" leaves data on the accelerator where it `current`ly is, and otherwise takes CUDA
+    when there is one.
+    """
+    if device == "auto":
+        if current is not None and current.type != "cpu":
+            return current
+        device = "cuda" if torch.cuda.is_available() else "cpu"
+    try:
+        wanted = torch.device(device)
+    except (RuntimeError, TypeError) as error:
+        raise DeviceError(
+            f"device={device!r} is not a device: use 'auto', 'cpu', 'cuda' or 'cuda:1'"
+        ) from error
+    if wanted.type == "cpu":
+        return torch.device("cpu")
+    backend = getattr(torch, wanted.type, None)
+    if not (hasattr(backend, "is_available") and backend and backend.is_available()):
+        raise DeviceError(
+            f"device={str(device)!r} is not available to torch {torch.__version__} on this machine: "
+            "use device='cpu', or install a build of torch for your hardware"
+        )
+    if (wanted.index or 0) >= backend.device_count():
+        raise DeviceError(
+            f"device={str(device)!r} does not exist: this machine has {backend.device_count()} "
+            f"of type {wanted.type}, numbered from 0"
+        )
+    return wanted

@@ -1,0 +1,161 @@
+"""Arcs from matrices, edge arrays and lists of edges."""
+
+from collections.abc import Hashable, Iterable, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from .errors import InputError
+
+
+class Arcs(NamedTuple):
+    sources: Tensor
+    targets: Tensor
+    weights: Tensor | None
+    names: Sequence[Hashable]
+
+
+def as_tensor(values: Any, what: str) -> Tensor:
+    """A tensor of numbers that no later step writes to."""
+    if isinstance(values, Tensor):
+        return values.detach()
+    try:
+        array = np.asarray(values)
+        if array.dtype.kind not in "biufc" or array.dtype == np.longdouble:
+            array = array.astype(np.float64)
+    except (TypeError, ValueError) as error:
+        raise InputError(f"{what} must be numbers, but {error}") from error
+    native = np.int64 if array.dtype.kind == "u" else array.dtype.newbyteorder("=")
+    if min(array.strides, default=0) < 0:
+        array = array.copy()
+    return torch.from_numpy(np.require(array, native, ["C", "W", "E"]))
+
+
+def _not_square(shape: Sequence[int]) -> InputError:
+    return InputError(
+        f"the input has shape {tuple(shape)}, which is neither a square adjacency matrix nor an edge array "
+        "(m × 2 or 2 × m node ids, or m × 3 with weights); for feature vectors, use knn_graph"
+    )
+
+
+def from_matrix_entries(rows: Tensor, cols: Tensor, values: Tensor | None, shape: Sequence[int]) -> Arcs:
+    """A stored zero in a matrix is no edge."""
+    if len(shape) != 2 or shape[0] != shape[1]:
+        raise _not_square(shape)
+    if values is not None and not bool((stored := values != 0).all()):
+        rows, cols, values = rows[stored], cols[stored], values[stored]
+    return Arcs(rows, cols, values, range(shape[0]))
+
+
+def from_scipy(matrix: Any) -> Arcs:
+    if matrix.ndim != 2:
+        raise _not_square(matrix.shape)
+    matrix = matrix.tocsr(copy=matrix.format != "csr")
+    if not matrix.has_canonical_format:  # to SciPy, repeated entries are one entry: their sum
+        matrix = matrix.copy()
+        matrix.sum_duplicates()
+    rows = torch.repeat_interleave(torch.from_numpy(np.diff(matrix.indptr)))
+    cols, values = as_tensor(matrix.indices, "indices"), as_tensor(matrix.data, "weights")
+    return from_matrix_entries(rows, cols[: len(rows)], values[: len(rows)], matrix.shape)
+
+
+def from_array(data: Tensor | np.ndarray, weight: Any, n_nodes: int | None) -> Arcs:
+    """A square array is an adjacency matrix, unless `n_nodes` or an array of weights says otherwise."""
+    if data.ndim != 2:
+        raise _not_square(data.shape)
+    if isinstance(data, Tensor) and data.layout != torch.strided:
+        entries = data.detach().to_sparse_coo()
+        # torch marks some products as coalesced when they are not.
+        entries = torch.sparse_coo_tensor(
+            entries._indices(), entries._values(), data.shape, check_invariants=False
+        ).coalesce()
+        return from_matrix_entries(entries.indices()[0], entries.indices()[1], entries.values(), data.shape)
+    if isinstance(data, np.ndarray) and data.dtype.kind in "OUST" and data.shape[1] in (2, 3):
+        return from_tuples(data.tolist(), weight, n_nodes)
+    array = as_tensor(data, "the array's entries")
+    height, width = array.shape
+    if height == width and _given(weight) is None and n_nodes in (None, height):
+        rows, cols = array.nonzero(as_tuple=True)
+        return from_matrix_entries(rows, cols, array[rows, cols], array.shape)
+    is_index = height == 2 and not (width in (2, 3) and array.is_floating_point())
+    if not is_index and width not in (2, 3):
+        raise _not_square(array.shape)
+    columns = array if is_index else array.T
+    ends = columns[:2]
+    is_whole = array.dtype != torch.bool and not array.is_complex() and bool((ends % 1 == 0).all())
+    if not is_whole or (ends.numel() > 2 and bool((ends[0] == ends[1]).all())):
+        raise _not_square(array.shape)
+    weights = columns[2] if len(columns) == 3 and _given(weight) is None else _given(weight)
+    return from_ids(ends.long(), weights, n_nodes, are_positions=is_index)
+
+
+def from_columns(parts: tuple[Any, ...], weight: Any, n_nodes: int | None) -> Arcs:
+    """`(edges, weights)`, `(sources, targets)` or `(sources, targets, weights)`."""
+    if len(parts) == 2 and parts[0].ndim == 2:
+        return from_array(parts[0], parts[1], n_nodes)
+    if len(parts) not in (2, 3) or any(part.shape != parts[0].shape or part.ndim != 1 for part in parts):
+        shapes = ", ".join(str(tuple(part.shape)) for part in parts)
+        raise InputError(
+            f"a tuple of arrays has shapes {shapes}: pass (edge_index, weights), "
+            "or (sources, targets) or (sources, targets, weights) of one length"
+        )
+    weights = parts[2] if len(parts) == 3 else _given(weight)
+    if all(isinstance(part, Tensor) or part.dtype.kind in "iu" for part in parts[:2]):
+        ends = torch.stack([as_tensor(part, "node ids") for part in parts[:2]])
+        if not ends.is_floating_point():
+            return from_ids(ends.long(), weights, n_nodes, are_positions=False)
+    return from_tuples(zip(parts[0].tolist(), parts[1].tolist(), strict=True), weights, n_nodes)
+
+
+def from_ids(ends: Tensor, weights: Any, n_nodes: int | None, are_positions: bool) -> Arcs:
+    """Arcs from 2 × m integers, which are names unless they count the nodes from 0."""
+    if weights is not None:
+        weights = as_tensor(weights, "weights").to(ends.device)
+    if n_nodes is None:
+        ids, positions = torch.unique(ends, return_inverse=True)
+        lowest, highest = (int(ids[0]), int(ids[-1])) if len(ids) else (0, -1)
+        # An edge_index counts its nodes from 0, gaps included; ids that are mostly gaps are names.
+        if lowest < 0 or highest >= (2 if are_positions else 1) * len(ids):
+            return Arcs(positions[0], positions[1], weights, ids.tolist())
+        n_nodes = highest + 1
+    elif isinstance(n_nodes, bool) or not hasattr(n_nodes, "__index__") or n_nodes < 0:
+        raise InputError(f"n_nodes={n_nodes!r}: give a whole number of at least 0")
+    elif ends.numel() and not 0 <= int(ends.min()) <= int(ends.max()) < n_nodes:
+        raise InputError(
+            f"node ids run from {int(ends.min())} to {int(ends.max())}, outside n_nodes={n_nodes}: "
+            "raise n_nodes, or leave it out to use the ids as names"
+        )
+    return Arcs(ends[0], ends[1], weights, range(n_nodes))
+
+
+def from_tuples(
+    edges: Iterable[Any], weight: Any, n_nodes: int | None, nodes: Iterable[Hashable] = ()
+) -> Arcs:
+    """Arcs from `(u, v)` or `(u, v, weight)`, with nodes in order of first appearance after `nodes`."""
+    position: dict[Hashable, int] = {
+        name: index for index, name in enumerate(range(n_nodes) if n_nodes else nodes)
+    }
+    ends, listed = [], []
+    for edge in edges:
+        try:
+            source, target, *rest = () if isinstance(edge, str) else edge
+            (value,) = rest or (1.0,)
+            ends += [position.setdefault(source, len(position)), position.setdefault(target, len(position))]
+        except (TypeError, ValueError) as error:
+            raise InputError(
+                f"edge {len(listed)} is {edge!r:.80}: give (source, target) or (source, target, weight) "
+                "with hashable names, or pass a matrix as a NumPy array"
+            ) from error
+        listed.append(value.get(weight, 1.0) if isinstance(value, dict) else value)
+    pairs = torch.from_numpy(np.array(ends, np.int64)).view(-1, 2)
+    weights = _given(weight)
+    if weights is None and weight is not None:
+        weights = as_tensor(listed, "weights")
+    return Arcs(pairs[:, 0], pairs[:, 1], None if weights is None else weights.cpu(), list(position))
+
+
+def _given(weight: Any) -> Tensor | None:
+    """`weight` as numbers, unless it is only the name of an attribute."""
+    return None if weight is None or isinstance(weight, str) else as_tensor(weight, "weight")

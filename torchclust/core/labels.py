@@ -1,0 +1,77 @@
+"""Label tensors: reading, numbering and cutting them to fit a graph."""
+
+from typing import Any
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from torchclust_kernels.components import components
+from torchclust_kernels.scatter import scatter_count, scatter_min
+from torchclust_kernels.sparse import Csr
+
+from .errors import InputError
+
+
+def as_labels(labels: Any) -> Tensor:
+    """Any sequence of hashable labels as int64 codes from 0, without gaps."""
+    labels = getattr(labels, "labels", labels)
+    if isinstance(labels, np.ndarray) and labels.dtype.kind in "biuf":
+        labels = torch.from_numpy(labels.astype(np.float64 if labels.dtype.kind == "f" else np.int64))
+    if isinstance(labels, Tensor):
+        if labels.ndim != 1:
+            raise InputError(f"labels has shape {tuple(labels.shape)}: give one label a node")
+        if labels.is_floating_point() and bool(labels.isnan().any()):
+            raise InputError("labels holds NaN: give every node a label")
+        return compact(labels)[0]
+    if isinstance(labels, dict | set | str):
+        raise InputError(f"labels is a {type(labels).__name__}: give a sequence in the order of the nodes")
+    codes: dict[Any, int] = {}
+    try:
+        return torch.tensor([codes.setdefault(label, len(codes)) for label in labels], dtype=torch.int64)
+    except TypeError as error:
+        raise InputError(
+            f"labels must be a Clustering, or one hashable label a node, but: {error}"
+        ) from error
+
+
+def compact(labels: Tensor) -> tuple[Tensor, int]:
+    """Labels renumbered from 0 in their own order, and their number."""
+    if (
+        labels.dtype == torch.int64
+        and len(labels)
+        and 0 <= int(labels.min()) <= int(labels.max()) < len(labels)
+    ):
+        rank = (scatter_count(labels, len(labels)) > 0).cumsum(0)  # no sort needed
+        return rank[labels] - 1, int(rank[-1])
+    distinct, codes = torch.unique(labels, return_inverse=True)
+    return codes, len(distinct)
+
+
+def by_size(labels: Tensor) -> Tensor:
+    """Labels renumbered from the largest cluster down, ties by lowest node position."""
+    labels, count = compact(labels)
+    n_nodes = len(labels)
+    first = scatter_min(torch.arange(n_nodes, device=labels.device), labels, count)
+    return inverse(torch.argsort((n_nodes - scatter_count(labels, count)) * n_nodes + first))[labels]
+
+
+def inverse(order: Tensor) -> Tensor:
+    """The permutation that undoes `order`."""
+    return torch.empty_like(order).scatter_(0, order, torch.arange(len(order), device=order.device))
+
+
+def component_labels(adjacency: Csr) -> Tensor:
+    """For each node, the lowest node of its component."""
+    return components(adjacency.rows(), adjacency.indices, adjacency.n_rows)
+
+
+def connected_parts(adjacency: Csr, labels: Tensor) -> Tensor:
+    """Each cluster split into its connected parts."""
+    rows, cols = adjacency.rows(), adjacency.indices
+    return components(rows, torch.where(labels[rows] == labels[cols], cols, rows), adjacency.n_rows)
+
+
+def within_components(adjacency: Csr, labels: Tensor) -> Tensor:
+    """Each cluster split where it spans several components of the graph."""
+    return compact(labels * adjacency.n_rows + component_labels(adjacency))[0]

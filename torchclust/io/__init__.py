@@ -1,0 +1,1 @@
+"""Reading graphs and writing results: one file a format."""

@@ -1,0 +1,1 @@
+"""The clustering methods: one folder a family, one file a method."""

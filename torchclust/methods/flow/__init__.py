@@ -1,0 +1,1 @@
+"""Markov clustering and its regularised and multilevel forms."""

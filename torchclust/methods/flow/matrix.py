@@ -1,0 +1,66 @@
+"""Flow matrices. Row `i` is the flow out of node `i` (a column, in the papers)."""
+
+import torch
+from torch import Tensor
+
+from torchclust.core.memory import Budget
+from torchclust_kernels.expand import Pruning, TooManyEntries, descending, expand_inflate
+from torchclust_kernels.scatter import scatter_max, scatter_sum
+from torchclust_kernels.sparse import Csr
+
+BYTES_PER_ENTRY = 8
+BYTES_PER_ROW = 64
+MAX_WORK_BYTES = 4 << 30
+SAMPLED_ROWS = 128
+
+
+def transition_matrix(adjacency: Csr, loops: Tensor | None = None) -> Csr:
+    """Give each node a loop, by default of its largest weight, and make each row sum to 1."""
+    n_nodes, device, rows = adjacency.n_rows, adjacency.device, adjacency.rows()
+    if loops is None:
+        loops = scatter_max(adjacency.values, rows, n_nodes, empty=1)
+    indptr = adjacency.indptr + torch.arange(n_nodes + 1, device=device)
+    slots = torch.cat([indptr[:-1], torch.arange(adjacency.nnz, device=device) + rows + 1])
+    nodes = torch.arange(n_nodes, device=device, dtype=torch.int32)
+    columns, weights = torch.cat([nodes, adjacency.indices]), torch.cat([loops, adjacency.values])
+    matrix = Csr(indptr, columns.scatter(0, slots, columns), weights.scatter(0, slots, weights), n_nodes)
+    is_uniform = bool((loops[rows] == adjacency.values).all())
+    rows = matrix.rows()
+    matrix = matrix.with_values((matrix.values / scatter_sum(matrix.values, rows, n_nodes)[rows]).float())
+    return matrix if is_uniform else descending(matrix.keep(matrix.values > 0))
+
+
+class Expander:
+    """`expand_inflate` within a memory budget."""
+
+    def __init__(self, budget: Budget, remedy: str) -> None:
+        self.budget, self.remedy = budget, remedy
+        self.work_bytes = min(budget.n_bytes // 4, MAX_WORK_BYTES)
+
+    def __call__(self, left: Csr, right: Csr, inflation: float, pruning: Pruning) -> tuple[Csr, Tensor]:
+        # The right matrix is indexed as well as held, and the result is gathered from its blocks.
+        held = (
+            BYTES_PER_ENTRY * (2 * right.nnz + (0 if left is right else left.nnz))
+            + BYTES_PER_ROW * left.n_rows
+        )
+        max_entries = (self.budget.n_bytes - self.work_bytes - held) // (2 * BYTES_PER_ENTRY)
+        try:
+            self._refuse_early(left, right, inflation, pruning, max_entries)
+            return expand_inflate(left, right, inflation, pruning, max_entries, self.work_bytes)
+        except TooManyEntries as excess:
+            needed = held + 2 * BYTES_PER_ENTRY * excess.estimate
+            needed += min(needed // 3, MAX_WORK_BYTES)
+            raise self.budget.refusal(needed, f"a flow of {excess.estimate:,} entries", self.remedy) from None
+
+    def _refuse_early(
+        self, left: Csr, right: Csr, inflation: float, pruning: Pruning, max_entries: int
+    ) -> None:
+        """Where the next flow might not fit, size it from a sample of rows before working it out."""
+        if left.n_rows * right.n_cols <= max_entries or left.n_rows < 16 * SAMPLED_ROWS:
+            return
+        rows = torch.arange(1, 2 * SAMPLED_ROWS, 2, device=left.device) * left.n_rows // (2 * SAMPLED_ROWS)
+        sample, _ = expand_inflate(left.take(rows), right, inflation, pruning, 2**62, self.work_bytes)
+        # The longest row is left out: one hub in the sample must not refuse a graph that fits.
+        typical = sample.nnz - int(sample.lengths().max())
+        if typical * left.n_rows // SAMPLED_ROWS > max_entries:
+            raise TooManyEntries(sample.nnz, SAMPLED_ROWS, left.n_rows)
