@@ -6,7 +6,7 @@ from torchclust import __version__
 
 from .cluster import cluster
 from .methods import methods
-from .shell import run
+from .shell import launch
 
 
 @click.group(commands=[cluster, methods], context_settings={"help_option_names": ["-h", "--help"]})
@@ -16,4 +16,4 @@ def program() -> None:
 
 
 def main() -> None:
-    run(program, "torchclust")
+    launch(program, "torchclust")

@@ -1,5 +1,6 @@
 """Running a command the way a shell user expects: one line for each warning or error, and an exit code."""
 
+import gc
 import os
 import re
 import sys
@@ -63,3 +64,13 @@ def run(command: click.Command, name: str) -> None:
             fail("out of memory: set --memory-limit, or use a smaller graph", 1)
         except OSError as error:
             fail(str(error), 1)
+
+
+def launch(command: click.Command, name: str) -> None:
+    """`run`, for a process that does nothing else."""
+    # Importing torch makes a million objects, which the collector would go over again and again, and at exit.
+    gc.set_threshold(200_000)
+    try:
+        run(command, name)
+    finally:
+        gc.freeze()

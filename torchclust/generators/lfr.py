@@ -118,30 +118,32 @@ def _assign(inner: Array, sizes: Array, generator: np.random.Generator) -> Array
 def _wire(degrees: Array, groups: Array, kinds: Array, generator: np.random.Generator) -> Array:
     """A simple graph with about these degrees, whose edges stay in a group and join different kinds."""
     n_nodes = len(degrees)
+    # Nodes are numbered group by group meanwhile, which keeps the work on one group in cache.
     by_group = np.argsort(groups, kind="stable")
-    stubs = np.repeat(by_group, degrees[by_group])
+    groups, kinds = groups[by_group], kinds[by_group]
+    stubs = np.repeat(np.arange(n_nodes), degrees[by_group])
     stubs = stubs[np.argsort(groups[stubs] + generator.random(len(stubs)))]
     counts = np.bincount(groups[stubs], minlength=1)
     ends = np.delete(stubs, (np.cumsum(counts) - 1)[counts % 2 == 1]).reshape(-1, 2).T.copy()
     group_size = counts // 2
     group_start = np.cumsum(group_size) - group_size
-    rank = np.argsort(by_group)  # keys of one group lie together, which keeps the searches in cache
 
     def keys(one: Array, other: Array) -> Array:
-        low, high = np.minimum(rank[one], rank[other]), np.maximum(rank[one], rank[other])
+        low, high = np.minimum(one, other), np.maximum(one, other)
         return np.where(kinds[one] == kinds[other], -1, low * n_nodes + high)
 
     def are_new(key: Array) -> Array:
-        _, first = np.unique(key, return_index=True)
-        is_first = np.bincount(first, minlength=len(key)) > 0
-        return is_first & (taken[np.searchsorted(taken, key).clip(max=len(taken) - 1)] != key)
+        order = np.argsort(key, kind="stable")
+        key, is_new = key[order], np.empty(len(key), bool)
+        is_new[order] = (np.diff(key, prepend=-1) > 0) & (taken[np.searchsorted(taken[:-1], key)] != key)
+        return is_new
 
-    taken = np.array([-1])
     key = keys(*ends)
+    taken = np.array([-1])
     is_sound = are_new(key)
     for _ in range(REPAIR_ROUNDS):
         faulty = np.flatnonzero(~is_sound)
-        if len(faulty) <= len(key) // 2000:
+        if len(faulty) <= len(key) // 1000:
             break
         taken = np.sort(np.append(key[is_sound], -1))
         group = groups[ends[0, faulty]]
@@ -159,4 +161,4 @@ def _wire(degrees: Array, groups: Array, kinds: Array, generator: np.random.Gene
             (faulty, partners), ((one, third), (other, fourth)), new_keys, fits, strict=True
         ):
             ends[:, edge[go]], key[edge[go]], is_sound[edge[go]] = np.stack(pair)[:, go], new_key[go], fit[go]
-    return ends[:, is_sound]
+    return by_group[ends[:, is_sound]]

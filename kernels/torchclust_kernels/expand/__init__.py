@@ -11,7 +11,7 @@ ties between symmetric nodes stay exact ties on every device.
 from ..dispatch import dispatched
 from . import reference
 from .contract import Pruning, TooManyEntries
-from .reference import descending
+from .reference_prune import descending
 
 expand_inflate = dispatched(reference.expand_inflate)
 

@@ -9,10 +9,10 @@ from ..intrinsics import MASK_WIDTH
 from ..sparse import Csr
 from .contract import Pruning, TooManyEntries
 from .cpu_prune import RADIX, inflate, keep, prune, store_descending
-from .cpu_sum import add_few, add_many, plan, read_above, read_listed, row_tops
+from .cpu_sum import add_products, collect_by_replay, collect_by_scan, plan, row_tops
 
 OUTPUT_ENTRIES = 1 << 20
-SCAN_BYTES = 64  # scanning this much of the sums costs about as much as listing one product
+SCAN_BYTES = 128  # scanning this much of the sums costs about as much as replaying one product
 
 
 @jit
@@ -45,12 +45,13 @@ def _expand_rows(
             lengths[row], chaos[row] = 1, 0
             written += 1
             continue
-        if plan(row_middles, row_weights, right, skip, counts) * SCAN_BYTES > len(sums) * sums.itemsize:
-            large = add_many(row_middles, row_weights, counts, right, scale, sums)
-            count = read_above(sums, scale, 1 + np.int64(0.99 * share * large), columns, values)
+        n_products = plan(row_middles, row_weights, right, skip, counts)
+        large = add_products(row_middles, row_weights, counts, right, scale, sums)
+        level = 1 + np.int64(0.99 * share * large)
+        if n_products * SCAN_BYTES > len(sums) * sums.itemsize:
+            count = collect_by_scan(sums, scale, level, columns, values)
         else:
-            count = add_few(row_middles, row_weights, counts, right, scale, sums, columns)
-            read_listed(sums, scale, columns, count, values)
+            count = collect_by_replay(row_middles, counts, right, sums, scale, level, columns, values)
         peak = np.float32(0)
         for entry in range(count):
             peak = max(peak, values[entry])

@@ -24,6 +24,7 @@ def plan(middles: Array, weights: Array, right: tuple[Array, ...], skip: float, 
     indptr, columns, values, tops = right
     square, largest, total = 0.0, np.float32(0), 0
     for entry in range(len(middles)):
+        prefetch(indptr, middles[entry])
         square += weights[entry] * weights[entry]
         largest = max(largest, weights[entry] * tops[middles[entry]])
     bound = min(np.float32(skip) * np.float32(square), np.float32(BOUND_CAP) * largest)
@@ -52,41 +53,10 @@ def plan(middles: Array, weights: Array, right: tuple[Array, ...], skip: float, 
 
 
 @jit
-def add_few(
-    middles: Array,
-    weights: Array,
-    counts: Array,
-    right: tuple[Array, ...],
-    scale: float,
-    sums: Array,
-    listed: Array,
-) -> int:
-    """Sum the products, and list each column when it is first reached."""
-    indptr, columns, values, _ = right
-    n_listed = unsigned(0)
-    for entry in range(len(middles)):
-        weight, first = weights[entry] * np.float32(scale), unsigned(indptr[middles[entry]])
-        for position in range(first, first + unsigned(counts[entry])):
-            column = columns[position]
-            before = sums[column]
-            sums[column] = before + np.int64(weight * values[position])
-            listed[n_listed] = column
-            n_listed += unsigned(before == 0) & unsigned(sums[column] != 0)
-    return np.int64(n_listed)
-
-
-@jit
-def read_listed(sums: Array, scale: float, listed: Array, count: int, values: Array) -> None:
-    for entry in range(count):
-        values[entry] = np.float32(sums[listed[entry]]) * np.float32(1 / scale)
-        sums[listed[entry]] = 0
-
-
-@jit
-def add_many(
+def add_products(
     middles: Array, weights: Array, counts: Array, right: tuple[Array, ...], scale: float, sums: Array
 ) -> int:
-    """Sum the products with no bookkeeping; return a sum that is about the largest."""
+    """Sum the products; return a sum that is about the largest."""
     indptr, columns, values, _ = right
     peak = 0
     for entry in range(len(middles)):
@@ -99,8 +69,8 @@ def add_many(
 
 
 @jit
-def read_above(sums: Array, scale: float, level: int, listed: Array, values: Array) -> int:
-    """List the sums that reach `level`, comparing a vector of them at a time."""
+def collect_by_scan(sums: Array, scale: float, level: int, listed: Array, values: Array) -> int:
+    """List the sums that reach `level` and clear all, going over them a vector at a time."""
     count = 0
     for start in range(0, len(sums), MASK_WIDTH):
         mask = mask_at_least(sums, start, level)
@@ -114,4 +84,29 @@ def read_above(sums: Array, scale: float, level: int, listed: Array, values: Arr
             mask &= mask - ONE
         for offset in range(MASK_WIDTH):
             sums[unsigned(start + offset)] = 0
+    return count
+
+
+@jit
+def collect_by_replay(
+    middles: Array,
+    counts: Array,
+    right: tuple[Array, ...],
+    sums: Array,
+    scale: float,
+    level: int,
+    listed: Array,
+    values: Array,
+) -> int:
+    """The same, by visiting the column of each product again."""
+    indptr, columns, _, _ = right
+    count = 0
+    for entry in range(len(middles)):
+        first = unsigned(indptr[middles[entry]])
+        for position in range(first, first + unsigned(counts[entry])):
+            column = columns[position]
+            if sums[column] >= level:
+                listed[count], values[count] = column, np.float32(sums[column]) * np.float32(1 / scale)
+                count += 1
+            sums[column] = 0
     return count

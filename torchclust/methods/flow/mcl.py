@@ -11,6 +11,8 @@ from torch import Tensor
 
 from torchclust.core.clustering import Clustering
 from torchclust.core.graph import Graph
+from torchclust.core.labels import inverse
+from torchclust.core.locality import local_order, renumbered
 from torchclust.core.memory import Budget
 from torchclust.core.method import method
 from torchclust.core.options import Bounds, Count, Fraction, MemoryLimit, Whole
@@ -28,6 +30,8 @@ SETTLED_CHAOS = 1e-4
 CREEP_FROM, CREEP = 40, 1.001
 # What the default mode neglects; see `Pruning`.
 SKIP, FLOOR = 3e-5, 1e-5
+# Past this size a row of sums no longer stays in a core's cache, and the order of the nodes matters.
+CACHED_NODES = 1 << 15
 
 
 class Outcome(NamedTuple):
@@ -87,6 +91,8 @@ def simulate_flow(
     remedy = "keep less flow with a higher inflation, lower select and recover, or exact=False"
     expand = Expander(Budget(memory_limit, arcs.device), remedy)
     flow = transition_matrix(arcs)
+    order = local_order(arcs) if arcs.device.type == "cpu" and arcs.n_rows > CACHED_NODES else None
+    flow = flow if order is None else renumbered(flow, order)
     iteration, converged = 0, False
     with progress_bar(progress, "mcl", unit="round") as bar:
         while iteration < max_iter and not converged:
@@ -97,4 +103,5 @@ def simulate_flow(
             converged = worst < SETTLED_CHAOS
             bar.set_postfix(chaos=worst, entries=flow.nnz, refresh=False)
             bar.update()
+    flow = flow if order is None else renumbered(flow, inverse(order))
     return Outcome(attractor_labels(flow), iteration, converged)

@@ -1,0 +1,1 @@
+"""Benchmarks: each method beside its peers, on the same graphs and threads."""

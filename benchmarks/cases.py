@@ -1,0 +1,77 @@
+"""Setups that several suites share: torchclust's methods and the usual peers."""
+
+import os
+import subprocess
+import time
+from typing import Any
+
+import numpy as np
+import scipy.sparse
+
+import torchclust as tc
+
+from . import graphs
+from .runner import Case, Measurement, Runner, resident_megabytes
+
+
+def ours(runner: Runner, name: str, method: str, kernels: str = "auto", **options: Any) -> Case:
+    """Its value is the labels and `info`."""
+    os.environ["TORCHCLUST_KERNELS"] = kernels
+    graph = tc.as_graph(graphs.matrix(name)).to(runner.device)
+    small, _ = tc.generators.planted_partition(200, 5, mean_degree=10)
+    small_options = options | {key: 5 for key in ("n_clusters",) if key in options}
+    return Case(
+        lambda: tc.cluster(graph, method, device=runner.device, **options),
+        lambda: [
+            tc.cluster(small, warmed, device=runner.device, **given)
+            for warmed, given in ((method, small_options), ("label_propagation", {}))
+            if warmed in tc.__all__
+        ],
+        lambda result: (result.labels.cpu().numpy(), result.info),
+    )
+
+
+def to_igraph(matrix: scipy.sparse.csr_array) -> Any:
+    import igraph
+
+    return igraph.Graph(matrix.shape[0], np.column_stack(scipy.sparse.triu(matrix).nonzero()))
+
+
+def igraph_method(_runner: Runner, name: str, method: str, **options: Any) -> Case:
+    import random
+
+    random.seed(0)
+    run = getattr(to_igraph(graphs.matrix(name)), f"community_{method}")
+
+    def labels(found: Any) -> np.ndarray:
+        return np.array((found.as_clustering() if hasattr(found, "as_clustering") else found).membership)
+
+    return Case(lambda: run(**options), keep=labels)
+
+
+def igraph_leiden(runner: Runner, name: str) -> Case:
+    return igraph_method(runner, name, "leiden", objective_function="modularity", n_iterations=2)
+
+
+def timed_command(command: list[Any], environment: dict[str, str] | None = None) -> Measurement:
+    started, peak = time.perf_counter(), 0.0
+    quiet = subprocess.DEVNULL
+    with subprocess.Popen(list(map(str, command)), stdout=quiet, stderr=quiet, env=environment) as process:
+        while process.poll() is None:
+            peak = max(peak, resident_megabytes("VmHWM", process.pid))
+            time.sleep(0.02)
+    if process.returncode:
+        raise subprocess.CalledProcessError(process.returncode, command)
+    return Measurement(time.perf_counter() - started, peak, None)
+
+
+def mcl_program(runner: Runner, name: str) -> Measurement:
+    """`mcl -I 2`, less the time of a run with no rounds, which is its reading and writing."""
+    output = graphs.CACHE / "mcl.out"
+    command = ["mcl", graphs.edge_file(name), "--abc", "-I", 2, "-te", runner.threads, "-o", output]
+    loading = timed_command([*command, "-L", 0])
+    whole = timed_command(command)
+    labels = np.full(graphs.matrix(name).shape[0], -1)
+    for label, line in enumerate(output.read_text().splitlines()):
+        labels[list(map(int, line.split()))] = label
+    return Measurement(whole.seconds - loading.seconds, whole.megabytes, labels)

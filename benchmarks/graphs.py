@@ -1,0 +1,100 @@
+"""The graphs that benchmarks run on, kept in a cache folder as SciPy matrices."""
+
+import os
+import tempfile
+from pathlib import Path
+
+import numpy as np
+import scipy.sparse
+from scipy.sparse.csgraph import connected_components
+
+CACHE = Path(tempfile.gettempdir()) / "torchclust-benchmarks"
+FILES = {
+    "ca-HepTh": "ca-HepTh/ca-HepTh.txt.gz",
+    "ca-HepPh": "ca-HepPh/ca-HepPh.txt.gz",
+    "ca-AstroPh": "ca-AstroPh/ca-AstroPh.txt.gz",
+    "Epinions": "soc-Epinions1/soc-Epinions1.derived.txt.gz",
+    "cond-mat-2003": "cond-mat-2003/cond-mat-2003.graph.gz",
+    "karate": "karate/karate.graph",
+    "jazz": "jazz/jazz.graph",
+    "metabolic": "celegans_metabolic/celegans_metabolic.graph",
+    "email": "email_urv/email.graph",
+    "PGP": "pgp/PGPgiantcompo.graph",
+    "email-Eu-core": "email-Eu-core/email-Eu-core.txt",
+    "cora": "cora/cora.cites",
+}
+
+
+def data_path(relative: str) -> Path:
+    if "TORCHCLUST_DATA" not in os.environ:
+        raise SystemExit("this benchmark needs real graphs: set TORCHCLUST_DATA to their folder")
+    return Path(os.environ["TORCHCLUST_DATA"]) / "real" / relative
+
+
+def _store(name: str, matrix: scipy.sparse.sparray, truth: np.ndarray | None = None) -> str:
+    CACHE.mkdir(exist_ok=True)
+    if truth is not None:
+        np.save(CACHE / f"{name}.npy", truth)
+    scipy.sparse.save_npz(CACHE / f"{name}.npz", matrix, compressed=False)
+    return name
+
+
+def matrix(name: str) -> scipy.sparse.csr_array:
+    """A graph made by `lfr`, or the largest component of a real graph."""
+    if not (CACHE / f"{name}.npz").exists():
+        import torchclust as tc
+
+        whole = tc.read_graph(data_path(FILES[name]), weight=None).to_scipy()
+        _store(name, largest_component(whole)[0])
+    return scipy.sparse.load_npz(CACHE / f"{name}.npz")
+
+
+def largest_component(whole: scipy.sparse.csr_array) -> tuple[scipy.sparse.csr_array, np.ndarray]:
+    _, component = connected_components(whole)
+    kept = np.flatnonzero(component == np.bincount(component).argmax())
+    return whole[kept][:, kept], kept
+
+
+def truth(name: str) -> np.ndarray:
+    return np.load(CACHE / f"{name}.npy")
+
+
+def lfr(
+    n_nodes: int,
+    mixing: float = 0.3,
+    sizes: tuple[int, int] = (20, 200),
+    degrees: tuple[int, int] = (20, 100),
+    seed: int = 1,
+    size_exponent: float = 1,
+) -> str:
+    """The name of an LFR graph from NetworKit's generator; `degrees` are the mean and the largest."""
+    name = "-".join(map(str, ("lfr", n_nodes, mixing, *sizes, *degrees, size_exponent, seed)))
+    if (CACHE / f"{name}.npz").exists():
+        return name
+    import networkit
+
+    networkit.setNumberOfThreads(1)
+    networkit.setSeed(seed, False)
+    generator = networkit.generators.LFRGenerator(n_nodes)
+    if degrees[0] == degrees[1]:
+        generator.setDegreeSequence([degrees[0]] * n_nodes)
+    else:
+        generator.generatePowerlawDegreeSequence(*degrees, -2)
+    generator.generatePowerlawCommunitySizeSequence(*sizes, -size_exponent)
+    generator.setMu(mixing)
+    graph = generator.generate()
+    ends = np.fromiter(graph.iterEdges(), np.dtype((np.int32, 2))).T
+    upper = scipy.sparse.csr_array((np.ones(ends.shape[1]), tuple(ends)), shape=(n_nodes, n_nodes))
+    return _store(name, upper + upper.T, np.array(generator.getPartition().getVector()))
+
+
+def edge_file(name: str) -> Path:
+    """The graph as a tab-separated edge list."""
+    path = CACHE / f"{name}.abc"
+    if not path.exists():
+        np.savetxt(path, np.column_stack(scipy.sparse.triu(matrix(name)).nonzero()), "%d", "\t")
+    return path
+
+
+def title(name: str) -> str:
+    return f"LFR-{int(name.split('-')[1]) // 1000}k" if name.startswith("lfr") else name

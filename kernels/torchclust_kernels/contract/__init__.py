@@ -1,0 +1,7 @@
+"""Summing a sparse matrix by groups of columns, and of rows."""
+
+from ..dispatch import dispatched
+from . import reference
+
+contract = dispatched(reference.contract)
+sum_columns = dispatched(reference.sum_columns)

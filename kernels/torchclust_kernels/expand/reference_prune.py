@@ -1,0 +1,57 @@
+"""Pruning and inflating a block of summed rows, in torch."""
+
+import torch
+from torch import Tensor
+
+from ..scatter.reference import scatter_max, scatter_sum
+from ..sparse import Csr, offsets
+from .contract import Pruning
+
+
+def descending_keys(rows: Tensor, values: Tensor) -> Tensor:
+    """Integers that order entries by row, and in a row from the largest positive float32 down."""
+    return (rows << 31) + (0x7FFFFFFF - values.view(torch.int32))
+
+
+def descending(matrix: Csr) -> Csr:
+    """The matrix with each row's positive float32 values from largest to smallest."""
+    order = torch.argsort(descending_keys(matrix.rows(), matrix.values), stable=True)
+    return matrix._replace(indices=matrix.indices[order], values=matrix.values[order])
+
+
+def _row_sums(matrix: Csr, values: Tensor) -> Tensor:
+    """Sums of values in [0, 1] whose rows add up to about 1 at most, exact in any order."""
+    running = offsets((values * 2.0**40).long())[matrix.indptr]
+    return (running[1:] - running[:-1]).float() / 2.0**40
+
+
+def prune_inflate(sums: Csr, inflation: float, pruning: Pruning) -> tuple[Csr, Tensor]:
+    """Steps 2 and 3 of the `mcl` program for a block of summed rows."""
+    n_rows, rows = sums.n_rows, sums.rows()
+    peak = scatter_max(sums.values, rows, n_rows)
+    least = (peak * pruning.least_share(inflation)).clamp(min=1 / pruning.scale)
+    sums = sums.keep(sums.values >= least.index_select(0, rows))
+    values = sums.values
+    spread = peak - _row_sums(sums, values * values)
+    passes = values >= pruning.threshold
+    n_passing = offsets(passes)[sums.indptr].diff()
+    recovers = (n_passing < pruning.recover) & (_row_sums(sums, values * passes) < pruning.recover_mass)
+
+    kept = descending(sums.keep(passes | recovers.index_select(0, sums.rows())))
+    rows, values, lengths = kept.rows(), kept.values, kept.lengths()
+    padded = torch.cat([values, values.new_zeros(1)])
+
+    def kth_largest(k: int) -> Tensor:
+        return padded[torch.where(lengths > k, kept.indptr[:-1] + (max(k, 1) - 1), kept.nnz)]
+
+    selected = kth_largest(pruning.select)
+    is_selected = values >= selected[rows]
+    too_light = _row_sums(kept, values * is_selected) < pruning.recover_mass
+    too_few = offsets(is_selected)[kept.indptr].diff() < pruning.recover
+    cut = torch.where(recovers | (too_light & too_few), kth_largest(pruning.recover), selected)
+    kept = kept.keep(values >= cut[rows])
+
+    rows = kept.rows()
+    inflated = (kept.values / peak[rows]) ** inflation
+    inflated = (inflated / scatter_sum(inflated, rows, n_rows)[rows]).float()
+    return kept.with_values(inflated), spread * kept.lengths()
