@@ -41,7 +41,7 @@ class Runner(NamedTuple):
         os.environ["OMP_NUM_THREADS"] = str(self.threads)
         context = multiprocessing.get_context("forkserver")
         context.set_forkserver_preload(
-            ["torchclust.api", "torchclust_kernels.compiled", "numba.np.arraymath", "scipy.sparse"]
+            ["torchclust.api.cluster", "torchclust_kernels.compiled", "numba.np.arraymath", "scipy.sparse"]
         )
         with ProcessPoolExecutor(1, context) as pool:
             return pool.submit(_measure, self, setup, args, kwargs, repeats).result()

@@ -1,0 +1,116 @@
+import os
+import subprocess
+import sys
+
+import networkx as nx
+import numpy as np
+import pytest
+import scipy.sparse
+import torch
+from scipy.sparse.csgraph import connected_components
+
+from tests.support.graphs import dense, partition, random_adjacency
+from torchclust_kernels import compiled, random, random_cpu
+from torchclust_kernels.coalesce import coalesce
+from torchclust_kernels.components import components
+from torchclust_kernels.contract import contract, sum_columns
+from torchclust_kernels.moves import move_nodes, refine_clusters
+from torchclust_kernels.scatter import scatter_argmax, scatter_sum
+
+generator = np.random.default_rng(0)
+ROWS, COLS, VALUES = generator.integers(20, size=500), generator.integers(30, size=500), generator.random(500)
+
+
+def on(device, *arrays):
+    return [torch.from_numpy(np.array(array)).to(device) for array in arrays]
+
+
+@pytest.mark.parametrize(("reduction", "merge"), [("sum", np.sum), ("max", np.max), ("mean", np.mean)])
+def test_coalesce(device, reduction, merge):
+    matrix = coalesce(*on(device, ROWS, COLS, VALUES), (22, 30), reduction).to("cpu")
+    cells = sorted(set(zip(ROWS, COLS, strict=True)))
+    assert list(zip(matrix.rows().tolist(), matrix.indices.tolist(), strict=True)) == cells
+    np.testing.assert_allclose(
+        matrix.values, [merge(VALUES[(row == ROWS) & (col == COLS)]) for row, col in cells]
+    )
+
+
+def test_scatter_sum_keeps_the_precision_of_each_group(device):
+    values = (VALUES - 0.3) * 10.0 ** (3 * ROWS - 30)
+    expected = [values[group == ROWS].sum() for group in range(21)]
+    np.testing.assert_allclose(scatter_sum(*on(device, values, ROWS), 21).cpu(), expected, rtol=1e-12)
+
+
+def test_scatter_argmax_takes_the_first_of_ties(device):
+    assert scatter_argmax(*on(device, [1.0, 5, 5, -2, -3], [0, 0, 0, 2, 2]), 3).tolist() == [1, -1, 3]
+
+
+@pytest.mark.parametrize(
+    "edges",
+    [generator.integers(400, size=(2, 300)), generator.permutation(400)[[range(399), range(1, 400)],]],
+)
+def test_components(device, edges):
+    _, expected = connected_components(
+        scipy.sparse.coo_array((np.ones(edges.shape[1]), tuple(edges)), (400, 400))
+    )
+    roots = components(*on(device, *edges), 400).cpu()
+    assert partition(roots) == partition(expected)
+    assert (roots <= torch.arange(400)).all()
+
+
+def test_contract_and_sum_columns(device):
+    adjacency, labels = random_adjacency(), generator.integers(7, size=60)
+    members = np.eye(8)[labels]
+    by_group = dense(adjacency) @ members
+    np.testing.assert_allclose(
+        dense(sum_columns(adjacency.to(device), *on(device, labels), 8)), by_group, rtol=1e-6
+    )
+    between = (members.T @ by_group) * (1 - np.eye(8))
+    np.testing.assert_allclose(
+        dense(contract(adjacency.to(device), *on(device, labels), 8)), between, rtol=1e-6
+    )
+
+
+def test_moves_raise_the_quality_and_refinement_gives_connected_parts(device):
+    adjacency = random_adjacency(80, 0.08)
+    matrix = dense(adjacency)
+    graph, penalty = nx.from_numpy_array(matrix), 1 / matrix.sum()
+    sizes, alone = on(device, matrix.sum(1), np.arange(80))
+    labels, settled = move_nodes(adjacency.to(device), sizes, alone, penalty, 0, 100)
+    assert settled
+    assert nx.community.modularity(graph, partition(labels)) > 0.3
+    for part in partition(refine_clusters(adjacency.to(device), sizes, labels, penalty, 0)):
+        assert nx.is_connected(graph.subgraph(part))
+        assert any(part <= cluster for cluster in partition(labels))
+
+
+def test_the_hash_is_the_same_everywhere_and_uniform(device):
+    seed = random.derive(-3, 5)
+    assert random.hashed(seed, torch.arange(50, device=device), 9).tolist() == [
+        random_cpu.hashed(seed, item, 9) for item in range(50)
+    ]
+    counts = np.histogram(random.uniform(1, (20_000,), device).cpu(), 10, (0, 1))[0]
+    assert abs(counts - 2000).max() < 200
+
+
+def test_a_failing_block_stops_the_rest(threads):
+    threads(2)
+    with pytest.raises(ZeroDivisionError):
+        compiled.map_blocks(lambda start, stop: 1 // (start - 3), 100, 1)
+    assert compiled.map_blocks(lambda start, stop: stop, 5, 2) == [2, 4, 5]
+
+
+def test_compiled_code_is_cached_and_runs_where_it_cannot_be(tmp_path):
+    script = (
+        "import numba.core.caching as caching, numpy, sys\n"
+        "if sys.argv[1] == 'read-only':\n"
+        "    caching._CacheLocator.ensure_cache_path = lambda self: open('/', 'w')\n"
+        "from torchclust_kernels.components.cpu import find\n"
+        "print(find(numpy.array([0, 0, 1]), 2), sum(find.stats.cache_hits.values()))"
+    )
+    environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}
+    outputs = [
+        subprocess.check_output([sys.executable, "-c", script, mode], env=environment).split()
+        for mode in ("first", "second", "read-only")
+    ]
+    assert outputs == [[b"0", b"0"], [b"0", b"1"], [b"0", b"0"]]
