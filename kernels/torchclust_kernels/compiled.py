@@ -59,15 +59,24 @@ def _pool(_process: int, helpers: int) -> ThreadPoolExecutor:
 
 
 def map_blocks(
-    work: Callable[..., R], total: int, size: int, scratch: Callable[[], tuple[Any, ...]] = tuple
+    work: Callable[..., R],
+    total: int,
+    size: int,
+    scratch: Callable[[], tuple[Any, ...]] = tuple,
+    calls_torch: bool = False,
 ) -> list[R]:
-    """`work(start, stop, *scratch())` over `range(total)` in blocks; one scratch a thread."""
+    """`work(start, stop, *scratch())` over `range(total)` in blocks; one scratch a thread.
+
+    With `calls_torch`, torch is held to one thread meanwhile, so that the two pools do not compete.
+    """
     pending = iter(range(0, total, size))
     results: dict[int, R] = {}
 
     def drain() -> None:
         try:
             buffers = None
+            if calls_torch:
+                torch.set_num_threads(1)
             for start in pending:
                 buffers = scratch() if buffers is None else buffers
                 results[start] = work(start, min(start + size, total), *buffers)
@@ -83,6 +92,8 @@ def map_blocks(
     finally:
         started = [helper for helper in helpers if not helper.cancel()]
         wait(started)
+        if calls_torch:
+            torch.set_num_threads(threads)
     for helper in started:
         helper.result()
     return [results[start] for start in sorted(results)]

@@ -1,9 +1,14 @@
-"""Picks the implementation of an operation for the device of its first argument."""
+"""Picks the implementation of an operation for the device of its first argument.
+
+CPU tensors go to `cpu.py`. CUDA tensors go to `gpu.py` once it has passed its check on that device.
+Everything else, and anything that fails, goes to `reference.py`.
+"""
 
 import functools
 import importlib
 import importlib.util
 import os
+import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
@@ -12,11 +17,21 @@ from typing import Any, ParamSpec, TypeVar
 
 import torch
 
+from .blocks import is_out_of_memory, retrying
+
 P = ParamSpec("P")
 R = TypeVar("R")
+Function = Callable[..., Any]
 
-MODES = ("auto", "reference")
+# "triton" sends CPU tensors to `gpu.py` too, for Triton's interpreter.
+MODES = ("auto", "reference", "triton")
+OPERATIONS: dict[str, Function] = {}
 _recorders: ContextVar[tuple[dict[str, str], ...]] = ContextVar("recorders", default=())
+_faults: dict[tuple[str, str], str | None] = {}
+
+
+class KernelWarning(UserWarning):
+    """A Triton kernel was set aside for the torch path."""
 
 
 def mode() -> str:
@@ -36,28 +51,76 @@ def recording() -> Iterator[dict[str, str]]:
 
 
 @functools.cache
-def _optional_module(name: str) -> ModuleType | None:
-    return importlib.import_module(name) if importlib.util.find_spec(name) else None
+def _exists(module: str) -> bool:
+    return importlib.util.find_spec(module) is not None
 
 
-def _choose(reference: Callable[..., Any], device: torch.device) -> tuple[str, Callable[..., Any]]:
-    package = reference.__module__.rpartition(".")[0]
-    if mode() != "reference" and device.type == "cpu":
-        fused = getattr(_optional_module(f"{package}.cpu"), reference.__name__, None)
-        if fused is not None:
-            return "numba", fused
+def _sibling(reference: Function, name: str) -> str:
+    return f"{reference.__module__.rpartition('.')[0]}.{name}"
+
+
+@functools.cache
+def _load(module: str) -> ModuleType:
+    return importlib.import_module(module)
+
+
+def triton_fault(reference: Function, device: torch.device) -> str | None:
+    """Why the operation's Triton kernel cannot be used on the device; None once it has passed its check."""
+    key = reference.__name__, str(device)
+    if key not in _faults:
+        try:
+            kernel = _load(_sibling(reference, "gpu"))
+            arguments = kernel.example(device)
+            if kernel.agree(getattr(kernel, reference.__name__)(*arguments), reference(*arguments)):
+                _faults[key] = None
+            else:
+                _set_aside(key, "its result differs from the torch path's")
+        except Exception as error:
+            if is_out_of_memory(error):
+                raise
+            _set_aside(key, error)
+    return _faults[key]
+
+
+def _set_aside(key: tuple[str, str], cause: str | Exception) -> None:
+    if isinstance(cause, Exception):
+        cause = f"{type(cause).__name__}: {''.join(str(cause).strip().splitlines()[-1:])}"
+    is_news = cause not in _faults.values()  # a missing Triton is worth one warning, not one a kernel
+    _faults[key] = cause
+    if is_news:
+        message = f"the Triton kernel {key[0]} is not used on {key[1]} ({cause}); the torch path runs instead"
+        warnings.warn(message, KernelWarning, stacklevel=2)
+
+
+def choose(reference: Function, device: torch.device) -> tuple[str, Function]:
+    """The name of the path, and its function."""
+    if mode() != "reference":
+        wants_triton = device.type == "cuda" or mode() == "triton"
+        if wants_triton and _exists(_sibling(reference, "gpu")) and triton_fault(reference, device) is None:
+            return "triton", getattr(_load(_sibling(reference, "gpu")), reference.__name__)
+        if not wants_triton and device.type == "cpu" and _exists(_sibling(reference, "cpu")):
+            return "numba", getattr(_load(_sibling(reference, "cpu")), reference.__name__)
     return "torch", reference
 
 
 def dispatched(reference: Callable[P, R]) -> Callable[P, R]:
-    """Turn a function of `reference.py` into an operation that prefers its namesake in `cpu.py`."""
+    """Turn a function of `reference.py` into an operation that prefers its namesakes in `cpu.py` and `gpu.py`."""
+    OPERATIONS[reference.__name__] = reference
 
+    @retrying
     @functools.wraps(reference)
     def operation(*args: P.args, **kwargs: P.kwargs) -> R:
         first: Any = args[0]
-        path, implementation = _choose(reference, first.device)
+        path, implementation = choose(reference, first.device)
         for used in _recorders.get():
             used[reference.__name__] = path
-        return implementation(*args, **kwargs)
+        try:
+            return implementation(*args, **kwargs)
+        except Exception as error:
+            # Triton compiles again for new sizes, so a kernel that passed its check can still fail to build.
+            if path != "triton" or not type(error).__module__.startswith("triton"):
+                raise
+            _set_aside((reference.__name__, str(first.device)), error)
+        return operation(*args, **kwargs)
 
     return operation

@@ -11,6 +11,8 @@ from typing import NamedTuple
 import torch
 from torch import Tensor
 
+WITHOUT_FLOAT64 = {"mps"}
+
 
 class Csr(NamedTuple):
     """A sparse matrix: row `i` holds the entries `indptr[i]:indptr[i + 1]`."""
@@ -107,4 +109,4 @@ def balanced_blocks(cumulative: Tensor, budget: int) -> list[tuple[int, int]]:
 
 def wide_float(device: torch.device) -> torch.dtype:
     """The widest float that the device has."""
-    return torch.float32 if device.type == "mps" else torch.float64
+    return torch.float32 if device.type in WITHOUT_FLOAT64 else torch.float64

@@ -20,6 +20,7 @@ class Pruning(NamedTuple):
     recover_mass: float
     skip: float = 0.0  # products under skip · Σa² (a: the left row) are never formed
     floor: float = 0.0  # inflated entries under this share of the row's largest are dropped first
+    normalise: bool = True  # False keeps the pruned sums as they are, without inflation
 
     @property
     def scale(self) -> float:

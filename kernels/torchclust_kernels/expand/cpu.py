@@ -29,7 +29,7 @@ def _expand_rows(
 ) -> tuple[int, int]:
     """Work until `stop` or until the output buffer may overflow: the next row, and the entries written."""
     indptr, middles, weights = left
-    inflation, skip, share, scale = settings
+    inflation, skip, share, scale, normalise = settings
     sums, counts, columns, values, histogram, out_columns, out_values = scratch
     written = 0
     for row in range(start, stop):
@@ -39,7 +39,11 @@ def _expand_rows(
             middles[indptr[row] : indptr[row + 1]],
             weights[indptr[row] : indptr[row + 1]],
         )
-        if len(row_middles) == 1 and right[0][row_middles[0] + 1] - right[0][row_middles[0]] == 1:
+        if (
+            normalise
+            and len(row_middles) == 1
+            and right[0][row_middles[0] + 1] - right[0][row_middles[0]] == 1
+        ):
             # All flow goes one way, as it does for most rows in most rounds.
             out_columns[written], out_values[written] = right[1][right[0][row_middles[0]]], 1
             lengths[row], chaos[row] = 1, 0
@@ -58,7 +62,8 @@ def _expand_rows(
         count = keep(columns, values, count, peak * np.float32(share))
         count, square = prune(columns, values, count, rule, histogram)
         chaos[row] = (peak - square) * count
-        inflate(values[:count], peak, inflation)
+        if normalise:
+            inflate(values[:count], peak, inflation)
         store_descending(columns, values[:count], histogram, out_columns[written:], out_values[written:])
         lengths[row] = count
         written += count
@@ -71,7 +76,13 @@ def expand_inflate(
     n_rows, n_cols = left.n_rows, right.n_cols
     left_arrays, right_arrays = views(left), (*views(right), np.empty(right.n_rows, np.float32))
     row_tops(right_arrays[0], right_arrays[2], right_arrays[3])
-    settings = (float(inflation), float(pruning.skip), pruning.least_share(inflation), pruning.scale)
+    settings = (
+        float(inflation),
+        float(pruning.skip),
+        pruning.least_share(inflation),
+        pruning.scale,
+        float(pruning.normalise),
+    )
     rule = tuple(map(float, (np.float32(pruning.threshold), *pruning[1:4])))
     indptr, chaos = np.zeros(n_rows + 1, np.int64), np.empty(n_rows, np.float32)
     width = -(-n_cols // MASK_WIDTH) * MASK_WIDTH

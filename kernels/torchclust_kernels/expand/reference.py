@@ -5,13 +5,13 @@ from collections.abc import Callable, Iterator
 import torch
 from torch import Tensor
 
+from ..blocks import block_items
 from ..scatter.reference import scatter_max, scatter_sum
 from ..sparse import Csr, balanced_blocks, from_sorted, offsets, ranges, stack
 from .contract import BOUND_CAP, GRADE_MASK, GRADE_SHIFT, Pruning, TooManyEntries
 from .reference_prune import descending_keys, prune_inflate
 
 BYTES_PER_PRODUCT = 128
-CPU_BLOCK_PRODUCTS = 1 << 19  # on a CPU, a block that stays in cache beats a large one
 STRIP = 8  # right rows are read this many entries at a time, which needs far less index arithmetic
 GROUP = 8
 DENSE_CELLS = 16  # up to this many cells a product, a dense table of sums beats sorting the products
@@ -41,9 +41,7 @@ def in_blocks(
     max_entries: int,
     work_bytes: int,
 ) -> tuple[Csr, Tensor]:
-    budget = max(work_bytes // BYTES_PER_PRODUCT, 1024)
-    if left.device.type == "cpu":
-        budget = min(budget, CPU_BLOCK_PRODUCTS)
+    budget = block_items(left.device, BYTES_PER_PRODUCT, work_bytes)
     blocks, chaos, pending = [], [], []
     entries = rows_done = rows_summed = 0
     for part, counts in _planned_blocks(left, right, pruning.skip, budget):

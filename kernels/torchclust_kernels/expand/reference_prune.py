@@ -51,7 +51,10 @@ def prune_inflate(sums: Csr, inflation: float, pruning: Pruning) -> tuple[Csr, T
     cut = torch.where(recovers | (too_light & too_few), kth_largest(pruning.recover), selected)
     kept = kept.keep(values >= cut[rows])
 
+    chaos = spread * kept.lengths()
+    if not pruning.normalise:
+        return kept, chaos
     rows = kept.rows()
     inflated = (kept.values / peak[rows]) ** inflation
     inflated = (inflated / scatter_sum(inflated, rows, n_rows)[rows]).float()
-    return kept.with_values(inflated), spread * kept.lengths()
+    return kept.with_values(inflated), chaos

@@ -25,7 +25,7 @@ def _shuffle(items: Array, seed: int) -> None:
 @jit
 def _best_cluster(
     listed: Array, links: Array, totals: Array, cost: float, best: int, best_score: float, lot: int
-) -> int:
+) -> tuple[int, float]:
     """The listed cluster that beats `best_score` by most, ties drawn by `lot`; clears `links`."""
     n_tied = 0
     for cluster in listed:
@@ -37,7 +37,7 @@ def _best_cluster(
             n_tied += 1
             if (hashed(lot, cluster, 0) >> 31) * n_tied < 1 << 32:
                 best = np.int64(cluster)
-    return best
+    return best, best_score
 
 
 @jit
@@ -51,7 +51,7 @@ def _visit(
     visits: int,
 ) -> tuple[int, int]:
     indptr, columns, values, sizes = graph
-    labels, totals, queue, is_queued, links, listed = state
+    labels, totals, queue, is_queued, links, listed, counts, vacant = state
     n_nodes = len(labels)
     while waiting and visits:
         node = queue[head]
@@ -68,11 +68,21 @@ def _visit(
         home_total = totals[home]
         totals[home] = max(home_total - sizes[node], 0.0)
         staying = links[home] * (1 + TOLERANCE) - cost * totals[home] * (1 - TOLERANCE)
-        best = _best_cluster(listed[:count], links, totals, cost, np.int64(home), staying, seed + node)
+        best, best_score = _best_cluster(
+            listed[:count], links, totals, cost, np.int64(home), staying, seed + node
+        )
+        if max(staying, best_score) < 0 and counts[home] > 1:  # better off alone
+            best = vacant[vacant[-1] - 1]
+            vacant[-1] -= 1
         if best == home:
             totals[home] = home_total
             continue
         labels[node] = best
+        counts[best] += 1
+        counts[home] -= 1
+        if not counts[home]:
+            vacant[vacant[-1]], totals[home] = home, 0
+            vacant[-1] += 1
         totals[best] += sizes[node]
         for entry in range(unsigned(indptr[node]), unsigned(indptr[node + 1])):
             neighbor = columns[entry]
@@ -92,10 +102,19 @@ def move_nodes(
     _shuffle(queue, seed)
     totals = np.bincount(view(labels), graph[3], n_nodes)
     state = moved, totals, queue, np.ones(n_nodes, bool), np.zeros(n_nodes), np.empty(n_nodes + 1, np.uint32)
+    counts, vacant = np.bincount(view(labels), minlength=n_nodes), np.empty(n_nodes + 1, np.int64)
+    unused = np.flatnonzero(counts == 0)
+    vacant[: len(unused)], vacant[-1] = unused, len(unused)  # a stack of unused labels, and its height
     head, waiting = 0, n_nodes
     for visits_left in range(max_sweeps * n_nodes, 0, -VISITS_A_CALL):
         head, waiting = _visit(
-            graph, state, float(penalty), seed, head, waiting, min(visits_left, VISITS_A_CALL)
+            graph,
+            (*state, counts, vacant),
+            float(penalty),
+            seed,
+            head,
+            waiting,
+            min(visits_left, VISITS_A_CALL),
         )
         if not waiting:
             break
@@ -128,7 +147,7 @@ def _refine(
                 listed[count] = part
                 count += unsigned(links[part] == 0)
                 links[part] += values[entry]
-        best = _best_cluster(
+        best, best_score = _best_cluster(
             listed[: np.int64(count)], links, totals, penalty * sizes[node], np.int64(node), 0.0, seed + node
         )
         if best != node:

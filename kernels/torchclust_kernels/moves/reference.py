@@ -1,6 +1,7 @@
 import torch
 from torch import Tensor
 
+from ..blocks import block_items
 from ..contract.reference import sum_columns
 from ..random import derive, hashed
 from ..scatter.reference import scatter_argmax, scatter_count, scatter_max, scatter_sum
@@ -8,14 +9,14 @@ from ..sparse import Csr, balanced_blocks, offsets
 
 # A move must gain more than this share of the weights involved, so that rounding cannot cycle.
 TOLERANCE = 1e-9
-BLOCK_ENTRIES = 1 << 24
+BYTES_PER_ENTRY = 128
 REFINE_ROUNDS = 16
 
 
 def move_nodes(
     adjacency: Csr, sizes: Tensor, labels: Tensor, penalty: float, seed: int, max_sweeps: int
 ) -> tuple[Tensor, bool]:
-    """Move nodes until none gains by joining a neighbour's cluster; also say whether that was reached.
+    """Move nodes until none gains by joining a neighbour's cluster or a new one; also say whether that was reached.
 
     Labels are below the number of nodes. Each round moves a random share of the nodes that would
     gain. Moves made together can cancel, so a round that does not raise the quality is undone and the
@@ -35,7 +36,10 @@ def move_nodes(
         draws = hashed(derive(seed), restless, round_)
         go = ((draws < int(share * 2**63)) | (draws == draws.min())).nonzero().squeeze(1)
         movers = restless[go]
-        moved = labels.index_put((movers,), targets[go])
+        is_leaving, vacant = targets[go] < 0, torch.argsort(scatter_count(labels, n_nodes), stable=True)
+        moved = labels.index_put(
+            (movers,), torch.where(is_leaving, vacant[is_leaving.cumsum(0) - 1], targets[go])
+        )
         new_totals = scatter_sum(sizes, moved, n_nodes)
         edges = adjacency.take(movers)
         ends, others = movers[edges.rows()], edges.indices.long()
@@ -67,10 +71,12 @@ def _best_moves(
     seed: int,
     is_open: Tensor | None = None,
 ) -> tuple[Tensor, Tensor]:
-    """For each node, its best neighbouring cluster (among the open ones) and the gain of going there."""
+    """For each node, its best neighbouring cluster (among the open ones; -1 for a new one) and the gain of going there."""
     targets, gains = [], []
     tolerance = max(TOLERANCE, 8 * torch.finfo(totals.dtype).eps)
-    for start, stop in balanced_blocks(offsets(adjacency.lengths()[nodes]), BLOCK_ENTRIES):
+    for start, stop in balanced_blocks(
+        offsets(adjacency.lengths()[nodes]), block_items(nodes.device, BYTES_PER_ENTRY)
+    ):
         part, count = nodes[start:stop], stop - start
         links = sum_columns(adjacency.take(part), labels, adjacency.n_rows)
         rows, clusters = links.rows(), links.indices.long()
@@ -82,8 +88,9 @@ def _best_moves(
         scores = scores.masked_fill(is_own if is_open is None else is_own | ~is_open[clusters], -torch.inf)
         best = scatter_max(scores, rows, count, empty=-torch.inf)
         lots = torch.where(scores == best[rows], hashed(seed, clusters + part[rows] * adjacency.n_rows), -1)
-        targets.append(torch.cat([clusters, own[:1]])[scatter_argmax(lots, rows, count)])
-        gains.append(best - (home_link - home_cost) - tolerance * (home_link + home_cost))
+        target = torch.cat([clusters, own[:1]])[scatter_argmax(lots, rows, count)]
+        targets.append(target.masked_fill(best < 0, -1))
+        gains.append(best.clamp(min=0) - (home_link - home_cost) - tolerance * (home_link + home_cost))
     return torch.cat(targets), torch.cat(gains)
 
 
@@ -104,7 +111,7 @@ def refine_clusters(adjacency: Csr, sizes: Tensor, labels: Tensor, penalty: floa
             targets, gains = _best_moves(
                 inside, movers, sizes, parts, totals, penalty, derive(seed, round_), ~is_mover
             )
-            parts = parts.index_put((movers,), torch.where(gains > 0, targets, movers))
+            parts = parts.index_put((movers,), torch.where((gains > 0) & (targets >= 0), targets, movers))
         elif not bool(is_alone.any()):
             break
     return parts

@@ -1,0 +1,71 @@
+import numpy as np
+import torch
+from torch import Tensor
+
+from ..compiled import Array, jit, map_blocks, unsigned, view
+from ..sparse import Csr
+
+ONE = unsigned(1)
+UNSEEN = np.uint32(2**32 - 1)
+# The sources are cut into blocks by the work alone, so that sums do not depend on the threads.
+BLOCK_WORK, MOST_BLOCKS = 1 << 17, 32
+
+
+@jit
+def _from_sources(
+    indptr: Array, columns: Array, sources: Array, out: tuple[Array, ...], scratch: tuple[Array, ...]
+) -> None:
+    by_entry, by_node, lowest = out
+    queue, depths, arcs, arc_ends, paths, onward = scratch
+    for source in sources:
+        queue[0], depths[source], paths[source] = source, 0, 1
+        head, tail, n_arcs = unsigned(0), ONE, unsigned(0)
+        while head < tail:
+            node, first_arc = queue[head], n_arcs
+            below = np.uint32(depths[node] + 1)
+            # No branch here: whether an edge leads on is as good as random.
+            for entry in range(unsigned(indptr[node]), unsigned(indptr[node + ONE])):
+                arcs[n_arcs] = entry
+                n_arcs += unsigned(depths[columns[entry]] >= below)
+            for arc in range(first_arc, n_arcs):
+                other = columns[arcs[arc]]
+                queue[tail] = other
+                tail += unsigned(depths[other] == UNSEEN)
+                depths[other] = below
+                paths[other] += paths[node]
+            head += ONE
+            arc_ends[head] = n_arcs
+        for place in range(np.int64(tail) - 1, -1, -1):
+            node, total = queue[place], 0.0
+            for arc in range(unsigned(arc_ends[place]), unsigned(arc_ends[place + 1])):
+                share = onward[columns[arcs[arc]]]
+                by_entry[arcs[arc]] += paths[node] * share
+                total += share
+            by_node[node] += paths[node] * total if place else 0.0
+            onward[node], lowest[node] = 1 / paths[node] + total, min(lowest[node], source)
+            depths[node], paths[node] = UNSEEN, 0
+
+
+def betweenness(adjacency: Csr, sources: Tensor) -> tuple[Tensor, Tensor, Tensor]:
+    indptr, columns, starts = view(adjacency.indptr), view(adjacency.indices).view(np.uint32), view(sources)
+    n_nodes, nnz = adjacency.n_rows, adjacency.nnz
+
+    def scratch() -> tuple[Array, ...]:
+        lists = np.empty(n_nodes + 1, np.uint32), np.full(n_nodes, UNSEEN), np.empty(nnz + 1, np.uint64)
+        return *lists, np.zeros(n_nodes + 1, np.int64), np.zeros(n_nodes), np.empty(n_nodes)
+
+    def work(start: int, stop: int, *buffers: Array) -> tuple[Array, ...]:
+        out = np.zeros(nnz), np.zeros(n_nodes), np.full(n_nodes, n_nodes)
+        _from_sources(indptr, columns, starts[start:stop], out, buffers)
+        return out
+
+    work_in_all = len(starts) ** 2 * nnz // n_nodes
+    n_blocks = min(2 * -(-work_in_all // (8 * BLOCK_WORK)), MOST_BLOCKS) if work_in_all > BLOCK_WORK else 1
+    by_entry, by_node, lowest = zip(
+        *map_blocks(work, len(starts), -(-len(starts) // n_blocks), scratch), strict=True
+    )
+    return (
+        torch.from_numpy(sum(by_entry)),
+        torch.from_numpy(sum(by_node)),
+        torch.from_numpy(np.minimum.reduce(lowest)),
+    )

@@ -1,0 +1,6 @@
+"""One step outward from many small sets of nodes, at a cost that does not depend on the graph's size."""
+
+from ..dispatch import dispatched
+from . import reference
+
+frontier = dispatched(reference.frontier)

@@ -1,0 +1,6 @@
+"""For spiking label propagation: the last source within each Hamming distance of each neuron."""
+
+from ..dispatch import dispatched
+from . import reference
+
+last_within = dispatched(reference.last_within)

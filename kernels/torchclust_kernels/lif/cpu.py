@@ -1,0 +1,120 @@
+"""The driven neuron is stepped one step at a time; the others are brought up to date when a spike falls."""
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from ..compiled import Array, block_rows, jit, map_blocks, view, views
+from .contract import Network, TooManySpikes
+
+
+@jit
+def _deliver(
+    synapses: tuple[Array, ...],
+    settings: tuple[float, ...],
+    state: tuple[Array, ...],
+    fired: Array,
+    step: int,
+    fading: float,
+) -> int:
+    """Advance every neuron by `fading`, add the spikes, and list the neurons that may fire next."""
+    indptr, targets, values = synapses
+    background, weight, threshold, decay, refractory_steps = settings
+    potentials, ready, inputs, primed = state
+    for neuron in fired:
+        ready[neuron] = step + max(int(refractory_steps), 1)
+        for entry in range(indptr[neuron], indptr[neuron + 1]):
+            inputs[targets[entry]] += np.int32(values[entry])
+    shared, n_primed = background * len(fired), 0
+    for neuron in range(len(potentials)):
+        potential = potentials[neuron] * fading + weight * (inputs[neuron] + shared)
+        potentials[neuron], inputs[neuron] = potential if ready[neuron] <= step else 0.0, 0
+    for neuron in fired:
+        for entry in range(indptr[neuron], indptr[neuron + 1]):
+            if potentials[targets[entry]] * decay >= threshold and not inputs[targets[entry]]:
+                primed[n_primed], inputs[targets[entry]] = targets[entry], 1
+                n_primed += 1
+    for neuron in primed[:n_primed]:
+        inputs[neuron] = 0
+    return n_primed
+
+
+@jit
+def _pulse(
+    synapses: tuple[Array, ...],
+    settings: tuple[float, ...],
+    drive: Array,
+    driven: int,
+    state: tuple[Array, ...],
+    fired: Array,
+    keys: Array,
+) -> int:
+    """Write step · n + neuron for each spike, as far as `keys` reaches; return their number."""
+    _, _, threshold, decay, _ = settings
+    potentials, ready, _, primed = state
+    n_neurons, n_spikes, n_primed = len(potentials), 0, 0
+    for neuron in range(n_neurons):
+        if potentials[neuron] * decay >= threshold:
+            primed[n_primed] = neuron
+            n_primed += 1
+    potential, wakes, updated = potentials[driven], ready[driven], 0
+    for step in range(len(drive)):
+        if step >= wakes:
+            potential = potential * decay + drive[step]
+        if potential < threshold and not n_primed:
+            continue
+        n_fired = 0
+        for neuron in primed[:n_primed]:
+            fired[n_fired] = neuron
+            n_fired += neuron != driven
+        fired[n_fired] = driven
+        n_fired += potential >= threshold
+        for neuron in fired[:n_fired]:
+            if n_spikes < len(keys):
+                keys[n_spikes] = step * n_neurons + neuron
+            n_spikes += 1
+        fading = decay ** float(step + 1 - updated)
+        potentials[driven] = 0
+        n_primed = _deliver(synapses, settings, state, fired[:n_fired], step, fading)
+        potential = potentials[driven] + potential if ready[driven] <= step else 0.0
+        wakes, updated = ready[driven], step + 1
+    fading = decay ** float(len(drive) - updated)
+    for neuron in range(n_neurons):
+        potentials[neuron] *= fading
+        ready[neuron] = max(ready[neuron] - len(drive), 0)
+    potentials[driven] = potential
+    return n_spikes
+
+
+def integrate(
+    network: Network, drive: Tensor, driven: Tensor, carry_over: bool, max_spikes: int
+) -> tuple[Tensor, Tensor]:
+    synapses, settings = views(network.synapses), tuple(map(float, network[1:]))
+    n_neurons, inputs, order = network.synapses.n_rows, view(drive), driven.tolist()
+    most_a_pulse = min(n_neurons * (len(inputs) // max(network.refractory_steps, 1) + 1), max_spikes + 1)
+    done = [0, 0]  # spikes and pulses; a lost update between threads only delays the refusal
+
+    def scratch() -> tuple[Array, ...]:
+        lists = [np.zeros(n_neurons + 1, np.int32) for _ in range(4)]
+        return np.zeros(n_neurons), *lists, np.empty(most_a_pulse, np.int64)
+
+    def work(start: int, stop: int, *buffers: Array) -> list[Array]:
+        found = []
+        for pulse in range(start, stop):
+            if not carry_over:
+                buffers[0].fill(0)
+                buffers[1].fill(0)
+            count = _pulse(synapses, settings, inputs, order[pulse], buffers[:4], *buffers[4:])
+            done[:] = done[0] + count, done[1] + 1
+            if max(done[0], count) > max_spikes or (
+                done[1] >= 64 and done[0] * len(order) > 4 * max_spikes * done[1]
+            ):
+                raise TooManySpikes(*done, len(order))  # type: ignore[call-arg]
+            found.append(buffers[-1][:count] + pulse * len(inputs) * n_neurons)
+        return found
+
+    size = len(order) if carry_over else block_rows(len(order), len(order) * n_neurons // 16)
+    keys = np.sort(
+        np.concatenate([keys for block in map_blocks(work, len(order), size, scratch) for keys in block])
+    )
+    return torch.from_numpy(keys // n_neurons), torch.from_numpy(keys % n_neurons)

@@ -1,0 +1,10 @@
+"""Weighted random walks at constant cost a step, the same on every path."""
+
+from ..dispatch import dispatched
+from . import reference
+from .alias import WalkTable, walk_table
+
+walk = dispatched(reference.walk)
+first_visits = dispatched(reference.first_visits)
+
+__all__ = ["WalkTable", "first_visits", "walk", "walk_table"]

@@ -1,0 +1,79 @@
+import numpy as np
+import torch
+from torch import Tensor
+
+from ..compiled import Array, block_rows, jit, map_blocks, unsigned, view
+from ..intrinsics import prefetch
+from ..random_cpu import hashed
+from .alias import COIN, WalkTable
+
+ABREAST = 64  # walks that step together, so that their cache misses overlap
+
+
+@jit
+def _walk(
+    start: int, stop: int, table: tuple[Array, ...], seed: int, walks: Array, edges: Array, coins: Array
+) -> None:
+    indptr, neighbors, odds, aliases = table
+    for base in range(start, stop, ABREAST):
+        count = min(ABREAST, stop - base)
+        for step in range(1, walks.shape[1]):
+            for lane in range(count):
+                here = unsigned(walks[base + lane, step - 1])
+                first, bits = indptr[here], hashed(seed, base + lane, step)
+                degree = indptr[here + unsigned(1)] - first
+                edges[lane], coins[lane] = (
+                    first + ((bits >> 31) * degree >> 32) if degree else -1,
+                    bits & (COIN - 1),
+                )
+                prefetch(neighbors, edges[lane])
+            for lane in range(count):
+                edge = edges[lane]
+                if edge < 0:
+                    there = walks[base + lane, step - 1]
+                elif len(odds) and coins[lane] >= odds[edge]:
+                    there = aliases[edge]
+                else:
+                    there = neighbors[edge]
+                walks[base + lane, step] = there
+                prefetch(indptr, there)
+
+
+def walk(table: WalkTable, starts: Tensor, length: int, seed: int) -> Tensor:
+    arrays, walks = tuple(map(view, table)), np.empty((len(starts), length), np.int32)
+    walks[:, 0] = view(starts)
+    map_blocks(
+        lambda start, stop, *lanes: _walk(start, stop, arrays, seed, walks, *lanes),
+        len(walks),
+        block_rows(len(walks), walks.size),
+        lambda: (np.empty(ABREAST, np.int64), np.empty(ABREAST, np.int64)),
+    )
+    return torch.from_numpy(walks)
+
+
+@jit
+def _first_visits(walks: Array, visits: Array, table: Array) -> None:
+    """`table` is an open-addressed set of (row, node), at most a quarter full of the current row."""
+    mask = unsigned(len(table) - 1)
+    table[:] = -1
+    for row in range(len(walks)):
+        for step in range(walks.shape[1]):
+            node = walks[row, step]
+            if node >= 0:
+                key, slot = row << 32 | node, unsigned(node * 0x9E3779B1 >> 15) & mask
+                while table[slot] >> 32 == row and table[slot] != key:
+                    slot = (slot + unsigned(1)) & mask
+                node = -1 if table[slot] == key else node
+                table[slot] = key
+            visits[row, step] = node
+
+
+def first_visits(walks: Tensor) -> Tensor:
+    nodes, visits = view(walks, torch.int32), np.empty(walks.shape, np.int32)
+    map_blocks(
+        lambda start, stop, table: _first_visits(nodes[start:stop], visits[start:stop], table),
+        len(nodes),
+        block_rows(len(nodes), nodes.size),
+        lambda: (np.empty(8 << nodes.shape[1].bit_length(), np.int64),),
+    )
+    return torch.from_numpy(visits)
