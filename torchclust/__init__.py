@@ -14,14 +14,19 @@ from ._table import METHODS as _METHODS
 
 __version__ = "0.1.0"
 
-_SUBMODULES = ("generators", "metrics")
+_SUBMODULES = ("embedding", "generators", "metrics")
 _HOMES = {
     "Clustering": "core.clustering",
+    "Connectivity": "methods.local.definition",
     "Graph": "core.graph",
+    "Hippocluster": "methods.walks.streaming",
     "TorchclustError": "core.errors",
     "TorchclustWarning": "core.errors",
-    "as_graph": "api",
-    "cluster": "api",
+    "as_graph": "api.inputs",
+    "cluster": "api.cluster",
+    "local_cluster": "methods.local.local_cluster",
+    "sweep": "api.sweep",
+    "random_walks": "methods.walks.random_walks",
     "read_graph": "io.read",
     **_METHODS,
 }

@@ -24,15 +24,15 @@ def cluster(
 
     A method's own options are flags too, such as --inflation 1.5: 'torchclust methods NAME' lists them.
     """
-    from torchclust import api
+    from torchclust.api import cluster as api
     from torchclust.core.atomic import check_writable
     from torchclust.core.devices import resolve_device
-    from torchclust.core.options import options_of, resolve_options
+    from torchclust.core.options import resolve_options
     from torchclust.io.write import write_clusters
     from torchclust.metrics import modularity
 
     started = time.perf_counter()
-    known = options_of(api.find_method(method))
+    known = api.accepted_options(method)
     bare, options = arguments.parse_words(words, known)
     resolve_options(method, known, options)
     resolve_device(device)
@@ -41,11 +41,13 @@ def cluster(
     result = api.cluster(
         graph, method, device=device, seed=seed, **(arguments.wants_progress(known, quiet) | options)
     )
+    if result.info.get("rank"):  # every rank has the result, and the first writes it
+        return
     write_clusters(result, output)
     if not quiet:
         info = result.info
         say(
-            f"{method}: {result.n_clusters:,} clusters, modularity {modularity(graph, result):.3f}, "
+            f"{info['method']}: {result.n_clusters:,} clusters, modularity {modularity(graph, result):.3f}, "
             f"on {info['device']} in {info['seconds']:.2f} s ({time.perf_counter() - started:.2f} s with files)"
             + ("" if info["converged"] else f"; not converged after {info['iterations']} iterations")
         )

@@ -13,7 +13,7 @@ from torchclust._table import METHODS
 @click.argument("name", required=False)
 def methods(name: str | None) -> None:
     """List the methods, or the options of method NAME."""
-    from torchclust.api import find_method
+    from torchclust.api.cluster import find_method
     from torchclust.core.options import describe, options_of
 
     if name is None:

@@ -1,5 +1,7 @@
 """Choosing a device."""
 
+import os
+
 import torch
 
 from .errors import DeviceError
@@ -15,6 +17,8 @@ def resolve_device(device: str | torch.device, current: torch.device | None = No
         if current is not None and current.type != "cpu":
             return current
         device = "cuda" if torch.cuda.is_available() else "cpu"
+    if device == "cuda" and torch.cuda.device_count() > 1 and os.environ.get("LOCAL_RANK", "").isdecimal():
+        device = f"cuda:{os.environ['LOCAL_RANK']}"  # under torchrun, each process takes its own
     try:
         wanted = torch.device(device)
     except (RuntimeError, TypeError) as error:

@@ -26,6 +26,10 @@ class DeviceError(TorchclustError, RuntimeError):
     """A device is absent, out of memory, or lacks an operation."""
 
 
+class DeviceMemoryError(DeviceError):
+    """A device ran out of memory."""
+
+
 class MissingExtraError(TorchclustError, ImportError):
     """An optional dependency is not installed."""
 

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 import torch
 from torch import Tensor
 
+from torchclust_kernels.scatter import scatter_sum
 from torchclust_kernels.sparse import Csr, wide_float
 
 from .devices import resolve_device
@@ -86,6 +87,12 @@ class Graph:
         if self._given_weights is not None:
             return self._given_weights
         return self._adjacency.values.to(wide_float(self.device)) * self._largest_weight
+
+    @cached_property
+    def _strengths(self) -> tuple[Tensor, float]:
+        """Each node's sum of relative weights, and the sum of those."""
+        strengths = scatter_sum(self._adjacency.values, self._adjacency.rows(), self.n_nodes)
+        return strengths.float(), float(strengths.sum())
 
     @cached_property
     def _position_of(self) -> dict[Hashable, int]:

@@ -6,8 +6,6 @@ from torch import Tensor
 from torchclust_kernels.moves import move_nodes
 from torchclust_kernels.sparse import Csr
 
-from .labels import inverse
-
 SWEEPS = 6
 
 
@@ -16,9 +14,3 @@ def local_order(adjacency: Csr) -> Tensor:
     nodes = torch.arange(adjacency.n_rows, device=adjacency.device)
     groups, _ = move_nodes(adjacency, torch.ones_like(nodes).float(), nodes, 0.0, 0, SWEEPS)
     return torch.argsort(groups, stable=True)
-
-
-def renumbered(matrix: Csr, order: Tensor) -> Csr:
-    """The square matrix in which node `order[i]` is node `i`. Each row keeps the order of its entries."""
-    matrix = matrix.take(order)
-    return matrix._replace(indices=inverse(order).int()[matrix.indices])

@@ -7,6 +7,8 @@ from pathlib import Path
 import psutil
 import torch
 
+from torchclust_kernels.blocks import free_device_bytes
+
 from .errors import InputError, LimitError
 
 _UNITS = ["", "k", "m", "g", "t"]
@@ -29,9 +31,8 @@ def format_size(n_bytes: float) -> str:
 
 def free_memory(device: torch.device) -> int:
     """Bytes that can still be allocated on the device."""
-    if device.type == "cuda":
-        cached = torch.cuda.memory_reserved(device) - torch.cuda.memory_allocated(device)
-        return torch.cuda.mem_get_info(device)[0] + cached
+    if (free := free_device_bytes(device)) is not None:
+        return free
     free = psutil.virtual_memory().available
     with suppress(OSError, ValueError):  # a container's ceiling is invisible to psutil
         ceiling = int(Path("/sys/fs/cgroup/memory.max").read_text())

@@ -10,10 +10,13 @@ from typing import Any, Concatenate, ParamSpec
 import torch
 
 from torchclust_kernels import dispatch
+from torchclust_kernels.blocks import is_out_of_memory
+from torchclust_kernels.dense import full_precision
+from torchclust_kernels.sparse import wide_float
 
 from .clustering import Clustering
 from .convert import to_graph
-from .errors import InputError, unknown
+from .errors import DeviceError, DeviceMemoryError, InputError, LimitError, unknown
 from .graph import Graph
 from .options import options_of, resolve_options
 
@@ -27,8 +30,19 @@ def running(name: str, device: torch.device) -> Iterator[dict[str, Any]]:
         raise unknown("TORCHCLUST_KERNELS", dispatch.mode(), dispatch.MODES)
     record: dict[str, Any] = {"method": name, "device": str(device)}
     started = time.perf_counter()
-    with dispatch.recording() as kernels, torch.no_grad():
-        yield record
+    try:
+        with dispatch.recording() as kernels, torch.no_grad(), full_precision():
+            yield record
+    except RuntimeError as error:
+        if is_out_of_memory(error):
+            raise DeviceMemoryError(
+                f"{name} ran out of memory on {device}, even with small blocks: free some, or use device='cpu'"
+            ) from error
+        if isinstance(error, NotImplementedError) and device.type != "cpu":
+            raise DeviceError(
+                f"{name} needs an operation that {device.type} lacks ({error!s:.120}): use device='cpu'"
+            ) from error
+        raise
     record.update(kernels=kernels, seconds=time.perf_counter() - started)
 
 
@@ -62,6 +76,20 @@ def method(
         return result
 
     return run  # type: ignore[return-value]
+
+
+def require_float64(name: str, device: torch.device) -> None:
+    if wide_float(device) != torch.float64:
+        raise DeviceError(f"{name} needs float64, which {device.type} lacks: use device='cpu'")
+
+
+def check_size(name: str, size: int, unit: str, limit: int | None, instead: str) -> None:
+    """For methods whose cost grows faster than the graph."""
+    if limit is not None and size > limit:
+        raise LimitError(
+            f"{name} would take very long on {size:,} {unit}, past its limit of {limit:,}: "
+            f"lift it with size_limit=None, or use {instead}, which scales"
+        )
 
 
 def check_n_clusters(n_clusters: int | None, n_nodes: int) -> None:

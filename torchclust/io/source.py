@@ -47,6 +47,7 @@ class Source:
     def __init__(self, origin: Any, encoding: str | None = None) -> None:
         self.notes: list[str] = []
         self.members: list[str] = []  # of a zip archive that is itself the format
+        self.guessed_encoding: str | None = None
         self._encoding, self._is_text = encoding, False
         self.name, self.data = _read(origin)
         self._file_name = _PACKED_SUFFIX.sub("", os.path.basename(self.name).lower())
@@ -148,7 +149,7 @@ class Source:
                 for start in range(0, len(data), _CHUNK):
                     decoder.decode(data[start : start + _CHUNK], final=start + _CHUNK >= len(data))
             except UnicodeDecodeError:
-                encoding = "cp1252"
+                encoding = self.guessed_encoding = "cp1252"
                 if b"\0" not in data:
                     self.assume("not UTF-8, so read as Windows-1252; if names look wrong, pass encoding=")
         try:

@@ -8,14 +8,12 @@ from torchclust_kernels.scatter import scatter_count, scatter_max, scatter_sum
 from torchclust_kernels.sparse import Csr
 
 
-def attractor_labels(flow: Csr) -> Tensor:
-    """Label each node with the core of attractors that its flow reaches.
+def attractor_labels(rows: Tensor, cols: Tensor, n_nodes: int) -> Tensor:
+    """Label each node with the core of attractors that its `main_arcs` reach.
 
     Attractors are the nodes that keep flow of their own, and a connected group of them is a core.
     A node that reaches several cores goes to the one with most attractors, then the lowest index.
     """
-    n_nodes = flow.n_rows
-    rows, cols = _main_arcs(flow)
     is_attractor = scatter_count(rows[rows == cols], n_nodes) > 0
     in_core = is_attractor[rows] & is_attractor[cols]
     core = components(rows[in_core], cols[in_core], n_nodes)
@@ -32,14 +30,14 @@ def attractor_labels(flow: Csr) -> Tensor:
     )
 
 
-def _main_arcs(flow: Csr) -> tuple[Tensor, Tensor]:
+def main_arcs(flow: Csr, first_row: int = 0) -> tuple[Tensor, Tensor]:
     """The arcs that carry clearly more than the node's own loop, or about as much if the loop is largest."""
     n_nodes, rows, cols, values = flow.n_rows, flow.rows(), flow.indices.long(), flow.values
     peak = scatter_max(values, rows, n_nodes)
-    loop = scatter_max(values * (rows == cols), rows, n_nodes)
+    loop = scatter_max(values * (rows + first_row == cols), rows, n_nodes)
     bar = torch.where(loop < peak, torch.minimum(0.999 * loop + 0.001 * peak, peak), loop / 1.01)
     above = values >= bar[rows]
     rows, cols, values = rows[above], cols[above], values[above]
     share = scatter_sum(values, rows, n_nodes) / (scatter_count(rows, n_nodes) + 1)
     above = values >= share[rows]
-    return rows[above], cols[above]
+    return rows[above] + first_row, cols[above]

@@ -1,12 +1,17 @@
 """Flow matrices. Row `i` is the flow out of node `i` (a column, in the papers)."""
 
+from typing import Annotated
+
 import torch
 from torch import Tensor
 
 from torchclust.core.memory import Budget
+from torchclust.core.options import Bounds
 from torchclust_kernels.expand import Pruning, TooManyEntries, descending, expand_inflate
 from torchclust_kernels.scatter import scatter_max, scatter_sum
 from torchclust_kernels.sparse import Csr
+
+Inflation = Annotated[float, Bounds(above=1, at_most=30)]
 
 BYTES_PER_ENTRY = 8
 BYTES_PER_ROW = 64
@@ -14,11 +19,16 @@ MAX_WORK_BYTES = 4 << 30
 SAMPLED_ROWS = 128
 
 
+def default_loops(adjacency: Csr) -> Tensor:
+    """Each node's largest weight, or 1 if it has no edge."""
+    return scatter_max(adjacency.values, adjacency.rows(), adjacency.n_rows, empty=1)
+
+
 def transition_matrix(adjacency: Csr, loops: Tensor | None = None) -> Csr:
-    """Give each node a loop, by default of its largest weight, and make each row sum to 1."""
+    """Give each node a loop, and make each row sum to 1."""
     n_nodes, device, rows = adjacency.n_rows, adjacency.device, adjacency.rows()
     if loops is None:
-        loops = scatter_max(adjacency.values, rows, n_nodes, empty=1)
+        loops = default_loops(adjacency)
     indptr = adjacency.indptr + torch.arange(n_nodes + 1, device=device)
     slots = torch.cat([indptr[:-1], torch.arange(adjacency.nnz, device=device) + rows + 1])
     nodes = torch.arange(n_nodes, device=device, dtype=torch.int32)
@@ -37,12 +47,12 @@ class Expander:
         self.budget, self.remedy = budget, remedy
         self.work_bytes = min(budget.n_bytes // 4, MAX_WORK_BYTES)
 
-    def __call__(self, left: Csr, right: Csr, inflation: float, pruning: Pruning) -> tuple[Csr, Tensor]:
+    def __call__(
+        self, left: Csr, right: Csr, inflation: float, pruning: Pruning, also_held: int = 0
+    ) -> tuple[Csr, Tensor]:
         # The right matrix is indexed as well as held, and the result is gathered from its blocks.
-        held = (
-            BYTES_PER_ENTRY * (2 * right.nnz + (0 if left is right else left.nnz))
-            + BYTES_PER_ROW * left.n_rows
-        )
+        held = BYTES_PER_ENTRY * (2 * right.nnz + (0 if left is right else left.nnz) + also_held)
+        held += BYTES_PER_ROW * left.n_rows
         max_entries = (self.budget.n_bytes - self.work_bytes - held) // (2 * BYTES_PER_ENTRY)
         try:
             self._refuse_early(left, right, inflation, pruning, max_entries)

@@ -5,39 +5,22 @@ until it has pooled in attractors. Loops, pruning, stopping and the reading of c
 `mcl` program, so that `exact=True` gives its answer.
 """
 
-from typing import Annotated, NamedTuple
-
-from torch import Tensor
-
 from torchclust.core.clustering import Clustering
 from torchclust.core.graph import Graph
-from torchclust.core.labels import inverse
-from torchclust.core.locality import local_order, renumbered
-from torchclust.core.memory import Budget
 from torchclust.core.method import method
-from torchclust.core.options import Bounds, Count, Fraction, MemoryLimit, Whole
-from torchclust.core.progress import progress_bar
+from torchclust.core.options import Count, FilePath, Fraction, MemoryLimit, Whole
 from torchclust_kernels.expand import Pruning
 from torchclust_kernels.sparse import Csr
 
-from .attractors import attractor_labels
-from .matrix import Expander, transition_matrix
-
-Inflation = Annotated[float, Bounds(above=1, at_most=30)]
+from .attractors import attractor_labels, main_arcs
+from .matrix import Inflation, transition_matrix
+from .run import FlowRun, Outcome, RunSettings
 
 SETTLED_CHAOS = 1e-4
 # From this round on inflation creeps up, which tips flows that are balanced on a knife edge.
 CREEP_FROM, CREEP = 40, 1.001
 # What the default mode neglects; see `Pruning`.
 SKIP, FLOOR = 3e-5, 1e-5
-# Past this size a row of sums no longer stays in a core's cache, and the order of the nodes matters.
-CACHED_NODES = 1 << 15
-
-
-class Outcome(NamedTuple):
-    labels: Tensor
-    iterations: int
-    converged: bool
 
 
 @method
@@ -52,6 +35,8 @@ def mcl(
     recover_mass: Fraction = 0.9,
     max_iter: Count = 10_000,
     memory_limit: MemoryLimit = None,
+    checkpoint: FilePath | None = None,
+    distributed: bool = False,
     progress: bool = False,
 ) -> Clustering:
     """Markov clustering: many small, tight clusters; the standard for protein networks.
@@ -67,6 +52,8 @@ def mcl(
         recover_mass: The share of a node's flow that pruning should leave (-pct, as a fraction).
         max_iter: The most rounds.
         memory_limit: Bytes, or text such as "4GB"; by default the device's free memory.
+        checkpoint: A file in which the run saves itself, and from which it resumes.
+        distributed: Share the flow among the processes that torchrun started.
         progress: Show a progress bar.
 
     Example:
@@ -75,8 +62,9 @@ def mcl(
         [{0, 1, 2}, {3, 4, 5}]
     """
     pruning = mcl_pruning(prune, select, recover, recover_mass, exact)
-    outcome = simulate_flow(graph._adjacency, inflation, pruning, max_iter, memory_limit, progress)
-    return Clustering.from_labels(graph, **outcome._asdict())
+    settings = RunSettings(max_iter, memory_limit, checkpoint, distributed, progress)
+    labels, info = simulate_flow(graph._adjacency, inflation, pruning, settings)
+    return Clustering.from_labels(graph, labels, **info)
 
 
 def mcl_pruning(prune: float, select: int, recover: int, recover_mass: float, exact: bool) -> Pruning:
@@ -84,24 +72,14 @@ def mcl_pruning(prune: float, select: int, recover: int, recover_mass: float, ex
     return Pruning(0.99999 * prune, select, recover, recover_mass, *neglect)
 
 
-def simulate_flow(
-    arcs: Csr, inflation: float, pruning: Pruning, max_iter: int, memory_limit: MemoryLimit, progress: bool
-) -> Outcome:
+def simulate_flow(arcs: Csr, inflation: float, pruning: Pruning, settings: RunSettings) -> Outcome:
     """MCL on a matrix without loops, which may be directed."""
     remedy = "keep less flow with a higher inflation, lower select and recover, or exact=False"
-    expand = Expander(Budget(memory_limit, arcs.device), remedy)
-    flow = transition_matrix(arcs)
-    order = local_order(arcs) if arcs.device.type == "cpu" and arcs.n_rows > CACHED_NODES else None
-    flow = flow if order is None else renumbered(flow, order)
-    iteration, converged = 0, False
-    with progress_bar(progress, "mcl", unit="round") as bar:
-        while iteration < max_iter and not converged:
-            iteration += 1
-            power = inflation * CREEP ** min(max(iteration - CREEP_FROM, 0), 2000)
-            flow, chaos = expand(flow, flow, power, pruning)
-            worst = float(chaos.max())
-            converged = worst < SETTLED_CHAOS
-            bar.set_postfix(chaos=worst, entries=flow.nnz, refresh=False)
-            bar.update()
-    flow = flow if order is None else renumbered(flow, inverse(order))
-    return Outcome(attractor_labels(flow), iteration, converged)
+    with FlowRun.open("mcl", arcs, [inflation, *pruning], settings, remedy) as run:
+        flow = run.saved_flow or run.own_rows(transition_matrix(arcs))
+        while run.goes_on():
+            power = inflation * CREEP ** min(max(run.rounds + 1 - CREEP_FROM, 0), 2000)
+            flow, chaos = run.expand(flow, flow, power, pruning)
+            run.end_round(flow, converged=run.team.maximum(chaos) < SETTLED_CHAOS)
+        rows, cols = (run.original(run.team.gather(ends)) for ends in main_arcs(flow, run.first_row))
+        return run.outcome(attractor_labels(rows, cols, arcs.n_rows))

@@ -1,0 +1,108 @@
+"""Several gloo ranks on the loopback address."""
+
+import json
+import os
+import socket
+import subprocess
+import sys
+
+import pytest
+
+import torchclust as tc
+
+SETTINGS = {"n_nodes": 1500, "mean_degree": 10, "max_degree": 40, "max_community": 60}
+BUFFER_ENTRIES = 40_000
+RANK = f"""
+import json, os, sys, torch.distributed as dist, torchclust as tc
+from torchclust.methods.flow import checkpoint, run, shards
+shards.EXCHANGE_BYTES, checkpoint.WORK_PER_SAVE = {8 * BUFFER_ENTRIES}, 0
+graph, end_round = tc.generators.lfr(**{SETTINGS})[0], run.FlowRun.end_round
+def end_or_die(self, *arguments, **options):
+    if sys.argv[1] == "die" and self.rounds == 3 and self.team.rank == 1:
+        os._exit(9)
+    end_round(self, *arguments, **options)
+run.FlowRun.end_round = end_or_die
+dist.init_process_group("gloo")
+results = [getattr(tc, name)(graph, distributed=True, checkpoint=name) for name in ("mcl", "rmcl")]
+print(json.dumps([(result.labels.tolist(), result.info) for result in results]))
+"""
+ENVIRONMENT = os.environ | {"MASTER_ADDR": "127.0.0.1", "GLOO_SOCKET_IFNAME": "lo", "OMP_NUM_THREADS": "1"}
+
+pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="names Linux's loopback interface")
+
+
+def free_port():
+    with socket.create_server(("127.0.0.1", 0)) as probe:
+        return str(probe.getsockname()[1])
+
+
+def launch(n_ranks, fate, folder):
+    shared = ENVIRONMENT | {"MASTER_PORT": free_port(), "WORLD_SIZE": str(n_ranks)}
+    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
+    ranks = [
+        subprocess.Popen(
+            [sys.executable, "-c", RANK, fate], env=shared | {"RANK": str(rank)}, cwd=folder, **pipes
+        )
+        for rank in range(n_ranks)
+    ]
+    try:
+        return [rank.communicate(timeout=240) for rank in ranks]
+    finally:
+        for rank in ranks:
+            rank.kill()
+
+
+def assert_like_one_process(outputs):
+    graph, _ = tc.generators.lfr(**SETTINGS)
+    alone = [tc.mcl(graph), tc.rmcl(graph)]
+    for out, err in outputs:
+        assert out, err
+        for (labels, info), expected in zip(json.loads(out.splitlines()[-1]), alone, strict=True):
+            assert tc.metrics.ari(labels, expected) >= 0.999
+            assert info["peak_flow_entries"] <= 1.5 / len(outputs) * expected.info["peak_flow_entries"]
+            assert (
+                0
+                < info["peak_exchange_entries"]
+                <= max(BUFFER_ENTRIES, expected.info["peak_flow_entries"] // 2)
+            )
+
+
+def test_three_ranks_share_the_flow_and_agree_with_one(tmp_path):
+    assert_like_one_process(launch(3, "live", tmp_path))
+
+
+def test_a_lost_rank_is_an_error_and_the_checkpoint_resumes(tmp_path):
+    assert "DeviceError: rank 0 lost contact" in launch(2, "die", tmp_path)[0][1]
+    outputs = launch(2, "live", tmp_path)
+    assert_like_one_process(outputs)
+    assert json.loads(outputs[0][0].splitlines()[-1])[0][1]["resumed_at"] == 3
+
+
+def test_the_command_runs_under_torchrun_and_writes_once(file):
+    torchrun = [
+        "-m",
+        "torch.distributed.run",
+        "--nproc-per-node=2",
+        "--master-addr=127.0.0.1",
+        f"--master-port={free_port()}",
+    ]
+    job = [
+        "-m",
+        "torchclust",
+        "cluster",
+        file("a b\nb c\nx y\n"),
+        "--method",
+        "mcl",
+        "--distributed",
+        "--device",
+        "cpu",
+    ]
+    output = subprocess.run(
+        [sys.executable, *torchrun, *job], env=ENVIRONMENT, capture_output=True, text=True, timeout=240
+    )
+    assert output.stdout == "node\tcluster\na\t0\nb\t0\nc\t0\nx\t1\ny\t1\n", output.stderr
+
+
+def test_without_torchrun_it_says_so():
+    with pytest.raises(ValueError, match="torchrun"):
+        tc.mcl([(0, 1)], distributed=True)

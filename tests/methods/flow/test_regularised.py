@@ -1,0 +1,56 @@
+import networkx as nx
+import numpy as np
+import pytest
+import torch
+
+import torchclust as tc
+from tests.support.graphs import partition, random_adjacency, weighted
+from torchclust.methods.flow import rmcl
+from torchclust.methods.flow.mlr_mcl import heavy_edge_matching
+from torchclust.methods.flow.ps_mcl import GROWTH, shotgun_groups
+from torchclust_kernels.expand import Pruning
+
+
+def test_rmcl_follows_the_dense_definition(monkeypatch, kernel_path):
+    monkeypatch.setattr(rmcl, "PRUNING", Pruning(0, 1000, 0, 0))
+    adjacency = nx.to_numpy_array(weighted(nx.gnp_random_graph(60, 0.08, seed=4)))
+    walk = adjacency + np.diag(np.maximum(adjacency.max(1), 1e-9))
+    flow = walk = walk / walk.sum(1, keepdims=True)
+    for _ in range(8):
+        flow = (walk @ flow) ** 3
+        flow /= flow.sum(1, keepdims=True)
+    assert partition(tc.rmcl(adjacency, inflation=3, max_iter=8, tolerance=0).labels) == partition(
+        flow.argmax(1)
+    )
+
+
+@pytest.mark.parametrize("method", ["rmcl", "mlr_mcl", "ps_mcl"])
+def test_recovers_communities_that_mcl_fragments(method, device):
+    graph, truth = tc.generators.lfr(1500, mean_degree=14, max_degree=40, max_community=100)
+    result = tc.cluster(graph, method, device=device)
+    assert tc.metrics.nmi(result, truth) > 0.95
+    assert method == "rmcl" or result.info["level_sizes"][-1] < 750
+
+
+def test_matching_pairs_neighbours_and_takes_the_heaviest_edge(device):
+    adjacency = random_adjacency(200, 0.03)
+    adjacency = adjacency.with_values(adjacency.values + 1e-3 * (adjacency.rows() + adjacency.indices) / 400)
+    edges = {
+        frozenset(pair): weight
+        for *pair, weight in zip(
+            adjacency.rows().tolist(), adjacency.indices.tolist(), adjacency.values.tolist(), strict=True
+        )
+    }
+    pairs = {
+        group for group in partition(heavy_edge_matching(adjacency.to(device), None, 0)) if len(group) > 1
+    }
+    assert pairs <= edges.keys()
+    assert max(edges, key=edges.get) in pairs
+    assert len(pairs) > 70
+
+
+def test_shotgun_coarsening_cannot_collapse_a_graph(device):
+    star = tc.as_graph(nx.wheel_graph(300))._adjacency.to(device)
+    groups = partition(shotgun_groups(star, torch.ones(300, device=device), 0))
+    assert 2 < max(map(len, groups)) <= GROWTH
+    assert all(nx.is_connected(nx.wheel_graph(300).subgraph(group)) for group in groups)

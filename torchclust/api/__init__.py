@@ -1,0 +1,1 @@
+"""The front door: any input, any method, any device."""

@@ -1,0 +1,117 @@
+"""`cluster`."""
+
+import importlib
+import inspect
+from collections.abc import Callable
+from typing import Any
+
+import torch
+
+from torchclust._table import DEFAULT_METHOD, METHODS
+from torchclust.core.clustering import Clustering
+from torchclust.core.devices import resolve_device
+from torchclust.core.errors import DeviceMemoryError, InputError, unknown, warn
+from torchclust.core.graph import Graph
+from torchclust.core.labels import by_size
+from torchclust.core.method import running
+from torchclust.core.options import Count, Seed, options_of, resolve_options
+from torchclust.methods.regroup import absorb_small
+
+from .count_search import KNOBS, search_count
+from .inputs import as_graph
+
+
+def find_method(name: str) -> Callable[..., Clustering]:
+    if not isinstance(name, str) or name not in METHODS:
+        raise unknown("method", name, METHODS)
+    return getattr(importlib.import_module(f"torchclust.{METHODS[name]}"), name)
+
+
+def cluster(
+    graph: Any,
+    method: str = DEFAULT_METHOD,
+    *,
+    device: str | torch.device = "auto",
+    seed: Seed = 0,
+    n_clusters: Count | None = None,
+    min_cluster_size: Count | None = None,
+    **options: Any,
+) -> Clustering:
+    """Cluster a graph.
+
+    Args:
+        graph: Anything that `as_graph` takes, a path included.
+        method: The name of a method; `torchclust methods` lists them.
+        device: "auto" takes CUDA when present, else the CPU, and goes to the CPU if CUDA runs out of memory.
+        seed: For the methods that draw random numbers.
+        n_clusters: The number of clusters. For a method without that option, its resolution or inflation is
+            searched, and a warning says if the number could only be approached.
+        min_cluster_size: Smaller clusters are merged into the neighbouring cluster that they have most weight to.
+        **options: The method's own options.
+    """
+    common = {"device": device, "seed": seed, "n_clusters": n_clusters, "min_cluster_size": min_cluster_size}
+    # A wrong option should not wait for a large file.
+    _, seed, n_clusters, min_cluster_size = resolve_options("cluster", options_of(cluster), common).values()
+    method = "leiden" if method == "auto" and n_clusters else method
+    function, known = find_method(method), options_of(find_method(method))
+    options |= {name: value for name, value in (("seed", seed), ("n_clusters", n_clusters)) if name in known}
+    if method == "leiden":
+        options.pop("progress", None)
+    resolve_options(method, known, options)
+    knob = None if not n_clusters or "n_clusters" in known else _knob(method, known, options)
+    resolve_device(device)
+    graph = as_graph(graph)
+
+    def run(on: Graph) -> Clustering:
+        def attempt(**setting: Any) -> Clustering:
+            result = function(on, **options, **setting)
+            return _without_small(on, result, min_cluster_size) if min_cluster_size else result
+
+        return search_count(attempt, knob, n_clusters, on) if knob and n_clusters else attempt()
+
+    target = resolve_device(device, graph.device)
+    try:
+        with running(method, target):
+            moved = graph.to(target)
+        return run(moved)
+    except DeviceMemoryError:
+        if device != "auto":
+            raise
+    moved = graph.to("cpu")
+    warn(
+        f"{method} ran out of memory on {target}, so it runs on the CPU; pass device='cpu' to go there at once"
+    )
+    return run(moved)
+
+
+def accepted_options(method: str) -> dict[str, inspect.Parameter]:
+    """The method's options, and those that `cluster` adds to any method."""
+    added = {name: option for name, option in options_of(cluster).items() if name not in ("device", "seed")}
+    return added | options_of(find_method(method))
+
+
+def _knob(method: str, known: dict[str, inspect.Parameter], options: dict[str, Any]) -> str:
+    knob = next((name for name in KNOBS if name in known), None)
+    if knob is None:
+        raise InputError(
+            f"{method} finds the number of clusters itself: drop n_clusters, or use leiden, spectral or hippocluster"
+        )
+    for name in (knob, "checkpoint"):
+        if options.get(name) is not None:
+            raise InputError(
+                f"n_clusters searches over runs with different {knob}, so {name} cannot be given with it: drop one"
+            )
+    return knob
+
+
+def _without_small(graph: Graph, result: Clustering, least_size: int) -> Clustering:
+    if not graph._adjacency.nnz:
+        return result
+    labels = by_size(absorb_small(graph._adjacency, result.labels, least_size))
+    # These speak of the clusters by their old numbers.
+    details = {
+        name: value
+        for name, value in result.details.items()
+        if name not in ("memberships", "overlap", "cores")
+    }
+    return Clustering(labels, graph._names, result.info | {"min_cluster_size": least_size}, details)

@@ -1,0 +1,44 @@
+"""Reaching a number of clusters with a method that has only a resolution or an inflation."""
+
+import math
+from collections.abc import Callable
+
+from torchclust.core.clustering import Clustering
+from torchclust.core.errors import warn
+from torchclust.core.graph import Graph
+from torchclust.core.method import check_n_clusters
+
+# The option's value at a step x of the search, and the range of x. The count rises with x.
+KNOBS: dict[str, tuple[Callable[[float], float], float, float]] = {
+    "resolution": (lambda x: 2.0**x, -64, 64),
+    "inflation": (lambda x: min(1 + 2.0**x, 30), -4, 5),
+}
+MOST_RUNS = 24
+
+
+def search_count(run: Callable[..., Clustering], knob: str, wanted: int, graph: Graph) -> Clustering:
+    """Widen a bracket by doubling steps, then halve it."""
+    check_n_clusters(wanted, graph.n_nodes)
+    value_at, lowest, highest = KNOBS[knob]
+    low, high, x = -math.inf, math.inf, 0.0
+    best = result = run(**{knob: value_at(x)})
+    for _ in range(MOST_RUNS):
+        if result.n_clusters == wanted:
+            break
+        low, high = (x, high) if result.n_clusters < wanted else (low, x)
+        x = (
+            min(max(2 * x + (1 if high == math.inf else -1), lowest), highest)
+            if math.isinf(high - low)
+            else (low + high) / 2
+        )
+        if x in (low, high) or high - low < 1e-3:
+            break
+        result = run(**{knob: value_at(x)})
+        best = min(best, result, key=lambda found: abs(found.n_clusters - wanted))
+    best.info |= {"n_clusters_wanted": wanted, "n_clusters_reached": best.n_clusters == wanted}
+    if best.n_clusters != wanted:
+        warn(
+            f"no {knob} gives n_clusters={wanted}: the nearest is {best.n_clusters:,}, at {best.info['options'][knob]:.4g}; "
+            "spectral and hippocluster give any number"
+        )
+    return best

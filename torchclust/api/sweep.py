@@ -1,0 +1,66 @@
+"""`sweep`."""
+
+from statistics import fmean
+from typing import Any
+
+import torch
+
+from torchclust import metrics
+from torchclust.core.errors import InputError
+from torchclust.core.table import Table
+
+from .cluster import cluster
+from .inputs import as_graph
+
+COLUMNS = ["n_clusters", "largest", "modularity", "conductance", "stability", "seconds"]
+
+
+def sweep(
+    graph: Any, method: str, *, device: str | torch.device = "auto", seed: int = 0, **options: Any
+) -> Table:
+    """Run a method at each of several values of one option, as in `sweep(graph, "mcl", inflation=[1.4, 2, 4])`.
+
+    The table has a row for each value: `n_clusters`, the size of the `largest`, `modularity`, `conductance`,
+    `seconds`, and `stability`, the mean adjusted Rand index with the results at the values on either side.
+    A run of stable rows marks a natural scale. Each row also holds its `result`.
+
+    Args:
+        graph: Anything that `as_graph` takes.
+        method: The name of a method.
+        device: As for `cluster`.
+        seed: As for `cluster`.
+        **options: One with a list of values, and any others that stay fixed.
+    """
+    listed = {
+        name: value.tolist() if getattr(value, "ndim", 0) == 1 else value for name, value in options.items()
+    }
+    swept = [
+        name
+        for name, value in listed.items()
+        if isinstance(value, list | tuple | range) and name not in ("initial", "grid")
+    ]
+    if len(swept) != 1 or not listed[swept[0]]:
+        raise InputError(
+            f"sweep got lists of values for {swept or 'no option'}: give exactly one, such as resolution=[0.5, 1, 2]"
+        )
+    option, graph = swept[0], as_graph(graph)
+    results = [
+        cluster(graph, method, device=device, seed=seed, **options | {option: value})
+        for value in listed[option]
+    ]
+    agreements = [metrics.ari(results[index], results[index + 1]) for index in range(len(results) - 1)]
+    title = "n_clusters_wanted" if option == "n_clusters" else option
+    rows = [
+        {
+            title: value,
+            "n_clusters": result.n_clusters,
+            "largest": int(result.sizes[:1].sum()),
+            "modularity": metrics.modularity(graph, result),
+            "conductance": metrics.conductance(graph, result),
+            "stability": fmean(agreements[max(index - 1, 0) : index + 1] or [float("nan")]),
+            "seconds": result.info["seconds"],
+            "result": result,
+        }
+        for index, (value, result) in enumerate(zip(listed[option], results, strict=True))
+    ]
+    return Table([title, *COLUMNS], rows, {"method": method, "option": option})

@@ -1,0 +1,138 @@
+"""Mini-batch k-means, after Sculley, "Web-scale k-means clustering", seeded by greedy k-means++."""
+
+from typing import Any, NamedTuple
+
+import torch
+from torch import Tensor
+
+from torchclust.core.errors import InputError
+from torchclust.core.method import running
+from torchclust.core.options import Count, NonNegative, Seed, check_option, checked
+from torchclust_kernels.blocks import block_items
+from torchclust_kernels.dense import membership, multiply
+from torchclust_kernels.nearest import nearest_centres
+from torchclust_kernels.random import bits, derive, permutation, uniform
+from torchclust_kernels.scatter import scatter_argmax, scatter_count
+
+from .points import as_points, standardised
+
+POINTS_PER_CENTRE, LEAST_POINTS = 8, 2048  # in a batch, and in the sample that seeds are drawn from
+SEEDING_ROUNDS = 24
+CANDIDATES = 3  # drawn for each seed
+MEMORY = 0.7  # the share of its past points that a centre remembers at each step
+
+
+class KMeans(NamedTuple):
+    labels: Tensor
+    centers: Tensor
+    inertia: float
+    iterations: int
+    converged: bool
+
+
+@checked
+def minibatch_kmeans(
+    points: Any,
+    n_clusters: int,
+    *,
+    batch_size: Count | None = None,
+    max_iter: Count = 100,
+    tolerance: NonNegative = 2e-3,
+    seed: Seed = 0,
+) -> KMeans:
+    """k-means on random batches of the points. No cluster is left empty.
+
+    Returns `labels`, `centers`, `inertia` (the sum of squared distances), `iterations` and `converged`.
+
+    Args:
+        points: A matrix with one point a row.
+        n_clusters: The number of clusters.
+        batch_size: Points a step; by default 8 a cluster, and at least 2,048.
+        max_iter: The most steps.
+        tolerance: Stop when a step moves the centres by less than this share of the batch's inertia.
+        seed: The same seed gives the same clusters.
+    """
+    points, n_clusters = as_points(points), check_option("n_clusters", n_clusters, Count)
+    if n_clusters > len(points):
+        raise InputError(f"n_clusters={n_clusters} is more than the {len(points):,} points: ask for fewer")
+    with running("minibatch_kmeans", points.device):
+        scaled, origin, unit = standardised(points)
+        found = fit_kmeans(scaled.float(), n_clusters, seed, batch_size, max_iter, tolerance)
+        return found._replace(
+            centers=found.centers.to(points.dtype) * unit + origin, inertia=found.inertia * unit**2
+        )
+
+
+def fit_kmeans(
+    points: Tensor,
+    k: int,
+    seed: int,
+    batch_size: int | None = None,
+    max_iter: int = 100,
+    tolerance: float = 2e-3,
+) -> KMeans:
+    """For float32 points near the origin."""
+    n_points, usual = len(points), max(POINTS_PER_CENTRE * k, LEAST_POINTS)
+    size = min(batch_size or usual, n_points)
+    sample = (
+        points if usual >= n_points else points[permutation(derive(seed, 0), n_points, points.device)[:usual]]
+    )
+    centres, counts = _seeds(sample, k, seed), points.new_zeros(k)
+    iteration, converged = 0, False
+    while iteration < max_iter and not converged:
+        iteration += 1
+        batch = (
+            points
+            if size == n_points
+            else points[bits(derive(seed, 1, iteration), size, points.device) % n_points]
+        )
+        labels, squares = nearest_centres(batch, centres)
+        members = membership(labels, k)
+        won = members.lengths()
+        # Early batches were assigned to poor centres, so they are forgotten faster than late ones.
+        counts = won + counts * (0 if size == n_points else 1 - (1 - MEMORY) / iteration**0.5)
+        shift = (multiply(members, batch) - won[:, None] * centres) / counts.clamp(min=1)[:, None]
+        centres = centres + shift
+        converged = bool((won * shift.square().sum(1)).sum() <= tolerance * squares.sum())
+    labels = _without_empty(*nearest_centres(points, centres), k)
+    members = membership(labels, k)
+    centres = multiply(members, points) / members.lengths()[:, None]
+    inertia = float(torch.linalg.vector_norm(centres[labels].sub_(points), dim=1).square().sum())
+    return KMeans(labels, centres, inertia, iteration, converged)
+
+
+def _seeds(points: Tensor, k: int, seed: int) -> Tensor:
+    """Each round draws candidates by squared distance, and keeps the best that do not serve the same points."""
+    device, norms = points.device, points.square().sum(1)
+    chosen = bits(derive(seed, 2), 1, device) % len(points)
+    squares = (points - points[chosen]).square().sum(1)
+    while len(chosen) < k:
+        wanted = min(-(-k // SEEDING_ROUNDS), len(chosen), k - len(chosen))
+        race = -uniform(derive(seed, 3, len(chosen)), (len(points),), device).log() / squares.clamp(min=1e-30)
+        candidates = race.topk(min(CANDIDATES * wanted + 3, len(points)), largest=False).indices
+        gains = torch.cat([
+            torch.addmm(squares - norms, points[block], points.T, alpha=2).sub_(norms[block, None]).clamp_(min=0).sum(1)
+            for block in candidates.split(block_items(device, 4 * len(points)))
+        ])  # fmt: skip
+        candidates = candidates[torch.argsort(gains, descending=True, stable=True)]
+        apart = (
+            torch.addmm(norms[candidates], points[candidates], points[candidates].T, alpha=-2)
+            + norms[candidates, None]
+        )
+        is_shadowed = (apart < 0.8 * squares[candidates, None]).tril(-1).any(1)
+        fresh = candidates[~is_shadowed][:wanted]
+        chosen, squares = (
+            torch.cat([chosen, fresh]),
+            torch.minimum(squares, nearest_centres(points, points[fresh])[1]),
+        )
+    return points[chosen]
+
+
+def _without_empty(labels: Tensor, squares: Tensor, k: int) -> Tensor:
+    """Give each empty cluster one of the worst-served points, never a cluster's best."""
+    empty = (scatter_count(labels, k) == 0).nonzero().squeeze(1)
+    if not len(empty):
+        return labels
+    keepers = scatter_argmax(-squares, labels, k)
+    worst = torch.argsort(squares.index_fill(0, keepers[keepers >= 0], -1), descending=True, stable=True)
+    return labels.index_put((worst[: len(empty)],), empty)

@@ -1,0 +1,1 @@
+"""Methods that cut edges or nodes out of the graph."""

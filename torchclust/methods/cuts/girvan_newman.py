@@ -1,0 +1,67 @@
+"""Edge-betweenness clustering, after Girvan and Newman, "Community structure in social and biological networks"."""
+
+from torchclust.core.clustering import Clustering
+from torchclust.core.graph import Graph
+from torchclust.core.labels import compact
+from torchclust.core.method import method
+from torchclust.core.options import Count, Fraction
+from torchclust.core.progress import progress_bar
+from torchclust.metrics.quality import cluster_weights
+
+from .. import regroup
+from .divisive import ShrinkingGraph, first_highest
+
+
+@method
+def girvan_newman(
+    graph: Graph,
+    *,
+    n_clusters: Count | None = None,
+    threshold: Fraction | None = None,
+    size_limit: Count | None = 10_000,
+    progress: bool = False,
+) -> Clustering:
+    """Removes the edge on most shortest paths, again and again; for small graphs.
+
+    Paths count edges, and an edge's betweenness is divided by its weight relative to the largest. The host
+    picks each edge. Without n_clusters or threshold, the division with the highest modularity is kept.
+    `details["betweenness"]` has the first value of each entry of `graph.to_scipy()`.
+
+    Args:
+        n_clusters: Stop at this number of clusters.
+        threshold: Stop when no edge is on more than this share of the shortest paths between all pairs.
+        size_limit: The most edges, since the time grows with their square times the nodes; None for no limit.
+        progress: Show a progress bar.
+    """
+    left = ShrinkingGraph("girvan_newman", graph, size_limit)
+    initial, n_pairs = left.by_entry, graph.n_nodes * (graph.n_nodes - 1) / 2
+    by_modularity = n_clusters is None and threshold is None
+    best, curve, has_split, removed = left.parts, {}, True, 0
+    with progress_bar(progress, "girvan_newman", graph.n_edges, "edge") as bar:
+        while True:
+            if has_split:
+                labels, count = compact(left.parts)
+                weights = cluster_weights(graph._adjacency, labels)
+                curve[count] = weights.modularity()
+                best = labels if not by_modularity or count == max(curve, key=curve.__getitem__) else best
+                # Modularity never passes the share of the weight that is inside clusters, and that only falls.
+                if count >= (n_clusters or graph.n_nodes) or (
+                    by_modularity and weights.modularity(0) <= max(curve.values())
+                ):
+                    break
+            entry, top = first_highest(left.by_entry / left.edges.values)
+            if threshold is not None and top <= threshold * n_pairs:
+                break
+            one, other, rows, cols = (
+                int(left.rows[entry]),
+                int(left.edges.indices[entry]),
+                left.rows,
+                left.edges.indices,
+            )
+            has_split = left.remove((rows + cols == one + other) & ((rows == one) | (rows == other)), one)
+            removed += 1
+            bar.update()
+    labels = regroup.merge_down(graph._adjacency, best, n_clusters) if n_clusters else best
+    return Clustering.from_labels(
+        graph, labels, details={"betweenness": initial, "modularity_by_k": curve}, iterations=removed
+    )

@@ -1,0 +1,34 @@
+"""Clustering by shared near neighbours, after Jarvis and Patrick."""
+
+import torch
+
+from torchclust.core.clustering import Clustering
+from torchclust.core.graph import Graph
+from torchclust.core.labels import inverse
+from torchclust.core.method import method
+from torchclust.core.options import Count, Whole
+from torchclust_kernels.components import components
+from torchclust_kernels.expand.reference_prune import descending_keys
+from torchclust_kernels.overlap import count_shared
+
+
+@method
+def shared_neighbors(graph: Graph, *, threshold: Whole = 2, n_neighbors: Count | None = None) -> Clustering:
+    """Jarvis-Patrick: keeps the edges whose ends have enough neighbours in common.
+
+    Args:
+        threshold: The fewest common neighbours for which an edge stays.
+        n_neighbors: Count only each node's heaviest edges, this many, ties by position; an edge must then be
+            among those of both its ends. By default all edges count, whatever their weight.
+    """
+    lists = graph._adjacency
+    ones, others = lists.rows(), lists.indices
+    is_used = ones < others
+    if n_neighbors:
+        places = inverse(torch.argsort(descending_keys(ones, lists.values), stable=True))
+        is_near = places - lists.indptr[ones] < n_neighbors
+        mirrors = torch.argsort(others, stable=True)  # the same edge from its other end
+        lists, is_used = lists.keep(is_near), is_used & is_near & is_near[mirrors]
+    ones, others = ones[is_used], others[is_used]
+    stays = count_shared(lists, ones, others) >= threshold
+    return Clustering.from_labels(graph, components(ones[stays], others[stays], graph.n_nodes))

@@ -1,0 +1,66 @@
+"""Single linkage: a spanning tree of the closest edges, less its weakest ones."""
+
+import torch
+from torch import Tensor
+
+from torchclust.core.clustering import Clustering
+from torchclust.core.graph import Graph
+from torchclust.core.method import method
+from torchclust.core.options import Count
+from torchclust_kernels.components import components
+from torchclust_kernels.overlap import count_shared
+from torchclust_kernels.scatter import scatter_min
+
+from .. import regroup
+
+
+@method
+def spanning_tree(graph: Graph, *, n_clusters: Count | None = None, distances: bool = False) -> Clustering:
+    """Cuts the weakest edges out of the best spanning tree: for well separated clusters of any shape.
+
+    Among equal weights, an edge between nodes with more neighbours in common counts as closer.
+    `details["tree"]` has the two ends and the weight of each tree edge, closest first.
+
+    Args:
+        n_clusters: By default the number with the highest modularity.
+        distances: The weights are distances, so smaller is closer. An edge of weight 0 is still no edge.
+    """
+    adjacency, n_nodes = graph._adjacency, graph.n_nodes
+    entries = (adjacency.rows() < adjacency.indices).nonzero().squeeze(1)
+    ones, others, weights = (
+        adjacency.rows()[entries],
+        adjacency.indices[entries].long(),
+        graph._weights()[entries],
+    )
+    order = torch.argsort(count_shared(adjacency, ones, others), descending=True, stable=True)
+    order = order[torch.argsort(weights[order], descending=not distances, stable=True)]
+    tree = order[_boruvka(ones[order], others[order], n_nodes)]
+    ones, others = ones[tree], others[tree]
+
+    def fit(k: int) -> Tensor:
+        return components(ones[: n_nodes - k], others[: n_nodes - k], n_nodes)
+
+    scored = adjacency.with_values(torch.ones_like(adjacency.values)) if distances else adjacency
+    chosen = n_clusters or regroup.best_n_clusters(scored, fit)[0]
+    labels = regroup.merge_down(adjacency, fit(chosen), chosen)
+    return Clustering.from_labels(
+        graph, labels, details={"tree": (ones, others, weights[tree])}, options={"n_clusters": chosen}
+    )
+
+
+def _boruvka(ones: Tensor, others: Tensor, n_nodes: int) -> Tensor:
+    """The positions of the spanning forest among edges in order of preference. Each round, every tree takes its first."""
+    ranks, chosen = torch.arange(len(ones), device=ones.device), []
+    while len(ones):
+        firsts = scatter_min(
+            torch.arange(len(ones), device=ones.device).repeat(2),
+            torch.cat([ones, others]),
+            n_nodes,
+            empty=-1,
+        )
+        firsts = torch.unique(firsts[firsts >= 0])
+        chosen.append(ranks[firsts])
+        trees = components(ones[firsts], others[firsts], n_nodes)
+        between = (trees[ones] != trees[others]).nonzero().squeeze(1)
+        ones, others, ranks = trees[ones[between]], trees[others[between]], ranks[between]
+    return torch.cat(chosen).sort().values

@@ -1,0 +1,79 @@
+"""Vertex-betweenness clustering: the graph is cut at its busiest nodes, which then belong to every side."""
+
+import torch
+from torch import Tensor
+
+from torchclust.core.clustering import Clustering
+from torchclust.core.graph import Graph
+from torchclust.core.labels import compact
+from torchclust.core.method import method
+from torchclust.core.options import Count, Fraction
+from torchclust.core.progress import progress_bar
+from torchclust.metrics.quality import cluster_weights
+
+from .. import regroup
+from .divisive import ShrinkingGraph, first_highest
+
+
+@method
+def vertex_betweenness(
+    graph: Graph,
+    *,
+    n_clusters: Count | None = None,
+    threshold: Fraction | None = None,
+    size_limit: Count | None = 30_000,
+    progress: bool = False,
+) -> Clustering:
+    """Cuts the graph at the node on most shortest paths, again and again; for small graphs.
+
+    Paths count edges. The host picks each node. A cut node is labelled with the side it has most weight
+    to, and `details["overlap"]` lists all its sides by name; `details["betweenness"]` has each node's first
+    value. Without n_clusters or threshold, the division with the highest modularity is kept.
+
+    Args:
+        n_clusters: Stop at this number of clusters.
+        threshold: Stop when no node is on more than this share of the shortest paths between other pairs.
+        size_limit: The most edges, since the time grows with their number times the square of the nodes; None for no limit.
+        progress: Show a progress bar.
+    """
+    adjacency, n_nodes = graph._adjacency, graph.n_nodes
+    left = ShrinkingGraph("vertex_betweenness", graph, size_limit)
+    initial, is_cut = left.by_node / 2, torch.zeros(n_nodes, dtype=torch.bool, device=graph.device)
+    best, removed = (-1.0, left.parts, is_cut), 0
+    with progress_bar(progress, "vertex_betweenness", unit="node") as bar:
+        while True:
+            labels, count = compact(
+                regroup.spread(adjacency, left.parts.masked_fill(is_cut, -1), n_nodes, rounds=n_nodes)
+            )
+            score = (
+                cluster_weights(adjacency, labels).modularity()
+                if n_clusters is None and threshold is None
+                else removed
+            )
+            best = (score, labels, is_cut) if score > best[0] else best
+            node, top = first_highest(left.by_node)
+            if (
+                count >= (n_clusters or n_nodes)
+                or top <= (threshold or 0) * (n_nodes - 1) * (n_nodes - 2) + 1e-9
+            ):
+                break
+            left.remove((left.rows == node) | (left.edges.indices == node), node)
+            is_cut, removed = is_cut | (torch.arange(n_nodes, device=graph.device) == node), removed + 1
+            bar.update()
+    _, labels, is_cut = best
+    labels = regroup.exactly(adjacency, labels, n_clusters) if n_clusters and threshold is None else labels
+    result = Clustering.from_labels(graph, labels, details={"betweenness": initial}, iterations=removed)
+    result.details["overlap"] = _overlap(graph, result.labels, is_cut)
+    return result
+
+
+def _overlap(graph: Graph, labels: Tensor, is_cut: Tensor) -> dict[object, list[int]]:
+    rows, cols = graph._adjacency.rows(), graph._adjacency.indices
+    touches, cut_nodes = is_cut[rows] & ~is_cut[cols], is_cut.nonzero().squeeze(1)
+    keys = torch.cat(
+        [rows[touches] * graph.n_nodes + labels[cols[touches]], cut_nodes * graph.n_nodes + labels[cut_nodes]]
+    )
+    sides: dict[object, list[int]] = {}
+    for key in torch.unique(keys).tolist():
+        sides.setdefault(graph._names[key // graph.n_nodes], []).append(key % graph.n_nodes)
+    return {name: clusters for name, clusters in sides.items() if len(clusters) > 1}

@@ -1,0 +1,66 @@
+"""Multilevel R-MCL, after Satuluri and Parthasarathy, "Scalable Graph Clustering Using Stochastic Flows"."""
+
+import torch
+from torch import Tensor
+
+from torchclust.core.clustering import Clustering
+from torchclust.core.graph import Graph
+from torchclust.core.method import method
+from torchclust.core.options import Count, FilePath, Fraction, MemoryLimit, Seed, Whole
+from torchclust_kernels.random import derive, hashed
+from torchclust_kernels.scatter import scatter_argmax
+from torchclust_kernels.sparse import Csr
+
+from .matrix import Inflation
+from .multilevel import multilevel_flow
+from .run import RunSettings
+
+HANDSHAKES = 4
+
+
+@method
+def mlr_mcl(
+    graph: Graph,
+    *,
+    inflation: Inflation = 2.0,
+    depth: Whole = 2,
+    tolerance: Fraction = 1e-3,
+    max_iter: Count = 500,
+    seed: Seed = 0,
+    memory_limit: MemoryLimit = None,
+    checkpoint: FilePath | None = None,
+    progress: bool = False,
+) -> Clustering:
+    """Multilevel regularised MCL: rmcl, started from the flow on a graph of matched pairs.
+
+    Args:
+        inflation: Higher values give more and smaller clusters.
+        depth: How many times the graph is coarsened; more gives fewer and larger clusters.
+        tolerance: Stop when at most this share of the nodes changed attractor in a round.
+        max_iter: The most rounds, over all levels.
+        seed: Breaks ties in the matching.
+        memory_limit: Bytes, or text such as "4GB"; by default the device's free memory.
+        checkpoint: A file in which the run saves itself, and from which it resumes.
+        progress: Show a progress bar.
+    """
+    settings = RunSettings(max_iter, memory_limit, checkpoint, progress=progress)
+    return multilevel_flow("mlr_mcl", graph, heavy_edge_matching, depth, inflation, tolerance, seed, settings)
+
+
+def heavy_edge_matching(adjacency: Csr, _sizes: Tensor, seed: int) -> Tensor:
+    """Free nodes point along their heaviest free edge, and two that point at each other are matched."""
+    n_nodes, rows, cols = adjacency.n_rows, adjacency.rows(), adjacency.indices.long()
+    lots = hashed(derive(seed), torch.arange(n_nodes, device=rows.device)) >> 33
+    # The same from both ends of an edge, so the best edge of any neighbourhood is always taken.
+    merit = (adjacency.values.view(torch.int32).long() << 30) + (lots[rows] ^ lots[cols])
+    nodes = mates = torch.arange(n_nodes, device=rows.device)
+    for _ in range(HANDSHAKES):
+        best = scatter_argmax(merit, rows, n_nodes)
+        wanted = torch.where(best >= 0, cols[best], nodes)
+        mates = torch.where((wanted[wanted] == nodes) & (best >= 0), wanted, mates)
+        is_free = mates == nodes
+        free = (is_free[rows] & is_free[cols]).nonzero().squeeze(1)
+        if not len(free):
+            break
+        rows, cols, merit = rows[free], cols[free], merit[free]
+    return torch.minimum(nodes, mates)

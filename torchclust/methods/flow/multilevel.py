@@ -1,0 +1,87 @@
+"""R-MCL from a coarse graph down to the given one."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import torch
+from torch import Tensor
+
+from torchclust.core.clustering import Clustering
+from torchclust.core.graph import Graph
+from torchclust.core.labels import compact
+from torchclust_kernels.contract import contract
+from torchclust_kernels.random import derive
+from torchclust_kernels.scatter import scatter_sum
+from torchclust_kernels.sparse import Csr
+
+from .matrix import default_loops, transition_matrix
+from .rmcl import PRUNING, REMEDY, settle
+from .run import FlowRun, RunSettings
+
+CURTAILED_ROUNDS = 4
+COARSEST_NODES = 500  # a graph this small is quick as it is
+LEAST_SHRINKAGE = 0.05
+
+# From a graph, the number of original nodes in each of its nodes, and a seed, to the group of each node.
+Coarsening = Callable[[Csr, Tensor, int], Tensor]
+
+
+class Level(NamedTuple):
+    walk: Csr
+    parents: Tensor | None  # each node's place on the next coarser level
+
+
+def multilevel_flow(
+    name: str,
+    graph: Graph,
+    coarsen: Coarsening,
+    depth: int,
+    inflation: float,
+    tolerance: float,
+    seed: int,
+    settings: RunSettings,
+) -> Clustering:
+    options = [inflation, tolerance, depth, seed, *PRUNING]
+    with FlowRun.open(name, graph._adjacency, options, settings, REMEDY, reorder=False) as run:
+        levels = _levels(graph._adjacency, coarsen, depth, seed)
+        sizes = [level.walk.n_rows for level in levels]
+        flow = run.saved_flow or levels[-1].walk
+        coarse_rounds = CURTAILED_ROUNDS * (len(levels) - 1)
+        while run.rounds < coarse_rounds and run.goes_on():
+            height = len(levels) - 1 - run.rounds // CURTAILED_ROUNDS
+            flow, _ = run.expand(levels[height].walk, _projected(flow, levels, height), inflation, PRUNING)
+            run.end_round(flow, converged=False)
+        labels, info = run.outcome(
+            settle(run, levels[0].walk, _projected(flow, levels, 0), inflation, tolerance)
+        )
+    return Clustering.from_labels(graph, labels, **info, level_sizes=sizes)
+
+
+def _levels(adjacency: Csr, coarsen: Coarsening, depth: int, seed: int) -> list[Level]:
+    """From the graph itself up. A group's loop is all the weight inside it, so walks stay walks."""
+    loops, sizes = default_loops(adjacency), torch.ones(adjacency.n_rows, device=adjacency.device)
+    levels = []
+    for height in range(depth):
+        if adjacency.n_rows <= COARSEST_NODES or not adjacency.nnz:
+            break
+        parents, count = compact(coarsen(adjacency, sizes, derive(seed, height)))
+        if count > (1 - LEAST_SHRINKAGE) * adjacency.n_rows:
+            break
+        levels.append(Level(transition_matrix(adjacency, loops), parents))
+        groups = parents[adjacency.rows()]
+        inside = adjacency.values * (groups == parents[adjacency.indices])
+        loops = (scatter_sum(loops, parents, count) + scatter_sum(inside, groups, count)).float()
+        adjacency, sizes = contract(adjacency, parents, count), scatter_sum(sizes, parents, count).float()
+    return [*levels, Level(transition_matrix(adjacency, loops), None)]
+
+
+def _projected(flow: Csr, levels: list[Level], height: int) -> Csr:
+    """Give each node down to this level its parent's flow.
+
+    The paper sends the flow into a parent to one of its children, and shows that it does not matter
+    which. So the columns simply stay those of the coarsest level.
+    """
+    for walk, parents in reversed(levels[height:]):
+        if parents is not None and flow.n_rows < walk.n_rows:
+            flow = flow.take(parents)
+    return flow

@@ -1,0 +1,72 @@
+"""Shotgun-coarsened R-MCL, after Lim, Yu, Seo, Kang and Sael, "PS-MCL"."""
+
+import torch
+from torch import Tensor
+
+from torchclust.core.clustering import Clustering
+from torchclust.core.graph import Graph
+from torchclust.core.method import method
+from torchclust.core.options import Count, FilePath, Fraction, MemoryLimit, Seed, Whole
+from torchclust_kernels.components import components
+from torchclust_kernels.random import derive, hashed
+from torchclust_kernels.scatter import scatter_argmax, scatter_sum
+from torchclust_kernels.sparse import Csr, offsets
+
+from .matrix import Inflation
+from .multilevel import multilevel_flow
+from .run import RunSettings
+
+# Unchecked, one level can collapse a whole graph. A group may weigh this many average nodes.
+GROWTH = 6
+
+
+@method
+def ps_mcl(
+    graph: Graph,
+    *,
+    inflation: Inflation = 2.0,
+    depth: Whole = 1,
+    tolerance: Fraction = 1e-3,
+    max_iter: Count = 500,
+    seed: Seed = 0,
+    memory_limit: MemoryLimit = None,
+    checkpoint: FilePath | None = None,
+    progress: bool = False,
+) -> Clustering:
+    """Multilevel regularised MCL that merges many nodes at once, which suits graphs with hubs.
+
+    Args:
+        inflation: Higher values give more and smaller clusters.
+        depth: How many times the graph is coarsened; more gives fewer and larger clusters.
+        tolerance: Stop when at most this share of the nodes changed attractor in a round.
+        max_iter: The most rounds, over all levels.
+        seed: Breaks ties in the coarsening.
+        memory_limit: Bytes, or text such as "4GB"; by default the device's free memory.
+        checkpoint: A file in which the run saves itself, and from which it resumes.
+        progress: Show a progress bar.
+    """
+    settings = RunSettings(max_iter, memory_limit, checkpoint, progress=progress)
+    return multilevel_flow("ps_mcl", graph, shotgun_groups, depth, inflation, tolerance, seed, settings)
+
+
+def shotgun_groups(adjacency: Csr, sizes: Tensor, seed: int) -> Tensor:
+    """Every node joins its heaviest edge's other end, the lightest such node among ties."""
+    n_nodes, rows, cols = adjacency.n_rows, adjacency.rows(), adjacency.indices
+    nodes = torch.arange(n_nodes, device=rows.device)
+    lots = hashed(derive(seed), nodes)
+    appeal = ((0xFFFF - sizes.long().clamp(max=0xFFFF)) << 16)[cols] + (
+        (lots >> 47)[rows] ^ (lots >> 47)[cols]
+    )
+    best = scatter_argmax((adjacency.values.view(torch.int32).long() << 32) + appeal, rows, n_nodes)
+    wanted = torch.where(best >= 0, cols[best], nodes)
+    groups = components(nodes, wanted, n_nodes)
+    cap = GROWTH * float(sizes.mean())
+    fits = scatter_sum(sizes, groups, n_nodes)[groups] <= cap
+
+    # A group that is too heavy is cut into stars: half of its nodes, by lot, take in what they have room for.
+    is_hub = lots % 2 == 0
+    hubs, order = torch.sort(torch.where(~is_hub & is_hub[wanted], wanted, nodes), stable=True)
+    load = offsets((sizes.long() * ~is_hub)[order])
+    has_room = load[1:] - load[torch.searchsorted(hubs, hubs)] + sizes[hubs] <= cap
+    stars = nodes.scatter(0, order, torch.where(has_room, hubs, order))
+    return torch.where(fits, groups, stars)

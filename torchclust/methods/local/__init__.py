@@ -1,0 +1,1 @@
+"""Finding the cluster around a few nodes, without looking at the rest of the graph."""

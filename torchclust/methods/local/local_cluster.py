@@ -1,0 +1,110 @@
+"""`local_cluster`."""
+
+from collections.abc import Iterable
+from typing import Any, Literal
+
+import torch
+
+from torchclust.core.convert import to_graph
+from torchclust.core.errors import InputError
+from torchclust.core.method import running
+from torchclust.core.options import Count, checked
+from torchclust.embedding.pagerank import Share
+from torchclust_kernels.sparse import Csr, offsets
+
+from .definition import ClusterDefinition, Connectivity
+from .hermina_janos import grow
+from .neighborhood import AskedNeighborhood, Neighborhood
+from .pagerank import push_and_sweep
+from .result import LocalCluster
+
+QUERIES_A_BATCH = {"hermina_janos": 2048, "pagerank": 128}
+
+
+@checked
+def local_cluster(
+    graph: Any,
+    sources: Any,
+    *,
+    method: Literal["hermina_janos", "pagerank"] = "hermina_janos",
+    definition: ClusterDefinition | None = None,
+    min_size: Count = 1,
+    max_size: Count | None = None,
+    damping: Share = 0.85,
+    tolerance: Share = 1e-5,
+    max_iter: Count = 1000,
+    record: bool = False,
+) -> Any:
+    """The cluster around a few nodes, at a cost that does not depend on the size of the graph.
+
+    Returns an object with `members` and `neighbors` (names, best ranked first), `ranks`, `history` and `info`;
+    for a batch of queries, a list of them.
+
+    Args:
+        graph: Anything that `as_graph` takes in memory; or a function from a node to its neighbours
+            (names, or a mapping from name to weight), which is asked only about nodes in or beside the cluster.
+        sources: A list of node names; or a list of such lists, to run as one batch.
+        method: hermina_janos adds and removes nodes by a definition, and tends to overgrow. pagerank cuts the
+            nodes, in order of personalised PageRank, where conductance dips.
+        definition: For hermina_janos; by default `Connectivity()`.
+        min_size: The fewest members. hermina_janos relaxes its definition until then: its hierarchical form.
+        max_size: hermina_janos stops growing at this size, by default 100. pagerank returns no more than this.
+        damping: For pagerank: the chance of taking another step.
+        tolerance: For pagerank: the mass an edge that is not worth passing on. Clusters can have about a
+            tenth of its inverse in edges.
+        max_iter: The most rounds.
+        record: For hermina_janos: keep every decision in `history`.
+    """
+    seen = AskedNeighborhood(graph) if callable(graph) else Neighborhood(to_graph(graph))
+    sources = sources.tolist() if hasattr(sources, "tolist") else sources
+    sources = list(sources) if isinstance(sources, Iterable) and not isinstance(sources, str) else [sources]
+    is_batch = bool(sources) and all(isinstance(query, list | set) for query in sources)
+    queries = [sorted(set(seen.positions(query))) for query in (sources if is_batch else [sources])]
+    if not all(queries):
+        raise InputError("sources is empty: name at least one node for each query")
+    if method == "pagerank" and (definition or record):
+        raise InputError(
+            "definition and record belong to method='hermina_janos': drop them, or change the method"
+        )
+
+    results = []
+    for first in range(0, len(queries), QUERIES_A_BATCH[method]):
+        batch = queries[first : first + QUERIES_A_BATCH[method]]
+        nodes = torch.tensor([node for query in batch for node in query], dtype=torch.int32)
+        starts = Csr(
+            offsets(torch.tensor(list(map(len, batch)))), nodes, torch.ones(len(nodes)), len(seen.names)
+        ).to(seen.device)
+        with running(method, seen.device) as run:
+            if method == "pagerank":
+                found = push_and_sweep(
+                    seen, starts, damping, tolerance, min_size, max_size or 2**31, max_iter
+                )
+            else:
+                found = grow(
+                    seen,
+                    starts,
+                    definition or Connectivity(),
+                    min_size,
+                    max_size or max(100, min_size),
+                    max_iter,
+                    record,
+                )
+        ends, facts = (
+            found.ranks.indptr.tolist(),
+            {name: values.tolist() for name, values in found.info.items()},
+        )
+        columns = [
+            tensor.cpu().numpy() for tensor in (found.ranks.indices, found.ranks.values, found.is_member)
+        ]
+        for query in range(len(batch)):
+            info = run | {name: values[query] for name, values in facts.items()}
+            results.append(
+                LocalCluster(
+                    seen.names,
+                    [column[ends[query] : ends[query + 1]] for column in columns],
+                    found.steps,
+                    query,
+                    info,
+                )
+            )
+    return results if is_batch else results[0]

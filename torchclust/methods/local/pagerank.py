@@ -1,0 +1,106 @@
+"""Local clusters by approximate PageRank, after Andersen, Chung and Lang, "Local graph partitioning using
+PageRank vectors", for a batch of queries."""
+
+import torch
+from torch import Tensor
+
+from torchclust_kernels.expand.reference_prune import descending_keys
+from torchclust_kernels.frontier import frontier
+from torchclust_kernels.scatter import scatter_argmax, scatter_max, scatter_min, scatter_sum
+from torchclust_kernels.sparse import Csr, offsets
+
+from .neighborhood import Neighborhood
+from .result import Findings
+
+# The sweep ends at a dip in conductance once a later prefix is this much worse, as Yang and Leskovec suggest.
+# The lowest of all prefixes is often a union of several communities.
+REBOUND = 1.15
+
+
+def push_and_sweep(
+    seen: Neighborhood,
+    sources: Csr,
+    damping: float,
+    tolerance: float,
+    min_size: int,
+    max_size: int,
+    max_iter: int,
+) -> Findings:
+    ranks, is_source, converged = _push(seen, sources, damping, tolerance, max_iter)
+    ranks = ranks.with_values(ranks.values / seen.strengths[ranks.indices].clamp(min=1e-30))
+    order = torch.argsort(
+        descending_keys(ranks.rows(), ranks.values.masked_fill(is_source, torch.inf)), stable=True
+    )
+    ranks = ranks._replace(indices=ranks.indices[order], values=ranks.values[order])
+    rows = ranks.rows()
+    sizes = torch.arange(ranks.nnz, device=rows.device) - ranks.indptr[rows] + 1
+    least = sources.lengths().clamp(min=min_size).minimum(ranks.lengths())
+    is_allowed = (sizes >= least[rows]) & (sizes <= least.clamp(min=max_size)[rows])
+    conductances = _conductances(seen, ranks).masked_fill(~is_allowed, 2)
+
+    # Rows are shifted apart, so that one running minimum serves them all.
+    lowest = torch.cummin((conductances * 2**30).long() - (rows << 32), 0).values + (rows << 32)
+    rebounds = is_allowed & (conductances * 2**30 > REBOUND * lowest)
+    end = scatter_min(torch.where(rebounds, sizes, ranks.nnz + 1), rows, ranks.n_rows)
+    best = scatter_argmax(-conductances.masked_fill(sizes >= end[rows], 3), rows, ranks.n_rows)
+    return Findings(
+        ranks, sizes <= sizes[best][rows], {"converged": converged, "conductance": conductances[best]}, []
+    )
+
+
+def _push(
+    seen: Neighborhood, sources: Csr, damping: float, tolerance: float, max_iter: int
+) -> tuple[Csr, Tensor, Tensor]:
+    """Every node whose residual passes `tolerance` an edge keeps 1 − damping of it and passes on the rest."""
+    residual = sources.with_values(sources.values / sources.lengths()[sources.rows()])
+    kept, is_source = torch.zeros_like(residual.values), residual.values > 0
+    for round_ in range(max_iter + 1):
+        # Only a node with this much can be due, so the others need not be asked about.
+        suspects = ((residual.values >= tolerance) | is_source).nonzero().squeeze(1)
+        nodes = residual.indices[suspects]
+        seen.visit(nodes)
+        is_due = (residual.values[suspects] >= tolerance * seen.degrees(nodes).clamp(min=1)) | (round_ == 0)
+        due, nodes = suspects[is_due], nodes[is_due]
+        if not len(due) or round_ == max_iter:
+            break
+        amounts = residual.values[due]
+        shares = torch.zeros_like(kept).index_put_(
+            (due,), damping * amounts / seen.strengths[nodes].clamp(min=1e-30)
+        )
+        reached, places = frontier(residual.with_values(shares), seen.adjacency, True)
+        kept = torch.zeros_like(reached.values).scatter_(
+            0, places, kept.index_add_(0, due, (1 - damping) * amounts)
+        )
+        is_source = torch.zeros_like(kept, dtype=torch.bool).scatter_(0, places, is_source)
+        residual = reached.with_values(
+            reached.values.index_add_(0, places, residual.values.index_fill(0, due, 0))
+        )
+    converged = scatter_max(torch.ones_like(due), residual.rows()[due], residual.n_rows) == 0
+    return (
+        residual.with_values(kept + (1 - damping) * residual.values).keep(kept > 0),
+        is_source[kept > 0],
+        converged,
+    )
+
+
+def _conductances(seen: Neighborhood, ranked: Csr) -> Tensor:
+    """Of each prefix of each row. A node's edges to the nodes before it stop being cut."""
+    rows, edges = ranked.rows(), seen.adjacency.take(ranked.indices)
+    origins, width = edges.rows(), seen.adjacency.n_cols
+    keys, order = torch.sort(rows * width + ranked.indices)
+    wanted = rows[origins] * width + edges.indices
+    found = torch.searchsorted(keys, wanted).clamp(max=len(keys) - 1)
+    backward = scatter_sum(
+        edges.values * ((keys[found] == wanted) & (order[found] < origins)), origins, ranked.nnz
+    )
+    strengths = seen.strengths[ranked.indices].to(backward.dtype)
+    unit = scatter_sum(strengths, rows, ranked.n_rows).clamp(min=1e-20)[rows] * 2.0**-40
+
+    def prefix_sums(values: Tensor) -> Tensor:
+        running = offsets((values / unit).long())
+        return (running[1:] - running[ranked.indptr[rows]]) * unit
+
+    volumes, cuts = prefix_sums(strengths), prefix_sums(strengths - 2 * backward).clamp(min=0)
+    # A prefix with most of the graph is measured against the rest, and the whole graph is no cluster.
+    rest = torch.minimum(volumes, seen.volume - volumes)
+    return torch.where(rest > 1e-6 * volumes, cuts / rest, 1).clamp(max=1)

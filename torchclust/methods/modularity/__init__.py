@@ -1,0 +1,1 @@
+"""Methods that raise modularity, and the default method built on them."""

@@ -1,0 +1,64 @@
+"""How many nats it takes to describe a graph with the help of a partition.
+
+The model is the degree-corrected planted partition of Zhang and Peixoto, "Statistical inference of
+assortative community structures". Terms that do not depend on the partition are left out.
+"""
+
+import math
+
+import torch
+from torch import Tensor
+
+from torchclust.metrics.quality import cluster_weights
+from torchclust_kernels.scatter import scatter_count
+from torchclust_kernels.sparse import Csr
+
+
+def _log_factorial(counts: Tensor | float) -> float:
+    return float(torch.lgamma(counts + 1).sum()) if isinstance(counts, Tensor) else math.lgamma(counts + 1)
+
+
+def _log_shares(n_parts: float, total: float) -> float:
+    """The logarithm of the number of ways to deal `total` alike items into `n_parts`."""
+    return _log_factorial(n_parts + total - 1) - _log_factorial(n_parts - 1) - _log_factorial(total)
+
+
+class Describer:
+    def __init__(self, adjacency: Csr) -> None:
+        self.adjacency = adjacency
+        self.is_linked = adjacency.lengths() > 0
+        # The model counts edges. Weights are scaled to add up to the number of equal edges that would be as
+        # noisy, which does not depend on their unit, and keeps a few heavy edges from passing for structure.
+        self.edges_per_weight = float(adjacency.values.sum() / adjacency.values.square().sum())
+
+    def __call__(self, labels: Tensor) -> float:
+        volumes, cuts = (
+            self.edges_per_weight * part.cpu().double() for part in cluster_weights(self.adjacency, labels)
+        )
+        sizes = scatter_count(labels[self.is_linked], len(volumes)).cpu().double()
+        sizes, volumes, cuts = sizes[sizes > 0], volumes[sizes > 0], cuts[sizes > 0]
+        n_nodes, n_clusters = float(sizes.sum()), len(sizes)
+        partition = (
+            _log_factorial(n_nodes) - _log_factorial(sizes) + _log_shares(n_clusters, n_nodes - n_clusters)
+        )
+        degrees = _log_factorial(sizes + volumes - 1) - _log_factorial(sizes - 1) - _log_factorial(volumes)
+        return partition + degrees + _log_factorial(volumes) + _edge_counts((volumes - cuts) / 2, cuts)
+
+
+def _edge_counts(inside: Tensor, cuts: Tensor) -> float:
+    """The cost of the edge counts between clusters, less what they save in wiring; the cheaper of two codes each."""
+    n_clusters, n_inside, n_between = len(inside), float(inside.sum()), float(cuts.sum()) / 2
+    one_density = n_inside * math.log(n_clusters) - _log_factorial(n_inside)
+    own_densities = _log_shares(n_clusters, n_inside) - _log_factorial(inside)
+    cost = min(one_density, own_densities) - n_inside * math.log(2)
+    if n_clusters == 1:
+        return cost
+    cost += math.log(n_inside + n_between + 1)
+    if n_between < 1e-9:
+        return cost
+    any_pair_alike = n_between * math.log(math.comb(n_clusters, 2)) - _log_factorial(n_between)
+    # Large clusters have more outward edges: state each one's number, then pair them at random across clusters.
+    across = max(1 - float((cuts / cuts.sum()).square().sum()), 0.5)
+    pairings = _log_factorial(2 * n_between) - _log_factorial(n_between) + n_between * math.log(across / 2)
+    by_outward_edges = _log_shares(n_clusters, 2 * n_between) - _log_factorial(cuts) + pairings
+    return cost + min(any_pair_alike, by_outward_edges)

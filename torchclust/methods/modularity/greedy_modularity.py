@@ -1,0 +1,59 @@
+"""Greedy merging, after Clauset, Newman and Moore, "Finding community structure in very large networks"."""
+
+import torch
+from torch import Tensor
+
+from torchclust.core.clustering import Clustering
+from torchclust.core.graph import Graph
+from torchclust.core.method import check_size, method
+from torchclust.core.options import Count, NonNegative
+from torchclust_kernels.components import components
+from torchclust_kernels.greedy import greedy_merges
+
+from .. import regroup
+
+
+@method
+def greedy_modularity(
+    graph: Graph,
+    *,
+    n_clusters: Count | None = None,
+    resolution: NonNegative = 1.0,
+    size_limit: Count | None = 100_000,
+) -> Clustering:
+    """Merges the two clusters that raise modularity most, again and again; gives a dendrogram.
+
+    The merges are sequential, and run on the host. `details["dendrogram"]` is a linkage matrix as SciPy's,
+    with the step as the height and one tree a component; `details["modularity"]` has the value after each merge.
+
+    Args:
+        n_clusters: Cut the dendrogram here; by default where modularity is highest.
+        resolution: Higher values give more and smaller clusters.
+        size_limit: The most nodes, since the time can grow with their square; None for no limit.
+    """
+    check_size("greedy_modularity", graph.n_nodes, "nodes", size_limit, "leiden")
+    adjacency = graph._adjacency.to("cpu")
+    sizes = regroup.strengths(adjacency)
+    total = float(sizes.sum())
+    pairs, gains = greedy_merges(adjacency, sizes, resolution / total)
+    scores = (
+        torch.cat([gains.new_zeros(1), 2 * gains.cumsum(0) / total])
+        - resolution * (sizes / total).square().sum()
+    )
+    made = pairs[: graph.n_nodes - n_clusters if n_clusters else int(scores.argmax())]
+    labels = components(made[:, 0], made[:, 1], graph.n_nodes)
+    return Clustering.from_labels(
+        graph,
+        regroup.merge_down(adjacency, labels, n_clusters) if n_clusters else labels,
+        details={"dendrogram": _linkage(pairs, graph.n_nodes), "modularity": scores[1:]},
+        iterations=len(pairs),
+    )
+
+
+def _linkage(pairs: Tensor, n_nodes: int) -> Tensor:
+    trees, sizes, rows = list(range(n_nodes)), [1] * n_nodes, []
+    for step, (kept, gone) in enumerate(pairs.tolist()):
+        sizes[kept] += sizes[gone]
+        rows.append((trees[kept], trees[gone], step + 1, sizes[kept]))
+        trees[kept] = n_nodes + step
+    return torch.tensor(rows, dtype=torch.float64)

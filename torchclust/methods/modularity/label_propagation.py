@@ -1,0 +1,33 @@
+"""Label propagation, after Raghavan, Albert and Kumara, "Near linear time algorithm to detect community
+structures in large-scale networks"."""
+
+from typing import Any
+
+import torch
+
+from torchclust.core.align import aligned
+from torchclust.core.clustering import Clustering
+from torchclust.core.graph import Graph
+from torchclust.core.labels import connected_parts
+from torchclust.core.method import method
+from torchclust.core.options import Count, Seed
+from torchclust_kernels.moves import move_nodes
+
+
+@method
+def label_propagation(
+    graph: Graph, *, initial: Any = None, max_iter: Count = 100, seed: Seed = 0
+) -> Clustering:
+    """Each node takes its neighbours' heaviest label: very fast, but may flood a weakly clustered graph.
+
+    Args:
+        initial: Labels to start from, in any form that the metrics take.
+        max_iter: The most sweeps over the nodes.
+        seed: Decides the order of the nodes, and ties.
+    """
+    nodes = torch.arange(graph.n_nodes, device=graph.device)
+    start = nodes if initial is None else aligned(initial, graph._names).to(graph.device)
+    labels, converged = move_nodes(
+        graph._adjacency, torch.ones_like(nodes).float(), start, 0.0, seed, max_iter
+    )
+    return Clustering.from_labels(graph, connected_parts(graph._adjacency, labels), converged=converged)

@@ -1,0 +1,83 @@
+"""Repeated bisection by the modularity matrix, after Newman, "Modularity and community structure in networks".
+
+For a group g, B_ij = A_ij − k_i k_j / 2m, less its row sums over g on the diagonal. It is never formed:
+a product with it is one with the sparse A and one dot product. All groups of a round share each product.
+"""
+
+import torch
+from torch import Tensor
+
+from torchclust.core.clustering import Clustering
+from torchclust.core.graph import Graph
+from torchclust.core.labels import compact, component_labels
+from torchclust.core.method import check_size, method
+from torchclust.core.options import Count, NonNegative, Seed
+from torchclust_kernels import bisection
+from torchclust_kernels.moves import move_nodes
+from torchclust_kernels.random import derive
+
+from .. import regroup
+from ..bisecting import Groups
+
+
+@method
+def leading_eigenvector(
+    graph: Graph,
+    *,
+    n_clusters: Count | None = None,
+    resolution: NonNegative = 1.0,
+    fine_tune: bool = True,
+    seed: Seed = 0,
+    size_limit: Count | None = 300_000,
+) -> Clustering:
+    """Newman's spectral method: halve each group while that raises modularity.
+
+    Args:
+        n_clusters: Stop at this number; by default when no group can be divided with a gain.
+        resolution: Higher values give more and smaller clusters.
+        fine_tune: Move single nodes after each bisection and at the end. This is sequential, and runs on the host.
+        seed: For the eigensolver's start.
+        size_limit: The most nodes with fine_tune, whose time grows with their square; None for no limit.
+    """
+    adjacency = graph._adjacency
+    check_size("leading_eigenvector with fine_tune", graph.n_nodes * fine_tune, "nodes", size_limit, "leiden")
+    sizes = regroup.strengths(adjacency)
+    penalty = resolution / float(sizes.sum())
+    labels, count = compact(component_labels(adjacency))
+    is_open, rounds, converged = adjacency.lengths() > 0, 0, True
+    while bool(is_open.any()) and count < (n_clusters or graph.n_nodes):
+        groups, rounds = Groups.of(adjacency, labels, is_open), rounds + 1
+        is_right, is_exact = _bisect(groups, sizes[groups.nodes], penalty, fine_tune, derive(seed, rounds))
+        left, right, cut = groups.sides_and_cut(is_right, sizes[groups.nodes])
+        gains = penalty * left * right - cut
+        ranks = torch.argsort(torch.argsort(gains, descending=True, stable=True))
+        splits = groups.spread((gains > 1e-6 * cut) & (ranks < (n_clusters or graph.n_nodes) - count))
+        labels, count = compact(labels.index_add(0, groups.nodes, count * (splits & is_right)))
+        is_open, converged = is_open.index_put((groups.nodes,), splits), converged and is_exact
+    if fine_tune:
+        labels = move_nodes(adjacency, sizes, labels, penalty, seed, regroup.SWEEPS)[0]
+    labels = regroup.exactly(adjacency, labels, n_clusters, seed) if n_clusters else labels
+    return Clustering.from_labels(graph, labels, iterations=rounds, converged=converged)
+
+
+def _bisect(groups: Groups, sizes: Tensor, penalty: float, fine_tune: bool, seed: int) -> tuple[Tensor, bool]:
+    strengths = sizes.float()
+    row_sums = groups.times(torch.ones_like(strengths)) - penalty * strengths * groups.spread(
+        groups.totals(strengths)
+    )
+
+    def apply(vector: Tensor) -> Tensor:
+        return (
+            groups.times(vector)
+            - penalty * strengths * groups.spread(groups.totals(strengths * vector))
+            - row_sums * vector
+        )
+
+    vector, converged = groups.leading_vectors(apply, seed)
+    if fine_tune:
+        sides = torch.where(vector.cpu() > 0, 1.0, -1.0).double()
+        sides = bisection.fine_tune(
+            groups.inside.to("cpu"), sizes.cpu().double(), sides, groups.starts().cpu(), penalty
+        )
+        return (sides > 0).to(vector.device), converged
+    return vector > 0, converged

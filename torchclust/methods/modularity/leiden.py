@@ -1,0 +1,41 @@
+"""The Leiden algorithm, after Traag, Waltman and van Eck, "From Louvain to Leiden".
+
+Before a level is contracted, each cluster is grown again from single nodes. The parts, not the
+clusters, become the nodes of the next level, so a badly joined part can still leave.
+"""
+
+from typing import Any
+
+from torchclust.core.clustering import Clustering
+from torchclust.core.graph import Graph
+from torchclust.core.method import method
+from torchclust.core.options import Count, NonNegative, Seed
+
+from .multilevel import Objective, multilevel_clustering
+
+
+@method
+def leiden(
+    graph: Graph,
+    *,
+    resolution: NonNegative = 1.0,
+    objective: Objective = "modularity",
+    initial: Any = None,
+    max_iter: Count = 20,
+    tolerance: NonNegative = 0.01,
+    seed: Seed = 0,
+) -> Clustering:
+    """Leiden: the fastest way to high modularity. Every cluster is connected.
+
+    `details["levels"]` holds the clusters at each level of the first pass, finest first, and then the result.
+
+    Args:
+        resolution: Higher values give more and smaller clusters. For cpm it is in weight units:
+            the least mean weight between two nodes of a cluster.
+        objective: Modularity, or the constant Potts model, which has no resolution limit.
+        initial: Labels to start from, in any form that the metrics take.
+        max_iter: The most passes, each of which starts from the last one's clusters.
+        tolerance: Stop after a pass that raises the quality by at most this share.
+        seed: Decides the order of the nodes.
+    """
+    return multilevel_clustering(graph, True, objective, resolution, initial, max_iter, tolerance, seed)

@@ -1,0 +1,38 @@
+"""The Louvain method, after Blondel, Guillaume, Lambiotte and Lefebvre, "Fast unfolding of communities
+in large networks"."""
+
+from typing import Any
+
+from torchclust.core.clustering import Clustering
+from torchclust.core.graph import Graph
+from torchclust.core.method import method
+from torchclust.core.options import Count, NonNegative, Seed
+
+from .multilevel import Objective, multilevel_clustering
+
+
+@method
+def louvain(
+    graph: Graph,
+    *,
+    resolution: NonNegative = 1.0,
+    objective: Objective = "modularity",
+    initial: Any = None,
+    max_iter: Count = 20,
+    tolerance: NonNegative = 0.01,
+    seed: Seed = 0,
+) -> Clustering:
+    """Louvain: Leiden's forerunner, without its refinement; a cluster may be badly connected.
+
+    `details["levels"]` holds the clusters at each level of the first pass, finest first, and then the result.
+
+    Args:
+        resolution: Higher values give more and smaller clusters. For cpm it is in weight units:
+            the least mean weight between two nodes of a cluster.
+        objective: Modularity, or the constant Potts model, which has no resolution limit.
+        initial: Labels to start from, in any form that the metrics take.
+        max_iter: The most passes, each of which starts from the last one's clusters.
+        tolerance: Stop after a pass that raises the quality by at most this share.
+        seed: Decides the order of the nodes.
+    """
+    return multilevel_clustering(graph, False, objective, resolution, initial, max_iter, tolerance, seed)

@@ -1,0 +1,146 @@
+"""Mending a partition: labelling the nodes left over, and reaching a wanted number or size of clusters."""
+
+import math
+from collections.abc import Callable
+
+import torch
+from torch import Tensor
+
+from torchclust.core.labels import compact, component_labels, connected_parts
+from torchclust.metrics.quality import cluster_weights
+from torchclust_kernels.components import components
+from torchclust_kernels.contract import contract, sum_columns
+from torchclust_kernels.moves import move_nodes
+from torchclust_kernels.scatter import scatter_argmax, scatter_count, scatter_sum
+from torchclust_kernels.sparse import Csr
+
+SPREAD_ROUNDS = 8
+SWEEPS = 30
+
+
+def strengths(adjacency: Csr) -> Tensor:
+    return scatter_sum(adjacency.values, adjacency.rows(), adjacency.n_rows)
+
+
+def inside_edges(adjacency: Csr, labels: Tensor) -> Csr:
+    own = labels.repeat_interleave(adjacency.lengths(), output_size=adjacency.nnz)
+    return adjacency.keep(own == labels.index_select(0, adjacency.indices))
+
+
+def strongest(matrix: Csr, scores: Tensor, default: Tensor) -> Tensor:
+    """The column of each row's highest score, the lowest column among ties; `default` for an empty row."""
+    if not matrix.nnz:
+        return default
+    keys = (scores.float().view(torch.int32).long() << 32) - matrix.indices  # scores are not negative
+    best = scatter_argmax(keys, matrix.rows(), matrix.n_rows)
+    return torch.where(best >= 0, matrix.indices[best], default)
+
+
+def spread(adjacency: Csr, labels: Tensor, n_labels: int, rounds: int = SPREAD_ROUNDS) -> Tensor:
+    """Give nodes labelled -1 their neighbours' strongest label. Groups left out of reach get new labels."""
+    for _ in range(rounds):
+        waiting = (labels < 0).nonzero().squeeze(1)
+        edges = adjacency.take(waiting)
+        edges = edges.keep(labels[edges.indices] >= 0)
+        if not edges.nnz:
+            break
+        links = sum_columns(edges, labels.clamp(min=0), n_labels)
+        labels = labels.index_put((waiting,), strongest(links, links.values, labels[waiting]))
+    return (
+        torch.where(labels >= 0, labels, n_labels + connected_parts(adjacency, labels))
+        if len(waiting)
+        else labels
+    )
+
+
+def settle(adjacency: Csr, labels: Tensor, seed: int) -> Tensor:
+    """Move single nodes while that raises modularity."""
+    sizes = strengths(adjacency)
+    return move_nodes(adjacency, sizes, compact(labels)[0], 1 / float(sizes.sum()), seed, SWEEPS)[0]
+
+
+def split(adjacency: Csr, labels: Tensor, at_least: int, seed: int) -> Tensor:
+    """Break each cluster along its own seams, more finely until there are `at_least` pieces."""
+    inside, sizes = inside_edges(adjacency, labels), strengths(adjacency)
+    penalty, alone = 1 / float(sizes.sum()), torch.arange(adjacency.n_rows, device=adjacency.device)
+    for _ in range(64):
+        pieces, count = compact(move_nodes(inside, sizes, alone, penalty, seed, SWEEPS)[0])
+        if count >= at_least:
+            return pieces
+        penalty *= 4
+    return alone
+
+
+def merge_down(adjacency: Csr, labels: Tensor, n_clusters: int) -> Tensor:
+    """Merge the clusters that are most tied for their volumes, until at most `n_clusters` remain."""
+    labels, count = compact(labels)
+    if count <= n_clusters:
+        return labels
+    ties, volumes = contract(adjacency, labels, count), scatter_sum(strengths(adjacency), labels, count)
+    while count > n_clusters and ties.nnz:
+        clusters, rows = torch.arange(count, device=labels.device), ties.rows()
+        scores = ties.values / (volumes[rows] * volumes[ties.indices])
+        best = scatter_argmax(scores, rows, count)
+        partners = torch.where(best >= 0, ties.indices[best], clusters)
+        # Each pair once, and only the better half of what is still needed: merging changes the scores.
+        is_offer = (best >= 0) & ((partners[partners] != clusters) | (clusters < partners))
+        order = torch.argsort(torch.where(is_offer, scores[best], -1), descending=True, stable=True)
+        chosen = order[: min((count - n_clusters + 1) // 2, int(is_offer.sum()))]
+        groups, count = compact(components(chosen, partners[chosen], count))
+        labels, ties, volumes = (
+            groups[labels],
+            contract(ties, groups, count),
+            scatter_sum(volumes, groups, count),
+        )
+    # What is left is not connected: the smallest components share the last cluster.
+    by_size = torch.argsort(scatter_count(labels, count), descending=True, stable=True)
+    return torch.argsort(by_size)[labels].clamp(max=n_clusters - 1)
+
+
+def exactly(adjacency: Csr, labels: Tensor, n_clusters: int, seed: int = 0) -> Tensor:
+    """The partition with `n_clusters` clusters that is nearest to `labels` by splitting or merging."""
+    labels, count = compact(labels)
+    return merge_down(
+        adjacency, labels if count >= n_clusters else split(adjacency, labels, n_clusters, seed), n_clusters
+    )
+
+
+def absorb_small(adjacency: Csr, labels: Tensor, least_size: int) -> Tensor:
+    """Merge each cluster under `least_size` into the neighbouring cluster that it has most weight to."""
+    while True:
+        labels, count = compact(labels)
+        ties, clusters = contract(adjacency, labels, count), torch.arange(count, device=labels.device)
+        partners = torch.where(
+            scatter_count(labels, count) < least_size, strongest(ties, ties.values, clusters), clusters
+        )
+        if torch.equal(partners, clusters):
+            return labels
+        labels = components(clusters, partners, count)[labels]
+
+
+def best_n_clusters(
+    adjacency: Csr, fit: Callable[[int], Tensor], most: int | None = None
+) -> tuple[int, dict[int, float]]:
+    """The k at which `fit(k)` has the highest modularity, by a climb in shrinking ratios; and each k tried."""
+    least = compact(component_labels(adjacency))[1]
+    most = max(least, min(most or adjacency.n_rows, adjacency.n_rows))
+    tried: dict[int, float] = {}
+
+    def score(k: int) -> float:
+        if k not in tried:
+            tried[k] = cluster_weights(adjacency, compact(fit(k))[0]).modularity()
+        return tried[k]
+
+    best = min(most, least + round(math.sqrt(adjacency.n_rows - least) / 2))
+    for ratio in (2, 1.4, 1.2, 1.07):
+        while True:
+            extra = best - least + 1
+            nearby = [
+                best,
+                least - 1 + min(extra - 1, round(extra / ratio)),
+                least - 1 + max(extra + 1, round(extra * ratio)),
+            ]
+            best, before = max((k for k in nearby if least <= k <= most), key=score), best
+            if best == before:
+                break
+    return best, dict(sorted(tried.items()))

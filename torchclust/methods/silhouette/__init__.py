@@ -1,0 +1,1 @@
+"""Clustering an embedding by its silhouette."""

@@ -1,0 +1,133 @@
+"""Silhouette community detection, after Škrlj, Kralj and Lavrač, "Embedding-based Silhouette community detection".
+
+Embed the nodes, run k-means for many k, and keep the partition with the highest silhouette.
+"""
+
+import itertools
+import math
+from typing import Any
+
+import torch
+from torch import Tensor
+
+from torchclust.core.clustering import Clustering
+from torchclust.core.errors import InputError, unknown
+from torchclust.core.graph import Graph
+from torchclust.core.labels import within_components
+from torchclust.core.method import method
+from torchclust.core.options import Count, MemoryLimit, Seed
+from torchclust.core.progress import progress_bar
+from torchclust.embedding import netmf, personalized_pagerank
+from torchclust.embedding.kmeans import fit_kmeans
+from torchclust.embedding.points import as_points, standardised
+from torchclust.embedding.silhouette import silhouettes
+from torchclust_kernels.random import permutation
+
+from .search import search_k
+
+
+@method
+def scd(
+    graph: Graph,
+    *,
+    embedding: Any = "netmf",
+    dimension: Count | None = None,
+    window: Count | None = None,
+    grid: dict | list | None = None,
+    normalize: bool = True,
+    n_clusters: Count | None = None,
+    max_clusters: Count | None = None,
+    patience: Count = 2,
+    sample_size: Count | None = 2048,
+    seed: Seed = 0,
+    memory_limit: MemoryLimit = None,
+    progress: bool = False,
+) -> Clustering:
+    """k-means on a node embedding, with the number of clusters that has the best silhouette.
+
+    `details` holds the `embedding` and the curve `silhouette_by_k`.
+
+    Args:
+        embedding: "netmf", "ppr" (personalised PageRank), or your own matrix with a row for each node.
+        dimension: The embedding's number of columns; by default that of its function.
+        window: NetMF's longest walk; by default 5.
+        grid: Options of the embedding's function to try, such as {"dimension": [32, 128]}, or a list of such settings.
+        normalize: Scale each node's row to length 1, so that its degree does not decide its cluster.
+        n_clusters: Fixes the number instead of searching for it.
+        max_clusters: The largest number tried; by default a tenth of the nodes, or twice their root if that is more.
+        patience: The coarse sweep ends after this many steps without a better silhouette.
+        sample_size: The silhouette is averaged over at most this many nodes; None for all.
+        seed: The same seed gives the same clusters.
+        memory_limit: Bytes, or text such as "4GB"; by default the device's free memory.
+        progress: Show a progress bar.
+    """
+    n_nodes = graph.n_nodes
+    most = min(max_clusters or max(n_nodes // 10, round(2 * math.sqrt(n_nodes))), n_nodes)
+    fixed = {name: value for name, value in (("dimension", dimension), ("window", window)) if value}
+    queries = permutation(seed, n_nodes, graph.device)[:sample_size]
+
+    def attempt(setting: dict[str, Any]) -> tuple[float, dict[str, Any], Tensor, Tensor, dict[int, float]]:
+        vectors = _embed(graph, embedding, setting, seed, memory_limit)
+        points = standardised(torch.nn.functional.normalize(vectors) if normalize else vectors)[0].float()
+
+        def evaluate(ks: list[int]) -> tuple[list[Tensor], list[float]]:
+            labelings = [fit_kmeans(points, k, seed).labels for k in ks]
+            bar.update(len(ks))
+            return labelings, silhouettes(points, queries, torch.stack(labelings)).mean(1).tolist()
+
+        labels, curve = search_k(evaluate, n_clusters or min(2, most), n_clusters or most, patience)
+        return _merit(curve), setting, vectors, labels, curve
+
+    with progress_bar(progress, "scd", unit="k") as bar:
+        _, setting, vectors, labels, curve = max(
+            (attempt(fixed | setting) for setting in _settings(grid)), key=lambda found: found[0]
+        )
+    return Clustering.from_labels(
+        graph,
+        labels if n_clusters else within_components(graph._adjacency, labels),
+        details={"embedding": vectors, "silhouette_by_k": curve},
+        options={"max_clusters": most, "dimension": vectors.shape[1]},
+        embedding_options=setting,
+        silhouette=max(curve.values()),
+        iterations=len(curve),
+    )
+
+
+def _settings(grid: dict | list | None) -> list[dict[str, Any]]:
+    if isinstance(grid, dict):
+        choices = [
+            values if isinstance(values, list | tuple | range) else [values] for values in grid.values()
+        ]
+        grid = [dict(zip(grid, values, strict=True)) for values in itertools.product(*choices)]
+    if grid is not None and not (grid and all(isinstance(setting, dict) for setting in grid)):
+        raise InputError(
+            f"grid={grid!r:.80} cannot be used: give a dictionary of lists of values, or a list of dictionaries"
+        )
+    return grid or [{}]
+
+
+def _embed(
+    graph: Graph, embedding: Any, setting: dict[str, Any], seed: int, memory_limit: MemoryLimit
+) -> Tensor:
+    options: dict[str, Any] = {"seed": seed, "memory_limit": memory_limit} | setting
+    if isinstance(embedding, str):
+        if embedding not in ("netmf", "ppr"):
+            raise unknown("embedding", embedding, ("netmf", "ppr"))
+        # With its restart mass, every node is nearly a coordinate axis of its own.
+        return (
+            netmf(graph, **options)
+            if embedding == "netmf"
+            else personalized_pagerank(graph, **{"include_restart": False} | options)
+        )
+    vectors = as_points(embedding, "embedding").to(graph.device)
+    if len(vectors) != graph.n_nodes or setting:
+        raise InputError(
+            f"embedding has {len(vectors):,} rows for {graph.n_nodes:,} nodes: give one a node, and no dimension, window or grid with it"
+        )
+    return vectors
+
+
+def _merit(curve: dict[int, float]) -> float:
+    """Raw silhouettes grow as the dimension shrinks, so embeddings compete by their mean normalised score."""
+    low, high = min(curve.values()), max(curve.values())
+    return sum((score - low) / (high - low) for score in curve.values()) / len(curve) if high > low else high

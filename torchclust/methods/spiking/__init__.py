@@ -1,0 +1,1 @@
+"""Label propagation by the firing of simulated neurons."""

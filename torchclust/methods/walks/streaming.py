@@ -1,0 +1,210 @@
+"""Hippocluster for a graph that changes, or that is known only through walks."""
+
+import numbers
+from collections.abc import Hashable, Sequence
+from typing import Any
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from torchclust.core.atomic import PathLike
+from torchclust.core.clustering import Clustering
+from torchclust.core.convert import to_graph
+from torchclust.core.devices import resolve_device
+from torchclust.core.errors import InputError
+from torchclust.core.labels import compact
+from torchclust.core.method import check_n_clusters, running
+from torchclust.core.options import Count, Fraction, Seed, checked
+from torchclust.core.store import load_state, save_state
+from torchclust_kernels.random import derive
+from torchclust_kernels.walks import first_visits
+
+from .. import regroup
+from .centres import Centres
+from .learner import LearningRate, Tuning, Walker, WalkLength, inherit, read_labels, repaired
+
+KIND, VERSION = "Hippocluster model", 1
+WALKS_PER_REPAIR = 2  # a node
+DEAD_AFTER_WINS = 8  # a centre is dead if it won nothing while the average centre won this often
+_TENSORS = ("owners", "weights", "scales", "squares", "wins")
+
+
+class Hippocluster:
+    """Clusters that follow a changing graph, and keep their numbers while they do.
+
+    The options are those of `hippocluster`. Nodes are matched by name from call to call.
+
+    Example:
+        >>> import networkx as nx
+        >>> graph, model = nx.ring_of_cliques(3, 6), Hippocluster(3)
+        >>> before = model.partial_fit(graph, n_batches=20).clustering().to_dict()
+        >>> graph.add_edges_from([("new", 7), ("new", 8)])
+        >>> model.partial_fit(graph, n_batches=5).clustering().to_dict()["new"] == before[7]
+        True
+    """
+
+    @checked
+    def __init__(
+        self,
+        n_clusters: int,
+        *,
+        walk_length: WalkLength | None = None,
+        batch_size: Count | None = None,
+        learning_rate: LearningRate = 0.05,
+        threshold: Fraction | None = None,
+        refine: bool = True,
+        seed: Seed = 0,
+        device: str | torch.device = "auto",
+    ) -> None:
+        if not isinstance(n_clusters, numbers.Integral) or n_clusters < 1:
+            raise InputError(f"n_clusters={n_clusters!r} cannot be used: give a whole number at least 1")
+        self._options: dict[str, Any] = {
+            "n_clusters": int(n_clusters), "walk_length": walk_length, "batch_size": batch_size,
+            "learning_rate": learning_rate, "threshold": threshold, "refine": refine, "seed": seed,
+        }  # fmt: skip
+        self._device = resolve_device(device)
+        self._centres = Centres.empty(0, int(n_clusters), self._device)
+        self._position: dict[Hashable, int] = {}  # the centres may have spare rows past these
+        self._counts = {"batches": 0, "walks": 0, "repaired_at": 0}
+        self._labels: Tensor | None = None  # as read with a graph at hand
+
+    @checked
+    def partial_fit(self, graph: Any = None, *, walks: Any = None, n_batches: Count = 1) -> "Hippocluster":
+        """Learn from the graph as it is now, or from one batch of walks.
+
+        Args:
+            graph: Anything that `as_graph` takes in memory. Nodes that it lacks are forgotten at once.
+            walks: Sequences of node names, or a 2-D array of them. Nodes that no walk visits fade away.
+            n_batches: How many batches of walks to draw from the graph.
+        """
+        if (graph is None) == (walks is None):
+            raise InputError("partial_fit takes either a graph or walks=: pass exactly one")
+        with running("Hippocluster", self._device):
+            if walks is None:
+                self._fit_graph(graph, n_batches)
+            else:
+                self._fit_walks(walks)
+        return self
+
+    def clustering(self) -> Clustering:
+        """The current clusters. A label is the number of a centre, so labels do not go by size."""
+        names, k = list(self._position), self._options["n_clusters"]
+        labels = self._centres.labels() if self._labels is None else self._labels
+        known = (labels >= 0).nonzero().squeeze(1)
+        memberships = self._centres.memberships(labels, torch.arange(k, device=self._device))
+        info = {"method": "hippocluster", "device": str(self._device), "options": dict(self._options)}
+        info |= {
+            "iterations": self._counts["batches"],
+            "converged": False,
+            "stored_weights": self._centres.n_weights(),
+        }
+        details = {"memberships": memberships._make(part[known] for part in memberships)}
+        return Clustering(labels[known], [names[row] for row in known.tolist()], info, details)
+
+    def save(self, path: PathLike) -> None:
+        """Write the model atomically. Node names must be text, numbers or tuples of those."""
+        header = {"options": self._options, "counts": self._counts, "unswept": self._centres.unswept}
+        tensors = {name: getattr(self._centres, name) for name in _TENSORS}
+        tensors |= {} if self._labels is None else {"labels": self._labels}
+        save_state(path, KIND, VERSION, header | {"nodes": list(map(_storable, self._position))}, tensors)
+
+    @classmethod
+    def load(cls, path: PathLike, *, device: str | torch.device = "auto") -> "Hippocluster":
+        """A saved model, which goes on exactly as the original would have."""
+        header, tensors = load_state(path, KIND, VERSION, resolve_device(device))
+        model = cls(**header["options"], device=device)
+        model._centres = Centres(**{name: tensors[name] for name in _TENSORS}, unswept=header["unswept"])
+        model._position = {_hashable(name): row for row, name in enumerate(header["nodes"])}
+        model._counts, model._labels = header["counts"], tensors.get("labels")
+        return model
+
+    def _tuning(self) -> Tuning:
+        names = ("n_clusters", "learning_rate", "walk_length", "batch_size", "threshold")
+        return Tuning.for_graph(len(self._position), *(self._options[name] for name in names))
+
+    def _fit_graph(self, data: Any, n_batches: int) -> None:
+        graph, k, seed = to_graph(data).to(self._device), self._options["n_clusters"], self._options["seed"]
+        check_n_clusters(k, graph.n_nodes)
+        if not graph._adjacency.nnz:
+            raise InputError(
+                "the graph has no edges, so there are no walks to learn from: wait until it has some"
+            )
+        self._hold(graph.nodes)
+        adjacency, tuning, counts = graph._adjacency, self._tuning(), self._counts
+        walker = Walker(adjacency, seed)
+        for _ in range(n_batches):
+            self._learn(walker.visits(counts["walks"], tuning.batch_size, tuning.walk_length), tuning)
+            if (
+                self._options["refine"]
+                and counts["walks"] - counts["repaired_at"] >= WALKS_PER_REPAIR * graph.n_nodes
+            ):
+                old = read_labels(adjacency, self._centres)
+                labels = inherit(repaired(adjacency, old, k, seed), old, k)
+                self._centres = Centres.of_partition(labels, regroup.strengths(adjacency), k)
+                counts["repaired_at"] = counts["walks"]
+        labels = old = read_labels(adjacency, self._centres)
+        labels = regroup.settle(adjacency, labels, seed) if self._options["refine"] else labels
+        self._labels = inherit(regroup.merge_down(adjacency, compact(labels)[0], k), old, k)
+
+    def _fit_walks(self, walks: Any) -> None:
+        try:
+            rows = walks.tolist() if isinstance(walks, Tensor | np.ndarray) else list(walks)
+            rows = [list(dict.fromkeys(row if not isinstance(row, str) else [[row]])) for row in rows]
+        except TypeError as error:
+            raise InputError(f"walks must be sequences of hashable node names, but: {error}") from error
+        if not (rows := [row for row in rows if row]):
+            return
+        longest, position = max(map(len, rows)), self._position
+        padded = [
+            [position.setdefault(name, len(position)) for name in row] + [-1] * (longest - len(row))
+            for row in rows
+        ]
+        if (capacity := len(self._centres.owners)) < len(position):
+            self._take_rows([*range(capacity), *[-1] * (2 * len(position) - capacity)])
+        self._learn(first_visits(torch.tensor(padded, dtype=torch.int32).to(self._device)), self._tuning())
+        self._labels = None
+        if not self._centres.unswept:  # just swept, so drop the names of nodes that have faded away
+            is_held = (self._centres.owners >= 0).any(1).tolist()
+            self._hold([name for name, row in position.items() if is_held[row]])
+
+    def _learn(self, visits: Tensor, tuning: Tuning) -> None:
+        centres = self._centres
+        centres.seed(visits, derive(self._options["seed"], 3, self._counts["batches"]))
+        centres.learn(visits, self._options["learning_rate"])
+        self._counts["batches"] += 1
+        self._counts["walks"] += len(visits)
+        if centres.is_due_for_sweep():
+            can_tell = self._options["refine"] and int(centres.wins.sum()) >= DEAD_AFTER_WINS * len(
+                centres.wins
+            )
+            centres.sweep(tuning.threshold, centres.wins == 0 if can_tell else None)
+
+    def _hold(self, names: Sequence[Hashable]) -> None:
+        """Make these the nodes, in this order."""
+        if names != list(self._position) or len(names) != len(self._centres.owners):
+            self._take_rows([self._position.get(name, -1) for name in names])
+            self._position = {name: row for row, name in enumerate(names)}
+            self._centres.sweep(0)
+
+    def _take_rows(self, rows: list[int]) -> None:
+        """-1 stands for a new, empty row."""
+        taken, pad, centres = (
+            torch.tensor(rows, dtype=torch.int64).to(self._device),
+            torch.nn.functional.pad,
+            self._centres,
+        )
+        centres.owners = pad(centres.owners, (0, 0, 0, 1), value=-1)[taken]
+        centres.weights = pad(centres.weights, (0, 0, 0, 1))[taken]
+
+
+def _storable(name: Any) -> Any:
+    if isinstance(name, tuple):
+        return list(map(_storable, name))
+    if isinstance(name := name.item() if isinstance(name, np.generic) else name, str | int | float | None):
+        return name
+    raise InputError(f"the node name {name!r} cannot be saved: use text, numbers or tuples of those")
+
+
+def _hashable(name: Any) -> Hashable:
+    return tuple(map(_hashable, name)) if isinstance(name, list) else name
