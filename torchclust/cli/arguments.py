@@ -62,7 +62,7 @@ def set_threads(_context: Any, _parameter: Any, threads: int | None) -> None:
 
 def reading_options(flags: Mapping[str, Any]) -> dict[str, Any]:
     options = {name: flags[name] for name in _READING if flags.get(name) is not None}
-    if str(options.get("weight")).lower() == "none":
+    if options.get("weight", "").lower() == "none":
         options["weight"] = None
     return options
 

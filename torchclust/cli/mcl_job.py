@@ -64,8 +64,9 @@ def _arcs(source: Source, edges: Edges, flags: dict[str, Any]) -> Csr:
     sources, targets, weights = edges.sources, edges.targets, np.asarray(edges.weights)
     with np.errstate(all="ignore"):
         if "--abc-neg-log10" in flags or "--abc-neg-log" in flags:
-            weights = -(np.log10 if "--abc-neg-log10" in flags else np.log)(
-                np.where(weights == 0, 1e-200, weights)
+            # mcl takes the logarithm of 0 to be the lowest float32.
+            weights = np.minimum(-np.log(weights), np.finfo(np.float32).max) / (
+                np.log(10) if "--abc-neg-log10" in flags else 1
             )
         weights = weights.astype(np.float32)
     if len(bad := np.flatnonzero(~np.isfinite(weights))):
@@ -81,4 +82,8 @@ def _arcs(source: Source, edges: Edges, flags: dict[str, Any]) -> Csr:
     kept = sources != targets
     entries = [torch.from_numpy(array[kept]) for array in (sources, targets, weights)]
     arcs = coalesce(entries[0], entries[1], entries[2], (len(edges.names), len(edges.names)), "max")
+    if n_negative := int((arcs.values < 0).sum()):
+        source.assume(
+            f"{n_negative:,} weights are negative; they are used as mcl uses them, but are better filtered out"
+        )
     return arcs.keep(arcs.values != 0)

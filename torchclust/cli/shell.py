@@ -17,19 +17,11 @@ def as_flags(message: str) -> str:
     message = re.sub(r"\bmemory_limit\b(?!=)", "--memory-limit", message)
 
     def flag(match: re.Match[str]) -> str:
-        name, value = match[1].replace("_", "-"), match[2] or ""
-        return f"--{name} {value.lower() if value in ('None', 'True', 'False') else value}".rstrip()
+        value = match[2].lower() if match[2] in ("None", "True", "False") else match[2]
+        return f"--{match[1].replace('_', '-')} {value}".rstrip()
 
-    return (
-        re.sub(
-            r"(?<![^\s(])([a-z][a-z_0-9]*)=(None|True|False)?",
-            lambda m: flag(m) + ("" if m[2] else " "),
-            message,
-        )
-        .replace("  ", " ")
-        .replace(" ,", ",")
-        .rstrip()
-    )
+    message = message.replace("exact=False", "the fast mode")
+    return re.sub(r"(?<![^\s(])([a-z][a-z_0-9]*)=([^\s,;:]*)", flag, message)
 
 
 def say(message: str) -> None:

@@ -8,17 +8,15 @@ from torch import Tensor
 from torchclust.core.errors import InputError
 from torchclust.core.method import running
 from torchclust.core.options import Count, NonNegative, Seed, check_option, checked
-from torchclust_kernels.blocks import block_items
 from torchclust_kernels.dense import membership, multiply
 from torchclust_kernels.nearest import nearest_centres
-from torchclust_kernels.random import bits, derive, permutation, uniform
+from torchclust_kernels.random import bits, derive, permutation
 from torchclust_kernels.scatter import scatter_argmax, scatter_count
 
 from .points import as_points, standardised
+from .seeding import first_centres
 
 POINTS_PER_CENTRE, LEAST_POINTS = 8, 2048  # in a batch, and in the sample that seeds are drawn from
-SEEDING_ROUNDS = 24
-CANDIDATES = 3  # drawn for each seed
 MEMORY = 0.7  # the share of its past points that a centre remembers at each step
 
 
@@ -77,7 +75,7 @@ def fit_kmeans(
     sample = (
         points if usual >= n_points else points[permutation(derive(seed, 0), n_points, points.device)[:usual]]
     )
-    centres, counts = _seeds(sample, k, seed), points.new_zeros(k)
+    centres, counts = first_centres(sample, k, seed), points.new_zeros(k)
     iteration, converged = 0, False
     while iteration < max_iter and not converged:
         iteration += 1
@@ -99,33 +97,6 @@ def fit_kmeans(
     centres = multiply(members, points) / members.lengths()[:, None]
     inertia = float(torch.linalg.vector_norm(centres[labels].sub_(points), dim=1).square().sum())
     return KMeans(labels, centres, inertia, iteration, converged)
-
-
-def _seeds(points: Tensor, k: int, seed: int) -> Tensor:
-    """Each round draws candidates by squared distance, and keeps the best that do not serve the same points."""
-    device, norms = points.device, points.square().sum(1)
-    chosen = bits(derive(seed, 2), 1, device) % len(points)
-    squares = (points - points[chosen]).square().sum(1)
-    while len(chosen) < k:
-        wanted = min(-(-k // SEEDING_ROUNDS), len(chosen), k - len(chosen))
-        race = -uniform(derive(seed, 3, len(chosen)), (len(points),), device).log() / squares.clamp(min=1e-30)
-        candidates = race.topk(min(CANDIDATES * wanted + 3, len(points)), largest=False).indices
-        gains = torch.cat([
-            torch.addmm(squares - norms, points[block], points.T, alpha=2).sub_(norms[block, None]).clamp_(min=0).sum(1)
-            for block in candidates.split(block_items(device, 4 * len(points)))
-        ])  # fmt: skip
-        candidates = candidates[torch.argsort(gains, descending=True, stable=True)]
-        apart = (
-            torch.addmm(norms[candidates], points[candidates], points[candidates].T, alpha=-2)
-            + norms[candidates, None]
-        )
-        is_shadowed = (apart < 0.8 * squares[candidates, None]).tril(-1).any(1)
-        fresh = candidates[~is_shadowed][:wanted]
-        chosen, squares = (
-            torch.cat([chosen, fresh]),
-            torch.minimum(squares, nearest_centres(points, points[fresh])[1]),
-        )
-    return points[chosen]
 
 
 def _without_empty(labels: Tensor, squares: Tensor, k: int) -> Tensor:

@@ -1,18 +1,17 @@
 """What repeated bisection needs: subgraphs laid out group by group, and one eigenvector for each group at once."""
 
-from collections.abc import Callable
 from typing import NamedTuple
 
 import torch
 from torch import Tensor
 
 from torchclust.core.labels import compact
-from torchclust_kernels.dense import multiply, symmetric_eigenpairs
+from torchclust_kernels.dense import membership, multiply, symmetric_eigenpairs
 from torchclust_kernels.random import normal
 from torchclust_kernels.scatter import scatter_count, scatter_sum
 from torchclust_kernels.sparse import Csr, offsets
 
-STEPS, RESTARTS, TOLERANCE = 40, 25, 2e-4
+STEPS, RESTARTS = 40, 50
 
 
 def induced(adjacency: Csr, nodes: Tensor) -> Csr:
@@ -57,32 +56,54 @@ class Groups(NamedTuple):
         crossing = self.times(is_right.float()).to(sizes.dtype) * ~is_right
         return self.totals(sizes * ~is_right), self.totals(sizes * is_right), self.totals(crossing)
 
-    def leading_vectors(self, apply: Callable[[Tensor], Tensor], seed: int) -> tuple[Tensor, bool]:
-        """Each block's eigenvector of the highest eigenvalue of a symmetric operator, by restarted Lanczos; and whether all converged."""
-        vector = normal(seed, (len(self.nodes),), self.nodes.device)
+    def leading_vectors(
+        self, diagonal: Tensor, spike: Tensor, tolerance: float, seed: int
+    ) -> tuple[Tensor, bool]:
+        """Each block's eigenvector of the highest eigenvalue of inside + diag(diagonal) − spike·spikeᵀ; and whether all converged.
+
+        Restarted Lanczos. A block is done, and drops out, when its residual is under `tolerance` of its spectrum's radius.
+        """
+        vectors = normal(seed, (len(self.nodes),), self.nodes.device)
+        groups = self._replace(nodes=torch.arange(len(self.nodes), device=self.nodes.device))
         for _ in range(RESTARTS):
-            vector = vector * self.spread(self.totals(vector.square()).clamp(min=1e-30).rsqrt())
-            basis, alphas, betas = [vector], [], []
-            before, beta = vector, vector.new_zeros(self.size)
-            for _ in range(min(STEPS, len(self.nodes))):
-                image = apply(basis[-1])
-                scale = self.totals(image.square()).sqrt()
-                alphas.append(self.totals(image * basis[-1]))
-                image = image - self.spread(alphas[-1]) * basis[-1] - self.spread(beta) * before
-                beta, before = self.totals(image.square()).sqrt(), basis[-1]
-                beta = beta * (beta > 1e-4 * scale)  # a small block runs out of directions
-                betas.append(beta)
-                basis.append(image * self.spread(torch.where(beta > 0, 1 / beta, 0)))
-            tridiagonal = torch.diag_embed(torch.stack(alphas, 1)) + torch.diag_embed(
-                torch.stack(betas, 1)[:, :-1], -1
+            places = groups.nodes
+            vectors[places], residuals = groups._lanczos(diagonal[places], spike[places], vectors[places])
+            is_open = groups.spread(residuals > tolerance)
+            if not bool(is_open.any()):
+                return vectors, True
+            if not bool(is_open.all()):
+                groups = Groups.of(groups.inside, groups.of_node, is_open)
+                groups = groups._replace(nodes=places[groups.nodes])
+        return vectors, False
+
+    def _lanczos(self, diagonal: Tensor, spike: Tensor, start: Tensor) -> tuple[Tensor, Tensor]:
+        members = membership(self.of_node, self.size)
+
+        def dot(one: Tensor, other: Tensor) -> Tensor:
+            return multiply(members, (one * other)[:, None])[:, 0]
+
+        # A vector that decays along a chain would reach denormal numbers, on which processors crawl.
+        vector = start * self.spread(dot(start, start).clamp(min=1e-30).rsqrt()) + 1e-12
+        basis, alphas, betas = [], [], []
+        before, beta = vector, vector.new_zeros(self.size)
+        for _ in range(min(STEPS, int(members.lengths().max()))):
+            basis.append(vector)
+            image = (
+                self.times(vector)
+                .addcmul_(diagonal, vector)
+                .addcmul_(spike, self.spread(dot(spike, vector)), value=-1)
             )
-            values, vectors = symmetric_eigenpairs(tridiagonal)
-            vector = (torch.stack(basis[:-1], 1) * vectors[self.of_node, :, -1]).sum(1)
-            if bool(
-                (
-                    beta * vectors[:, -1, -1].abs()
-                    <= TOLERANCE * values[:, -1].abs() + 1e-7 * values.abs().amax(1)
-                ).all()
-            ):
-                return vector, True
-        return vector, False
+            alphas.append(dot(image, vector))
+            image.addcmul_(self.spread(alphas[-1]), vector, value=-1).addcmul_(
+                self.spread(beta), before, value=-1
+            )
+            scale, beta = alphas[-1].abs() + beta, dot(image, image).sqrt()
+            betas.append(beta := beta * (beta > 1e-4 * scale))  # a small block runs out of directions
+            before, vector = vector, image.mul_(self.spread(torch.where(beta > 0, 1 / beta, 0)))
+        tridiagonal = torch.diag_embed(torch.stack(alphas, 1)) + torch.diag_embed(
+            torch.stack(betas, 1)[:, :-1], -1
+        )
+        values, vectors = symmetric_eigenpairs(tridiagonal)
+        top = vectors[:, :, -1]
+        residuals = beta * top[:, -1].abs() / values.abs().amax(1).clamp(min=1e-30)
+        return (torch.stack(basis) * top.T.index_select(1, self.of_node)).sum(0), residuals

@@ -16,6 +16,7 @@ from torchclust_kernels.sparse import Csr
 
 SPREAD_ROUNDS = 8
 SWEEPS = 30
+LEAST_GAIN = 1e-4  # of modularity, for the search for k to go on
 
 
 def strengths(adjacency: Csr) -> Tensor:
@@ -140,7 +141,8 @@ def best_n_clusters(
                 least - 1 + min(extra - 1, round(extra / ratio)),
                 least - 1 + max(extra + 1, round(extra * ratio)),
             ]
-            best, before = max((k for k in nearby if least <= k <= most), key=score), best
-            if best == before:
+            rival = max((k for k in nearby if least <= k <= most), key=score)
+            if score(rival) <= score(best) + LEAST_GAIN:
                 break
+            best = rival
     return best, dict(sorted(tried.items()))

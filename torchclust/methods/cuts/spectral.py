@@ -24,6 +24,7 @@ from ..bisecting import Groups
 from .eigenvectors import smoothest_vectors
 
 MOST_SEARCHED = 128
+TOLERANCE = 2e-5
 
 
 @method
@@ -117,16 +118,16 @@ def _repeated_bisection(
 
 
 def _fiedler_sides(groups: Groups, normalized: bool, seed: int) -> tuple[Tensor, bool]:
-    """The Laplacian is flipped so that its lowest eigenvalues are highest, and its constant vector is projected out."""
+    """The Laplacian is flipped so that its lowest eigenvalues are highest, and its constant vector is pushed to the bottom."""
     degrees = groups.times(torch.ones(len(groups.nodes), device=groups.nodes.device))
     ceiling = groups.spread(scatter_max(degrees, groups.of_node, groups.size)).clamp(min=1e-30)
     masses = torch.where(degrees > 0, degrees, ceiling) if normalized else ceiling
     roots = masses.sqrt()
     constant = roots * groups.spread(groups.totals(masses).rsqrt())
 
-    def apply(vector: Tensor) -> Tensor:
-        vector = vector - constant * groups.spread(groups.totals(constant * vector))
-        return 2.001 * vector - (degrees * vector / roots - groups.times(vector / roots)) / roots
-
-    vector, converged = groups.leading_vectors(apply, seed)
+    inside = groups.inside
+    scaled = groups._replace(
+        inside=inside.with_values(inside.values / (roots[inside.rows()] * roots[inside.indices]))
+    )
+    vector, converged = scaled.leading_vectors(2.001 - degrees / masses, 1.5 * constant, TOLERANCE, seed)
     return vector > 0, converged

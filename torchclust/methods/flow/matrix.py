@@ -24,20 +24,29 @@ def default_loops(adjacency: Csr) -> Tensor:
     return scatter_max(adjacency.values, adjacency.rows(), adjacency.n_rows, empty=1)
 
 
-def transition_matrix(adjacency: Csr, loops: Tensor | None = None) -> Csr:
-    """Give each node a loop, and make each row sum to 1."""
+def walk_matrix(adjacency: Csr, loops: Tensor) -> Csr:
+    """The graph with its loops, each row summing to 1. It can stand on the left of a product."""
     n_nodes, device, rows = adjacency.n_rows, adjacency.device, adjacency.rows()
-    if loops is None:
-        loops = default_loops(adjacency)
+    totals = scatter_sum(adjacency.values, rows, n_nodes) + loops
     indptr = adjacency.indptr + torch.arange(n_nodes + 1, device=device)
-    slots = torch.cat([indptr[:-1], torch.arange(adjacency.nnz, device=device) + rows + 1])
-    nodes = torch.arange(n_nodes, device=device, dtype=torch.int32)
-    columns, weights = torch.cat([nodes, adjacency.indices]), torch.cat([loops, adjacency.values])
-    matrix = Csr(indptr, columns.scatter(0, slots, columns), weights.scatter(0, slots, weights), n_nodes)
-    is_uniform = bool((loops[rows] == adjacency.values).all())
-    rows = matrix.rows()
-    matrix = matrix.with_values((matrix.values / scatter_sum(matrix.values, rows, n_nodes)[rows]).float())
-    return matrix if is_uniform else descending(matrix.keep(matrix.values > 0))
+    slots = torch.arange(1, adjacency.nnz + 1, device=device).add_(rows)
+
+    def merged(of_loops: Tensor, of_edges: Tensor) -> Tensor:
+        return (
+            of_edges.new_empty(n_nodes + adjacency.nnz)
+            .scatter_(0, indptr[:-1], of_loops)
+            .scatter_(0, slots, of_edges)
+        )
+
+    columns = merged(torch.arange(n_nodes, device=device, dtype=torch.int32), adjacency.indices)
+    shares = merged((loops / totals).float(), (adjacency.values / totals.index_select(0, rows)).float())
+    return Csr(indptr, columns, shares.clamp_(min=torch.finfo(torch.float32).tiny), n_nodes)
+
+
+def transition_matrix(adjacency: Csr) -> Csr:
+    """The first flow: `walk_matrix` with the default loops, in the order that the right of a product needs."""
+    matrix = walk_matrix(adjacency, default_loops(adjacency))
+    return matrix if bool((adjacency.values == adjacency.values[:1]).all()) else descending(matrix)
 
 
 class Expander:

@@ -15,6 +15,7 @@ from torchclust_kernels.sparse import Csr
 from .attractors import attractor_labels, main_arcs
 from .matrix import Inflation, transition_matrix
 from .run import FlowRun, Outcome, RunSettings
+from .signed import signed_first_round
 
 SETTLED_CHAOS = 1e-4
 # From this round on inflation creeps up, which tips flows that are balanced on a knife edge.
@@ -76,7 +77,10 @@ def simulate_flow(arcs: Csr, inflation: float, pruning: Pruning, settings: RunSe
     """MCL on a matrix without loops, which may be directed."""
     remedy = "keep less flow with a higher inflation, lower select and recover, or exact=False"
     with FlowRun.open("mcl", arcs, [inflation, *pruning], settings, remedy) as run:
-        flow = run.saved_flow or run.own_rows(transition_matrix(arcs))
+        if run.saved_flow is None and bool((arcs.values < 0).any()):
+            run.end_round(flow := run.own_rows(signed_first_round(arcs, inflation, pruning)), converged=False)
+        else:
+            flow = run.saved_flow or run.own_rows(transition_matrix(arcs))
         while run.goes_on():
             power = inflation * CREEP ** min(max(run.rounds + 1 - CREEP_FROM, 0), 2000)
             flow, chaos = run.expand(flow, flow, power, pruning)

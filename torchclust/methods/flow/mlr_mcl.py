@@ -15,7 +15,7 @@ from .matrix import Inflation
 from .multilevel import multilevel_flow
 from .run import RunSettings
 
-HANDSHAKES = 4
+HANDSHAKES = 6
 
 
 @method
@@ -23,7 +23,7 @@ def mlr_mcl(
     graph: Graph,
     *,
     inflation: Inflation = 2.0,
-    depth: Whole = 2,
+    depth: Whole = 5,
     tolerance: Fraction = 1e-3,
     max_iter: Count = 500,
     seed: Seed = 0,

@@ -10,15 +10,17 @@ from torchclust.core.clustering import Clustering
 from torchclust.core.graph import Graph
 from torchclust.core.labels import compact
 from torchclust_kernels.contract import contract
+from torchclust_kernels.expand import descending
 from torchclust_kernels.random import derive
 from torchclust_kernels.scatter import scatter_sum
 from torchclust_kernels.sparse import Csr
 
-from .matrix import default_loops, transition_matrix
+from .matrix import default_loops, walk_matrix
 from .rmcl import PRUNING, REMEDY, settle
 from .run import FlowRun, RunSettings
 
-CURTAILED_ROUNDS = 4
+# The flow takes shape on the coarsest graph, and only adjusts on the way down.
+COARSEST_ROUNDS, CURTAILED_ROUNDS = 16, 2
 COARSEST_NODES = 500  # a graph this small is quick as it is
 LEAST_SHRINKAGE = 0.05
 
@@ -45,10 +47,13 @@ def multilevel_flow(
     with FlowRun.open(name, graph._adjacency, options, settings, REMEDY, reorder=False) as run:
         levels = _levels(graph._adjacency, coarsen, depth, seed)
         sizes = [level.walk.n_rows for level in levels]
-        flow = run.saved_flow or levels[-1].walk
-        coarse_rounds = CURTAILED_ROUNDS * (len(levels) - 1)
-        while run.rounds < coarse_rounds and run.goes_on():
-            height = len(levels) - 1 - run.rounds // CURTAILED_ROUNDS
+        flow = run.saved_flow or descending(levels[-1].walk)
+        top = len(levels) - 1
+        heights = [
+            h for h in range(top, 0, -1) for _ in range(COARSEST_ROUNDS if h == top else CURTAILED_ROUNDS)
+        ]
+        while run.rounds < len(heights) and run.goes_on():
+            height = heights[run.rounds]
             flow, _ = run.expand(levels[height].walk, _projected(flow, levels, height), inflation, PRUNING)
             run.end_round(flow, converged=False)
         labels, info = run.outcome(
@@ -67,12 +72,12 @@ def _levels(adjacency: Csr, coarsen: Coarsening, depth: int, seed: int) -> list[
         parents, count = compact(coarsen(adjacency, sizes, derive(seed, height)))
         if count > (1 - LEAST_SHRINKAGE) * adjacency.n_rows:
             break
-        levels.append(Level(transition_matrix(adjacency, loops), parents))
+        levels.append(Level(walk_matrix(adjacency, loops), parents))
         groups = parents[adjacency.rows()]
         inside = adjacency.values * (groups == parents[adjacency.indices])
         loops = (scatter_sum(loops, parents, count) + scatter_sum(inside, groups, count)).float()
         adjacency, sizes = contract(adjacency, parents, count), scatter_sum(sizes, parents, count).float()
-    return [*levels, Level(transition_matrix(adjacency, loops), None)]
+    return [*levels, Level(walk_matrix(adjacency, loops), None)]
 
 
 def _projected(flow: Csr, levels: list[Level], height: int) -> Csr:

@@ -17,7 +17,7 @@ from .multilevel import multilevel_flow
 from .run import RunSettings
 
 # Unchecked, one level can collapse a whole graph. A group may weigh this many average nodes.
-GROWTH = 6
+GROWTH = 12
 
 
 @method
@@ -25,7 +25,7 @@ def ps_mcl(
     graph: Graph,
     *,
     inflation: Inflation = 2.0,
-    depth: Whole = 1,
+    depth: Whole = 2,
     tolerance: Fraction = 1e-3,
     max_iter: Count = 500,
     seed: Seed = 0,

@@ -17,7 +17,7 @@ from torchclust_kernels.sparse import Csr
 from .matrix import Inflation, transition_matrix
 from .run import FlowRun, RunSettings
 
-PRUNING = Pruning(threshold=0, select=32, recover=0, recover_mass=0, skip=1e-3, floor=1e-3)
+PRUNING = Pruning(threshold=0, select=16, recover=0, recover_mass=0, skip=1e-3, floor=1e-2)
 REMEDY = "keep less flow with a higher inflation"
 # Flows within this ratio of a row's largest are tied with it.
 TIE = 1 - 1e-6

@@ -36,16 +36,19 @@ def auto(graph: Graph, *, seed: Seed = 0, progress: bool = False) -> Clustering:
     whole, n_components = compact(component_labels(adjacency))
     lengths: dict[float, float] = {}
     trivial = describe(whole)
-    best: tuple[float, float | None, Tensor] = (trivial + DECISIVE, None, whole)
+    best: tuple[float, float | None, Tensor] = (math.inf, None, whole)
+    has_structure = False
 
     def length_at(octave: float) -> float:
-        nonlocal best
+        nonlocal best, has_structure
         if octave not in lengths:
             scaled = quality._replace(penalty=quality.penalty * 2**octave)
             labels = optimise(adjacency, scaled, None, True, PASSES, TOLERANCE, seed)[1].levels[-1]
-            lengths[octave] = describe(labels)
-            if lengths[octave] < best[0] and int(labels.max()) >= n_components:
-                best = lengths[octave], octave, labels
+            lengths[octave], cautious, modularity = describe(labels)
+            # The model can also describe clusters that avoid each other, which are no communities.
+            if int(labels.max()) >= n_components and modularity > 1e-9:
+                best = min(best, (lengths[octave], octave, labels), key=lambda found: found[0])
+                has_structure |= cautious < trivial.cautious + DECISIVE
             bar.update()
         return lengths[octave]
 
@@ -59,15 +62,15 @@ def auto(graph: Graph, *, seed: Seed = 0, progress: bool = False) -> Clustering:
                 if stale == PATIENCE:
                     break
         for step in (0.5, 0.25):
-            if (centre := best[1]) is not None:
+            if has_structure and (centre := best[1]) is not None:
                 length_at(centre - step)
                 length_at(centre + step)
-    length, octave_chosen, labels = best
+    length, octave_chosen, labels = best if has_structure else (trivial.plain, None, whole)
     return Clustering.from_labels(
         graph,
         labels,
         details={"description_length": {2.0**octave: length for octave, length in sorted(lengths.items())}},
         resolution=None if octave_chosen is None else 2.0**octave_chosen,
-        nats_saved=0.0 if octave_chosen is None else trivial - length,
+        nats_saved=trivial.plain - length,
         iterations=len(lengths),
     )

@@ -5,11 +5,12 @@ assortative community structures". Terms that do not depend on the partition are
 """
 
 import math
+from typing import NamedTuple
 
 import torch
 from torch import Tensor
 
-from torchclust.metrics.quality import cluster_weights
+from torchclust.metrics.quality import ClusterWeights, cluster_weights
 from torchclust_kernels.scatter import scatter_count
 from torchclust_kernels.sparse import Csr
 
@@ -23,26 +24,39 @@ def _log_shares(n_parts: float, total: float) -> float:
     return _log_factorial(n_parts + total - 1) - _log_factorial(n_parts - 1) - _log_factorial(total)
 
 
+class Lengths(NamedTuple):
+    plain: float
+    cautious: float  # equal to `plain` on an unweighted graph
+    modularity: float
+
+
 class Describer:
     def __init__(self, adjacency: Csr) -> None:
         self.adjacency = adjacency
         self.is_linked = adjacency.lengths() > 0
-        # The model counts edges. Weights are scaled to add up to the number of equal edges that would be as
-        # noisy, which does not depend on their unit, and keeps a few heavy edges from passing for structure.
-        self.edges_per_weight = float(adjacency.values.sum() / adjacency.values.square().sum())
+        # The model counts edges, so weights are scaled to a total that does not depend on their unit: that of the
+        # edges; or, cautiously, the number of equal edges that would be as noisy, so that a few heavy edges
+        # do not pass for structure.
+        total = float(adjacency.values.sum())
+        self.scales = adjacency.nnz / total, total / float(adjacency.values.square().sum())
 
-    def __call__(self, labels: Tensor) -> float:
-        volumes, cuts = (
-            self.edges_per_weight * part.cpu().double() for part in cluster_weights(self.adjacency, labels)
-        )
+    def __call__(self, labels: Tensor) -> Lengths:
+        volumes, cuts = (part.cpu().double() for part in cluster_weights(self.adjacency, labels))
         sizes = scatter_count(labels[self.is_linked], len(volumes)).cpu().double()
-        sizes, volumes, cuts = sizes[sizes > 0], volumes[sizes > 0], cuts[sizes > 0]
-        n_nodes, n_clusters = float(sizes.sum()), len(sizes)
-        partition = (
-            _log_factorial(n_nodes) - _log_factorial(sizes) + _log_shares(n_clusters, n_nodes - n_clusters)
+        held = sizes > 0
+        plain, cautious = (
+            _length(sizes[held], scale * volumes[held], scale * cuts[held]) for scale in self.scales
         )
-        degrees = _log_factorial(sizes + volumes - 1) - _log_factorial(sizes - 1) - _log_factorial(volumes)
-        return partition + degrees + _log_factorial(volumes) + _edge_counts((volumes - cuts) / 2, cuts)
+        return Lengths(plain, cautious, ClusterWeights(volumes, cuts).modularity())
+
+
+def _length(sizes: Tensor, volumes: Tensor, cuts: Tensor) -> float:
+    n_nodes, n_clusters = float(sizes.sum()), len(sizes)
+    partition = (
+        _log_factorial(n_nodes) - _log_factorial(sizes) + _log_shares(n_clusters, n_nodes - n_clusters)
+    )
+    degrees = _log_factorial(sizes + volumes - 1) - _log_factorial(sizes - 1) - _log_factorial(volumes)
+    return partition + degrees + _log_factorial(volumes) + _edge_counts((volumes - cuts) / 2, cuts)
 
 
 def _edge_counts(inside: Tensor, cuts: Tensor) -> float:

@@ -19,6 +19,8 @@ from torchclust_kernels.random import derive
 from .. import regroup
 from ..bisecting import Groups
 
+TOLERANCE = 1e-4
+
 
 @method
 def leading_eigenvector(
@@ -65,15 +67,7 @@ def _bisect(groups: Groups, sizes: Tensor, penalty: float, fine_tune: bool, seed
     row_sums = groups.times(torch.ones_like(strengths)) - penalty * strengths * groups.spread(
         groups.totals(strengths)
     )
-
-    def apply(vector: Tensor) -> Tensor:
-        return (
-            groups.times(vector)
-            - penalty * strengths * groups.spread(groups.totals(strengths * vector))
-            - row_sums * vector
-        )
-
-    vector, converged = groups.leading_vectors(apply, seed)
+    vector, converged = groups.leading_vectors(-row_sums, penalty**0.5 * strengths, TOLERANCE, seed)
     if fine_tune:
         sides = torch.where(vector.cpu() > 0, 1.0, -1.0).double()
         sides = bisection.fine_tune(

@@ -49,7 +49,7 @@ def scd(
 
     Args:
         embedding: "netmf", "ppr" (personalised PageRank), or your own matrix with a row for each node.
-        dimension: The embedding's number of columns; by default that of its function.
+        dimension: The embedding's number of columns; for NetMF by default the root of the number of nodes, up to 128.
         window: NetMF's longest walk; by default 5.
         grid: Options of the embedding's function to try, such as {"dimension": [32, 128]}, or a list of such settings.
         normalize: Scale each node's row to length 1, so that its degree does not decide its cluster.
@@ -64,6 +64,8 @@ def scd(
     n_nodes = graph.n_nodes
     most = min(max_clusters or max(n_nodes // 10, round(2 * math.sqrt(n_nodes))), n_nodes)
     fixed = {name: value for name, value in (("dimension", dimension), ("window", window)) if value}
+    if isinstance(embedding, str) and embedding == "netmf":
+        fixed.setdefault("dimension", min(max(round(math.sqrt(n_nodes)), 8), 128))
     queries = permutation(seed, n_nodes, graph.device)[:sample_size]
 
     def attempt(setting: dict[str, Any]) -> tuple[float, dict[str, Any], Tensor, Tensor, dict[int, float]]:

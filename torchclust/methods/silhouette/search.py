@@ -33,16 +33,9 @@ def search_k(
         return winner
 
     step = max(1, round(most ** (2 / 3)))
-    coarse = sorted({least, most, *range(step, most, step)} & set(range(least, most + 1)))
-    done = 0
-    winner = least
-    # The least k does not count towards patience: two clusters often beat a few dozen too few.
-    while done < len(coarse):
-        ahead = (
-            max(coarse.index(max(coarse[1:done] or [least], key=lambda k: curve.get(k, 0))), 1) + patience + 1
-        )
-        if ahead <= done:
-            break
+    coarse = [*(k for k in range(step, most, step) if k >= least), most]
+    winner, done = coarse[0], 0
+    while done < (ahead := min(coarse.index(winner) + patience + 1, len(coarse))):
         winner, done = try_out(coarse[done:ahead]), ahead
     while step > max(1, RESOLUTION * winner):
         step = -(-step // ZOOM)

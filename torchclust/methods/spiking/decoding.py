@@ -6,8 +6,8 @@ from typing import NamedTuple
 import torch
 from torch import Tensor
 
-from torchclust.core.labels import by_size, component_labels, inverse, within_components
-from torchclust.metrics.quality import cluster_weights
+from torchclust.core.labels import inverse
+from torchclust_kernels.blocks import block_items
 from torchclust_kernels.coalesce import coalesce
 from torchclust_kernels.components import components
 from torchclust_kernels.hamming import last_within
@@ -16,6 +16,8 @@ from torchclust_kernels.sparse import Csr
 MOST_THRESHOLDS = 256
 # Two thresholds are on one plateau if their partitions' modularities differ by less than this share.
 FLATNESS = 0.005
+# A plateau twice as long makes up for a modularity that is 8% lower.
+MODULARITY_POWER = 8
 LEAST_MODULARITY = 0.02
 
 
@@ -65,29 +67,30 @@ class Trains(NamedTuple):
         passed_on = components(
             torch.arange(earlier.numel(), device=earlier.device), (earlier + shift).flatten(), earlier.numel()
         )
-        return (passed_on[latest + shift] - shift)[:, self.place]
+        return (passed_on[latest + shift] - shift)[:, self.place].contiguous()
 
 
-def choose_plateau(adjacency: Csr, labelings: Tensor) -> tuple[Tensor, int | None, list[int], list[float]]:
-    """The labels from the best plateau and their place in the sweep; each threshold's clusters and modularity.
+def summarise(adjacency: Csr, labelings: Tensor) -> tuple[list[int], list[float]]:
+    """The number of clusters and the modularity of each labeling, on the graph without its weights."""
+    n_nodes, rows, degrees = adjacency.n_rows, adjacency.rows(), adjacency.lengths()
+    counts, scores = [], []
+    for block in labelings.split(block_items(adjacency.device, 24 * (adjacency.nnz + n_nodes))):
+        volumes = torch.zeros_like(block).scatter_add_(1, block, degrees.expand_as(block))
+        inside = (block[:, rows] == block[:, adjacency.indices]).sum(1).double()
+        counts.append(torch.zeros_like(block).scatter_(1, block, 1).sum(1))
+        scores.append(inside / adjacency.nnz - volumes.square().sum(1).double() / adjacency.nnz**2)
+    return torch.cat(counts).tolist(), torch.cat(scores).tolist()
 
-    Singletons and one cluster are the longest plateaus of all, so plateaus compete by length × modularity.
-    Where none has any structure, each component is one cluster.
+
+def best_plateau(scores: list[float]) -> int | None:
+    """The place in the sweep of the best partition on the best plateau; None if no partition has any structure.
+
+    Singletons and one cluster make the longest plateaus of all, so length is weighed against modularity.
     """
-    partitions = [by_size(within_components(adjacency, labels)) for labels in labelings]
-    counts = [int(labels.max()) + 1 for labels in partitions]
-    scores = [cluster_weights(adjacency, labels).modularity() for labels in partitions]
-
-    def plateau(index: int) -> list[int]:
-        return [
-            other
-            for other, score in enumerate(scores)
-            if abs(score - scores[index]) <= FLATNESS * scores[index]
-        ]
-
-    best = max(range(len(scores)), key=lambda index: max(scores[index], 0) ** 8 * len(plateau(index)))
+    values = torch.tensor(scores, dtype=torch.float64)
+    plateaus = (values[:, None] - values).abs() <= FLATNESS * values[:, None]
+    best = int((values.clamp(min=0) ** MODULARITY_POWER * plateaus.sum(1)).argmax())
     if scores[best] < LEAST_MODULARITY:
-        return component_labels(adjacency), None, counts, scores
-    peak = max(scores[index] for index in plateau(best))
-    tied = [index for index in plateau(best) if scores[index] == peak]
-    return partitions[tied[len(tied) // 2]], tied[len(tied) // 2], counts, scores
+        return None
+    tied = (values == values[plateaus[best]].max()).nonzero()
+    return int(tied[len(tied) // 2])

@@ -10,13 +10,13 @@ from typing import Literal
 from torchclust.core.clustering import Clustering
 from torchclust.core.errors import InputError, warn
 from torchclust.core.graph import Graph
-from torchclust.core.labels import within_components
+from torchclust.core.labels import component_labels, within_components
 from torchclust.core.memory import Budget
 from torchclust.core.method import check_size, method, require_float64
 from torchclust.core.options import Count, Fraction, MemoryLimit, NonNegative, Positive, Seed
 from torchclust_kernels.random import derive, permutation
 
-from .decoding import Trains, choose_plateau
+from .decoding import Trains, best_plateau, summarise
 from .network import Layout, Physics, Raster, simulate, wire
 
 
@@ -100,11 +100,12 @@ def slp(
     )
     radii = trains.sweep_radii() if threshold is None else [trains.radius(threshold)]
     labelings = trains.propagate(radii)
-    labels, chosen, counts, scores = choose_plateau(adjacency, labelings)
+    counts, scores = summarise(adjacency, labelings)
+    chosen = best_plateau(scores) if threshold is None else 0
     thresholds = [1 - radius / trains.length for radius in radii]
     return Clustering.from_labels(
         graph,
-        labels if threshold is None else within_components(adjacency, labelings[0]),
+        component_labels(adjacency) if chosen is None else within_components(adjacency, labelings[chosen]),
         details={
             "raster": Raster(steps.double() * time_step, neurons),
             "pulse_order": order,

@@ -49,7 +49,7 @@ def hippocluster(
     Args:
         n_clusters: By default the number with the highest modularity, which takes about ten fits.
         walks_per_node: The number of walks, over the number of nodes.
-        walk_length: The mean number of nodes in a walk; by default half the mean size of a cluster.
+        walk_length: The mean number of nodes in a walk; by default 1.5 times the root of a cluster's mean size.
         batch_size: Walks an update; by default at least three a cluster.
         learning_rate: How far one walk moves a centre.
         threshold: Weights under this share of their centre's typical weight are forgotten.

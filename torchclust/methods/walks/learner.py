@@ -19,8 +19,7 @@ from .centres import Centres
 LearningRate = Annotated[float, Bounds(above=0, below=1)]
 WalkLength = Annotated[int, Bounds(at_least=2)]
 
-SHORTEST_WALK, LONGEST_WALK = 4, 64
-LENGTH_PER_SIZE = 0.5
+SHORTEST_WALK, LONGEST_WALK = 4, 32
 MOST_BATCH_VISITS = 1 << 22
 
 
@@ -41,7 +40,7 @@ class Tuning(NamedTuple):
     ) -> "Tuning":
         """Fill in the options that were left to follow from the graph."""
         size = max(n_nodes / n_clusters, 1)
-        length = walk_length or min(max(round(LENGTH_PER_SIZE * size), SHORTEST_WALK), LONGEST_WALK)
+        length = walk_length or min(max(round(1.5 * size**0.5), SHORTEST_WALK), LONGEST_WALK)
         batch = batch_size or max(3 * n_clusters, min(n_nodes // 16, MOST_BATCH_VISITS // length), 16)
         # A quarter of what one visit gives a new node, so that new nodes are not erased.
         return cls(

@@ -1,0 +1,37 @@
+"""The first round of MCL on negative weights, which `torchclust mcl` accepts because the `mcl` program does.
+
+They come from -log10 of E-values above 1. The program divides each row by its signed sum and drops the
+negative entries of the first product, after which the flow is an ordinary one.
+"""
+
+import torch
+
+from torchclust_kernels.blocks import block_items, retrying
+from torchclust_kernels.coalesce import coalesce
+from torchclust_kernels.expand import Pruning
+from torchclust_kernels.expand.reference_prune import prune_inflate
+from torchclust_kernels.frontier.reference import frontier
+from torchclust_kernels.scatter import scatter_sum
+from torchclust_kernels.sparse import Csr, balanced_blocks, offsets, stack
+
+from .matrix import default_loops
+
+
+@retrying
+def signed_first_round(arcs: Csr, inflation: float, pruning: Pruning) -> Csr:
+    n_nodes, nodes = arcs.n_rows, torch.arange(arcs.n_rows, device=arcs.device)
+    entries = (
+        torch.cat([arcs.rows(), nodes]),
+        torch.cat([arcs.indices, nodes]),
+        torch.cat([arcs.values, default_loops(arcs)]),
+    )
+    flow = coalesce(*entries, (n_nodes, n_nodes))
+    totals = scatter_sum(flow.values, flow.rows(), n_nodes)
+    flow = flow.with_values((flow.values / torch.where(totals == 0, 1, totals)[flow.rows()]).float())
+    blocks = []
+    for start, stop in balanced_blocks(
+        offsets(flow.lengths()[flow.indices])[flow.indptr], block_items(arcs.device, 128)
+    ):
+        sums, _ = frontier(flow.slice(start, stop), flow, True)
+        blocks.append(prune_inflate(sums.keep(sums.values > 0), inflation, pruning)[0])
+    return stack(blocks)
