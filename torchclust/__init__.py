@@ -7,15 +7,12 @@
 Names load on first use, so importing the package does not import torch.
 """
 
-import importlib
-from typing import Any
-
+from ._lazy import lazy_names as _lazy_names
 from ._table import METHODS as _METHODS
 
 __version__ = "0.1.0"
 
-_SUBMODULES = ("embedding", "generators", "metrics")
-_HOMES = {
+_HOMES: dict[str, str | None] = {
     "Clustering": "core.clustering",
     "Connectivity": "methods.local.definition",
     "Graph": "core.graph",
@@ -24,22 +21,21 @@ _HOMES = {
     "TorchclustWarning": "core.errors",
     "as_graph": "api.inputs",
     "cluster": "api.cluster",
+    "dmultimoga": "methods.multilayer.dmultimoga",
+    "explain_clusters": "api.explain",
+    "knn_graph": "embedding.neighbors",
     "local_cluster": "methods.local.local_cluster",
-    "sweep": "api.sweep",
     "random_walks": "methods.walks.random_walks",
+    "read_clusters": "io.read_clusters",
     "read_graph": "io.read",
+    "read_layers": "io.layers",
+    "sweep": "api.sweep",
+    "write_clusters": "io.write",
     **_METHODS,
+    **dict.fromkeys(("embedding", "generators", "interop", "metrics", "plot")),
 }
-__all__ = sorted([*_HOMES, *_SUBMODULES])  # noqa: PLE0605
-
-
-def __getattr__(name: str) -> Any:
-    if name in _SUBMODULES:
-        return importlib.import_module(f".{name}", __name__)
-    if name not in _HOMES:
-        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    globals()[name] = getattr(importlib.import_module(f".{_HOMES[name]}", __name__), name)
-    return globals()[name]
+__all__ = sorted(_HOMES)
+__getattr__ = _lazy_names(__name__, _HOMES)
 
 
 def __dir__() -> list[str]:

@@ -6,8 +6,7 @@ from contextlib import contextmanager
 import torch
 from torch import Tensor
 
-from .scatter import scatter_count
-from .sparse import Csr, offsets
+from .sparse import Csr, from_sorted
 
 
 def multiply(matrix: Csr, dense: Tensor) -> Tensor:
@@ -21,10 +20,8 @@ def multiply(matrix: Csr, dense: Tensor) -> Tensor:
 
 def membership(labels: Tensor, n_groups: int) -> Csr:
     """The matrix with a 1 at (label, item): `multiply` by it sums rows by group."""
-    members = torch.argsort(labels, stable=True).int()
-    return Csr(
-        offsets(scatter_count(labels, n_groups)), members, torch.ones_like(members).float(), len(labels)
-    )
+    groups, members = torch.sort(labels, stable=True)
+    return from_sorted(groups, members, torch.ones_like(members).float(), n_groups, len(labels))
 
 
 def symmetric_eigenpairs(matrix: Tensor) -> tuple[Tensor, Tensor]:

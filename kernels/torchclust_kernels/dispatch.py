@@ -18,6 +18,7 @@ from typing import Any, ParamSpec, TypeVar
 import torch
 
 from .blocks import is_out_of_memory, retrying
+from .dense import full_precision
 
 P = ParamSpec("P")
 R = TypeVar("R")
@@ -51,8 +52,9 @@ def recording() -> Iterator[dict[str, str]]:
 
 
 @functools.cache
-def _exists(module: str) -> bool:
-    return importlib.util.find_spec(module) is not None
+def _defines(module: str, function: str) -> bool:
+    spec: Any = importlib.util.find_spec(module)
+    return spec is not None and f"\ndef {function}(" in (spec.loader.get_source(module) or "")
 
 
 def _sibling(reference: Function, name: str) -> str:
@@ -71,7 +73,9 @@ def triton_fault(reference: Function, device: torch.device) -> str | None:
         try:
             kernel = _load(_sibling(reference, "gpu"))
             arguments = kernel.example(device)
-            if kernel.agree(getattr(kernel, reference.__name__)(*arguments), reference(*arguments)):
+            with full_precision():
+                agrees = kernel.agree(getattr(kernel, reference.__name__)(*arguments), reference(*arguments))
+            if agrees:
                 _faults[key] = None
             else:
                 _set_aside(key, "its result differs from the torch path's")
@@ -92,14 +96,21 @@ def _set_aside(key: tuple[str, str], cause: str | Exception) -> None:
         warnings.warn(message, KernelWarning, stacklevel=2)
 
 
+def has_triton_kernel(reference: Function) -> bool:
+    """Told from the source, since importing it needs Triton."""
+    return _defines(_sibling(reference, "gpu"), reference.__name__)
+
+
+def wants_triton(device: torch.device) -> bool:
+    return mode() == "triton" or (mode() == "auto" and device.type == "cuda")
+
+
 def choose(reference: Function, device: torch.device) -> tuple[str, Function]:
     """The name of the path, and its function."""
-    if mode() != "reference":
-        wants_triton = device.type == "cuda" or mode() == "triton"
-        if wants_triton and _exists(_sibling(reference, "gpu")) and triton_fault(reference, device) is None:
-            return "triton", getattr(_load(_sibling(reference, "gpu")), reference.__name__)
-        if not wants_triton and device.type == "cpu" and _exists(_sibling(reference, "cpu")):
-            return "numba", getattr(_load(_sibling(reference, "cpu")), reference.__name__)
+    if wants_triton(device) and has_triton_kernel(reference) and triton_fault(reference, device) is None:
+        return "triton", getattr(_load(_sibling(reference, "gpu")), reference.__name__)
+    if mode() == "auto" and device.type == "cpu" and _defines(_sibling(reference, "cpu"), reference.__name__):
+        return "numba", getattr(_load(_sibling(reference, "cpu")), reference.__name__)
     return "torch", reference
 
 

@@ -53,3 +53,11 @@ def lowest_bit(_context: Any, mask: Any) -> Any:
         return builder.cttz(args[0], ir.IntType(1)(1))
 
     return numba.int64(numba.uint64), emit
+
+
+@intrinsic
+def bit_count(_context: Any, word: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.ctpop(args[0])
+
+    return numba.int64(numba.int64), emit

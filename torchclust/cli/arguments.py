@@ -152,3 +152,31 @@ def one_file(bare: Sequence[str]) -> str:
             f"give one input file, or - for standard input; got {' '.join(bare) or 'none'}"
         )
     return bare[0]
+
+
+def check_outputs(*paths: str | None, picture: str | None = None) -> None:
+    """Fail before the work, not after it."""
+    from torchclust.core.atomic import check_writable
+    from torchclust.core.errors import require
+
+    for path in filter(None, (*paths, picture)):
+        check_writable(path)
+    if picture:
+        require("matplotlib", "plot", "drawing")
+
+
+def write_table(path: str, rows: Sequence[Sequence[Any]]) -> None:
+    from torchclust.core.atomic import atomic_write
+    from torchclust.io.write import write_rows
+
+    with atomic_write(path) as stream:
+        write_rows(stream, rows, "," if path.lower().endswith(".csv") else "\t")
+
+
+def write_picture(path: str | None, draw: Callable[..., Any], subject: Any) -> None:
+    if path:
+        from torchclust.core.atomic import atomic_write
+        from torchclust.plot.report import png
+
+        with atomic_write(path) as stream:
+            stream.write(png(lambda ax: draw(subject, ax=ax)))

@@ -1,5 +1,6 @@
 """`torchclust cluster`."""
 
+import os
 import time
 from typing import Any
 
@@ -15,20 +16,36 @@ from .shell import say
 @click.argument("words", nargs=-1, type=click.UNPROCESSED, metavar="FILE [--METHOD-OPTION VALUE]...")
 @click.option("-m", "--method", default=DEFAULT_METHOD, show_default=True, help="See 'torchclust methods'.")
 @click.option("-o", "--output", default="-", help="Where to write the clusters; by default standard output.")
+@click.option(
+    "--output-format",
+    help="tsv, csv, xlsx, parquet, json, lines, graphml or gexf; by default from the ending.",
+)
+@click.option("--report", help="Write an HTML page with pictures and a searchable table.")
+@click.option(
+    "--annotations", help="For the report: explain the clusters by these; see 'torchclust explain'."
+)
+@click.option("--ontology", help="The OBO file that goes with --annotations.")
 @arguments.running_flags
 @arguments.reading_flags
 def cluster(
-    words: tuple[str, ...], method: str, output: str, device: str, seed: int, quiet: bool, **reading: Any
+    words: tuple[str, ...],
+    method: str,
+    output: str,
+    report: str | None,
+    device: str,
+    seed: int,
+    quiet: bool,
+    **flags: Any,
 ) -> None:
     """Cluster the graph in FILE (- for standard input).
 
     A method's own options are flags too, such as --inflation 1.5: 'torchclust methods NAME' lists them.
+    Any method also takes --n-clusters K and --min-cluster-size N.
     """
     from torchclust.api import cluster as api
-    from torchclust.core.atomic import check_writable
     from torchclust.core.devices import resolve_device
     from torchclust.core.options import resolve_options
-    from torchclust.io.write import write_clusters
+    from torchclust.io.write import output_format, write_clusters
     from torchclust.metrics import modularity
 
     started = time.perf_counter()
@@ -36,14 +53,27 @@ def cluster(
     bare, options = arguments.parse_words(words, known)
     resolve_options(method, known, options)
     resolve_device(device)
-    check_writable(output)
-    graph = arguments.read(arguments.one_file(bare), reading, quiet)
+    if (flags["annotations"] and not report) or (flags["ontology"] and not flags["annotations"]):
+        raise click.UsageError("--annotations needs --report, and --ontology needs --annotations")
+    written_as = output_format(output, flags["output_format"])
+    arguments.check_outputs(picture=report)
+    graph = arguments.read(arguments.one_file(bare), flags, quiet)
     result = api.cluster(
         graph, method, device=device, seed=seed, **(arguments.wants_progress(known, quiet) | options)
     )
     if result.info.get("rank"):  # every rank has the result, and the first writes it
         return
-    write_clusters(result, output)
+    write_clusters(result, output, format=written_as, graph=graph)
+    if report:
+        from torchclust.api.explain import explain_clusters
+        from torchclust.plot.report import write_report
+
+        rules = (
+            explain_clusters(result, flags["ontology"], flags["annotations"])
+            if flags["annotations"]
+            else None
+        )
+        write_report(report, f"Clusters in {os.path.basename(bare[0])}", graph, result, rules)
     if not quiet:
         info = result.info
         say(

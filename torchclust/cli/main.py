@@ -5,12 +5,21 @@ import click
 from torchclust import __version__
 
 from .cluster import cluster
+from .dmultimoga import dmultimoga
+from .doctor import doctor
+from .explain import explain
+from .local import local
 from .mcl import mcl
 from .methods import methods
+from .score import score
 from .shell import launch
+from .sweep import sweep
 
 
-@click.group(commands=[cluster, mcl, methods], context_settings={"help_option_names": ["-h", "--help"]})
+@click.group(
+    commands=[cluster, dmultimoga, doctor, explain, local, mcl, methods, score, sweep],
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
 @click.version_option(__version__, prog_name="torchclust")
 def program() -> None:
     """Fast graph clustering on PyTorch tensors."""

@@ -21,6 +21,10 @@ from .graph import Graph
 
 _LIBRARIES: dict[tuple[str, str], Callable[[Any, Any], Arcs]] = {
     ("networkx", "Graph"): from_libraries.from_networkx,
+    ("igraph", "Graph"): from_libraries.from_igraph,
+    ("pandas", "DataFrame"): from_libraries.from_pandas,
+    ("torch_geometric", "Data"): from_libraries.from_pyg,
+    ("torch_sparse", "SparseTensor"): from_libraries.from_torch_sparse,
 }
 
 

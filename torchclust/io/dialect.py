@@ -45,8 +45,7 @@ def split_line(line: str, delimiter: str) -> list[str]:
     cells = [cell.strip() for cell in cells]
     while cells and not cells[-1]:
         cells.pop()
-    # Like the mcl program, let one file mix lines split by tabs with lines split by blanks.
-    return split_line(line, BLANKS) if delimiter == "\t" and "\t" not in line else cells
+    return cells
 
 
 def split_lines(source: Source, lines: Iterable[tuple[int, str]], delimiter: str) -> Iterator[Row]:

@@ -18,7 +18,7 @@ _ATTRIBUTES = re.compile(rb" \{(?:[^\n]*'weight': (?:np\.\w+\()?([^,})\n]+))?[^\
 def read_any_table(source: Source, request: Request) -> Edges:
     """An edge list, or an adjacency matrix if the table has the shape of one."""
     if re.match(rb"\S+ \S+ \{('.*)?\}\n", source.text()):  # as NetworkX writes by default
-        source.data = _ATTRIBUTES.sub(rb" \1", source.text())
+        source.replace_text(_ATTRIBUTES.sub(rb" \1", source.text()))
     table = TextTable(source, request)
     if request.source is None and matrix_table.is_matrix(table):
         return matrix_table.from_table(table)

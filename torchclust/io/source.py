@@ -95,6 +95,10 @@ class Source:
             self._is_text = True
         return self.data
 
+    def replace_text(self, text: bytes) -> None:
+        """Go on with clean text that was made from the file, line for line."""
+        self.data, self._is_text = text, True
+
     def line_at(self, position: int) -> int:
         return self.data.count(b"\n", 0, position) + 1
 
@@ -120,7 +124,7 @@ class Source:
             files = [
                 info for info in archive.infolist() if not info.is_dir() and "__MACOSX" not in info.filename
             ]
-            self._check_unpacked(sum(info.file_size for info in files))
+            self.check_unpacked(sum(info.file_size for info in files))
             self.members = [info.filename for info in files]
             if len(files) == 1 and not self.members[0].endswith(".npy"):
                 self._file_name = _PACKED_SUFFIX.sub("", self.members.pop().lower())
@@ -130,12 +134,12 @@ class Source:
                 unpacked = io.BytesIO()
                 with unpacker(io.BytesIO(self.data)) as stream:
                     while chunk := stream.read(_CHUNK):
-                        self._check_unpacked(unpacked.tell() + len(chunk))
+                        self.check_unpacked(unpacked.tell() + len(chunk))
                         unpacked.write(chunk)
                 self.data = unpacked.getvalue()
                 return
 
-    def _check_unpacked(self, size: int) -> None:
+    def check_unpacked(self, size: int) -> None:
         if size > self._most_bytes:
             message = f"unpacks to more than {format_size(self._most_bytes)}, the limit for its size: unpack it first"
             raise self.error(message, kind=LimitError)

@@ -270,6 +270,10 @@ class TextTable:
         columns: list[list[str]] = [[] for _ in wanted]
         numbers = []
         for number, cells in split_lines(self.source, self._uncommented(block, first_line), self.delimiter):
+            if (
+                self.delimiter == "\t" and len(cells) == 1
+            ):  # as in mcl's abc format, a line without a tab splits on blanks
+                cells = split_line(cells[0], BLANKS)
             if cells == self.header:  # files that were joined end to end repeat it
                 continue
             if len(cells) > self.width:

@@ -1,0 +1,38 @@
+import numpy as np
+import torch
+from torch import Tensor
+
+from ..compiled import Array, block_rows, jit, map_blocks, view
+from ..intrinsics import bit_count
+
+
+@jit
+def _count(
+    left: Array, left_rows: Array, right: Array, right_rows: Array, counts: Array, used: Array
+) -> None:
+    """Pairs come row by row of `left`, whose sets are small: only its words that hold anything are read."""
+    listed, n_used = -1, 0
+    for pair in range(len(counts)):
+        one, other = left[left_rows[pair]], right[right_rows[pair]]
+        if left_rows[pair] != listed:
+            listed, n_used = left_rows[pair], 0
+            for word in range(len(one)):
+                used[n_used] = word
+                n_used += one[word] != 0
+        count = 0
+        for word in used[:n_used]:
+            count += bit_count(one[word] & other[word])
+        counts[pair] = count
+
+
+def count_common(left: Tensor, left_rows: Tensor, right: Tensor, right_rows: Tensor) -> Tensor:
+    ones, others, counts = view(left_rows), view(right_rows), np.empty(len(left_rows), np.int64)
+    map_blocks(
+        lambda start, stop, used: _count(
+            view(left), ones[start:stop], view(right), others[start:stop], counts[start:stop], used
+        ),
+        len(counts),
+        block_rows(len(counts), len(counts)),
+        lambda: (np.empty(left.shape[1] + 1, np.uint32),),
+    )
+    return torch.from_numpy(counts)

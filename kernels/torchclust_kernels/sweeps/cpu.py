@@ -1,0 +1,45 @@
+import numpy as np
+import torch
+from torch import Tensor
+
+from ..compiled import Array, jit, view, views
+from ..contract.cpu import tally
+from ..moves.reference import TOLERANCE
+from ..sparse import Csr
+
+
+@jit
+def _sweep(
+    graph: tuple[Array, ...],
+    order: Array,
+    penalty: float,
+    labels: Array,
+    totals: Array,
+    links: Array,
+    listed: Array,
+) -> bool:
+    indptr, columns, values, sizes = graph
+    has_moved = False
+    for node in order:
+        home = best = labels[node]
+        count, cost = (
+            tally(indptr[node], indptr[node + 1], columns, values, labels, links, listed, 0),
+            penalty * sizes[node],
+        )
+        totals[home] -= sizes[node]
+        best_score = links[home] * (1 + TOLERANCE) - cost * totals[home] * (1 - TOLERANCE)
+        for cluster in listed[:count]:
+            if links[cluster] - cost * totals[cluster] > best_score:
+                best, best_score = cluster, links[cluster] - cost * totals[cluster]
+            links[cluster] = 0
+        labels[node], has_moved = best, has_moved or best != home
+        totals[best] += sizes[node]
+    return has_moved
+
+
+def sweep_in_order(adjacency: Csr, sizes: Tensor, order: Tensor, penalty: float) -> Tensor:
+    graph, labels = (*views(adjacency), view(sizes)), np.arange(adjacency.n_rows, dtype=np.uint32)
+    scratch = graph[3].copy(), np.zeros(len(labels)), np.empty(len(labels) + 1, np.uint32)
+    while _sweep(graph, view(order), float(penalty), labels, *scratch):
+        pass
+    return torch.from_numpy(labels.astype(np.int64))

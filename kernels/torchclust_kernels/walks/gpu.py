@@ -1,0 +1,73 @@
+"""A lane of the GPU follows one walk from start to end: one launch in place of a dozen a step."""
+
+from typing import Any
+
+import torch
+import triton
+import triton.language as tl
+from torch import Tensor
+
+from .. import random
+from ..examples import example_graph, launching_on
+from .alias import COIN, WalkTable, walk_table
+
+BLOCK = 128
+GOLDEN, STEP = tl.constexpr(random.GOLDEN), tl.constexpr(random.STEP)
+MIX_FIRST, MIX_SECOND = tl.constexpr(random.MIX_FIRST), tl.constexpr(random.MIX_SECOND)
+COIN_MASK = tl.constexpr(COIN - 1)
+
+
+@triton.jit(do_not_specialize=["n_walks", "length", "seed"])
+def _walk(
+    indptr,
+    neighbors,
+    odds,
+    aliases,
+    starts,
+    out,
+    n_walks,
+    length,
+    seed,
+    WEIGHTED: tl.constexpr,
+    BLOCK: tl.constexpr,
+):
+    items = tl.program_id(0).to(tl.int64) * BLOCK + tl.arange(0, BLOCK)
+    is_walk = items < n_walks
+    here = tl.load(starts + items, mask=is_walk, other=0)
+    tl.store(out + items * length, here.to(tl.int32), mask=is_walk)
+    counter = items.to(tl.uint64) * GOLDEN + seed.to(tl.uint64)
+    step = 1
+    while step < length:
+        counter += STEP
+        bits = (counter ^ (counter >> 30)) * MIX_FIRST
+        bits = (bits ^ (bits >> 27)) * MIX_SECOND
+        drawn = ((bits ^ (bits >> 31)) >> 1).to(tl.int64)
+        first = tl.load(indptr + here)
+        degree = tl.load(indptr + here + 1) - first
+        edge = first + (((drawn >> 31) * degree) >> 32)
+        there = tl.load(neighbors + edge, mask=degree > 0, other=0)
+        if WEIGHTED:
+            keeps = (drawn & COIN_MASK) < tl.load(odds + edge, mask=degree > 0, other=0)
+            there = tl.where(keeps, there, tl.load(aliases + edge, mask=degree > 0, other=0))
+        here = tl.where(degree > 0, there.to(tl.int64), here)
+        tl.store(out + items * length + step, here.to(tl.int32), mask=is_walk)
+        step += 1
+
+
+def walk(table: WalkTable, starts: Tensor, length: int, seed: int) -> Tensor:
+    out = torch.empty(len(starts), length, dtype=torch.int32, device=starts.device)
+    if len(starts):
+        with launching_on(starts.device):
+            grid = (triton.cdiv(len(starts), BLOCK),)
+            _walk[grid](
+                *table, starts.long().contiguous(), out, len(starts), length, seed, len(table.odds) > 0, BLOCK
+            )
+    return out
+
+
+def example(device: torch.device) -> tuple[Any, ...]:
+    graph = example_graph(300, device)
+    return walk_table(graph), torch.arange(20 * BLOCK + 5, device=device) % 300, 9, random.derive(1)
+
+
+agree = torch.equal

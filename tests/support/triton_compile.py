@@ -1,0 +1,52 @@
+"""Compiles every Triton kernel for three GPUs, with the arguments of a real launch. Run as a script."""
+
+import contextlib
+import importlib
+
+import torch
+import triton
+from triton.backends.compiler import GPUTarget
+from triton.compiler import ASTSource
+from triton.runtime.jit import JITFunction, mangle_type
+
+TARGETS = {
+    "sm_80": GPUTarget("cuda", 80, 32),
+    "sm_90": GPUTarget("cuda", 90, 32),
+    "gfx942": GPUTarget("hip", "gfx942", 64),
+}
+KERNELS = {
+    "walks": "walk",
+    "lif": "integrate",
+    "nearest": "nearest_centres",
+    "silhouette": "mean_distances",
+    "expand": "expand_inflate",
+}
+compiled = set()
+
+
+def compile_instead_of_running(kernel, *arguments, **_):
+    pairs = list(zip(kernel.params, arguments, strict=True))
+    signature = {
+        parameter.name: "constexpr" if parameter.is_constexpr else mangle_type(value)
+        for parameter, value in pairs
+    }
+    constants = {parameter.name: value for parameter, value in pairs if parameter.is_constexpr}
+    if (key := (kernel.__module__, str(signature), str(constants))) not in compiled:
+        compiled.add(key)
+        for name, target in TARGETS.items():
+            binaries = triton.compile(ASTSource(kernel, signature, constants), target=target).asm
+            assert binaries.get("cubin") or binaries.get("hsaco")
+            print(kernel.__module__.split(".")[1], name)
+
+
+if __name__ == "__main__":
+    JITFunction.run = compile_instead_of_running
+    for package, function in KERNELS.items():
+        module = importlib.import_module(f"torchclust_kernels.{package}.gpu")
+        example = module.example(torch.device("cpu"))
+        variants = [example]
+        if package == "expand":  # the exact mode sums in 64 bits
+            variants.append((*example[:3], example[3]._replace(skip=0), *example[4:]))
+        for arguments in variants:
+            with contextlib.suppress(IndexError):  # nothing ran, so what follows the launch may trip
+                getattr(module, function)(*arguments)

@@ -1,0 +1,83 @@
+"""`torchclust doctor`."""
+
+import importlib
+import importlib.metadata
+import os
+import pkgutil
+import platform
+import warnings
+from typing import Any
+
+import click
+
+from torchclust import __version__
+
+PACKAGES = ("torch", "triton", "numba", "numpy", "scipy", "pyarrow", "networkx", "scikit-learn")
+SETTINGS = ("TORCHCLUST_KERNELS", "TRITON_INTERPRET", "NUMBA_CACHE_DIR", "CUDA_VISIBLE_DEVICES")
+
+
+@click.command()
+def doctor() -> None:
+    """Print versions, devices and kernel paths, ready to paste into a bug report."""
+    import torch
+
+    import torchclust_kernels
+    from torchclust_kernels import dispatch
+
+    for module in pkgutil.iter_modules(torchclust_kernels.__path__, "torchclust_kernels."):
+        if module.ispkg:
+            importlib.import_module(module.name)
+    click.echo(f"```\ntorchclust {__version__}, Python {platform.python_version()}, {platform.platform()}")
+    click.echo(", ".join(f"{name} {_version(name)}" for name in PACKAGES))
+    click.echo(
+        "settings: "
+        + (", ".join(f"{name}={os.environ[name]}" for name in SETTINGS if name in os.environ) or "none")
+    )
+    devices = {"cpu": f"{platform.machine()}, {torch.get_num_threads()} threads"}
+    devices |= {
+        f"cuda:{index}": torch.cuda.get_device_name(index) for index in range(torch.cuda.device_count())
+    }
+    devices |= {"mps": "Apple GPU"} if torch.backends.mps.is_available() else {}
+    for name, description in devices.items():
+        click.echo(f"\n{name}: {description}; {_trial(name)}")
+        for operation, reference in sorted(dispatch.OPERATIONS.items()):
+            click.echo(f"  {operation:20}{_path(reference, torch.device(name))}")
+    click.echo("```")
+
+
+def _version(package: str) -> str:
+    try:
+        return importlib.metadata.version(package)
+    except importlib.metadata.PackageNotFoundError:
+        return "absent"
+
+
+def _trial(device: str) -> str:
+    from torchclust.api.cluster import cluster
+    from torchclust.core.devices import resolve_device
+    from torchclust.core.memory import format_size, free_memory
+
+    try:
+        labels = cluster(
+            [(0, 1), (1, 2), (0, 2), (2, 3), (3, 4), (4, 5), (3, 5)], "mcl", device=device
+        ).labels.tolist()
+        verdict = "passed" if labels == [0, 0, 0, 1, 1, 1] else f"FAILED with {labels}"
+        return f"{format_size(free_memory(resolve_device(device)))} free; self-check of mcl {verdict}"
+    except Exception as error:  # whatever it is, it belongs in the report
+        return f"self-check of mcl FAILED with {error!r}"
+
+
+def _path(reference: Any, device: Any) -> str:
+    from torchclust_kernels import dispatch
+
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", dispatch.KernelWarning)
+        path, _ = dispatch.choose(reference, device)
+    if not dispatch.has_triton_kernel(reference) or not dispatch.wants_triton(device):
+        return path
+    fault = dispatch.triton_fault(reference, device)
+    return (
+        f"{path}, self-check passed"
+        if fault is None
+        else f"{path}, since Triton's self-check FAILED: {fault}"
+    )

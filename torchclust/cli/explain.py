@@ -1,0 +1,57 @@
+"""`torchclust explain`."""
+
+from typing import Any
+
+import click
+
+from . import arguments
+from .shell import say
+
+
+@click.command(context_settings=arguments.OPEN_ENDED)
+@click.argument("words", nargs=-1, type=click.UNPROCESSED, metavar="CLUSTERS [--OPTION VALUE]...")
+@click.option(
+    "--annotations", required=True, help="A GAF file, or a table of nodes and their terms or attributes."
+)
+@click.option("--ontology", help="An OBO file; without one, terms have no hierarchy.")
+@click.option("-o", "--output", default="-", help="Where to write the rules; by default standard output.")
+@click.option("--report", help="Write an HTML page of the clusters and their rules.")
+@click.option("-g", "--graph", "graph_path", help="The graph, for the report's pictures.")
+@click.option("-q", "--quiet", is_flag=True, help="No summary.")
+def explain(
+    words: tuple[str, ...],
+    annotations: str,
+    ontology: str | None,
+    output: str,
+    report: str | None,
+    graph_path: Any,
+    quiet: bool,
+) -> None:
+    """Find rules, made of terms, that tell each cluster in CLUSTERS from the other nodes.
+
+    The options of torchclust.explain_clusters are flags too, such as --beam-size 10 or --fdr 0.05.
+    """
+    from torchclust.api.explain import explain_clusters
+    from torchclust.core.options import options_of
+    from torchclust.io.read_clusters import read_clusters
+    from torchclust.plot.report import write_report
+
+    bare, options = arguments.parse_words(words, options_of(explain_clusters))
+    arguments.check_outputs(output, picture=report)
+    result = read_clusters(arguments.one_file(bare))
+    rules = explain_clusters(result, ontology, annotations, **options)
+    arguments.write_table(output, rules._cells())
+    if report:
+        write_report(
+            report,
+            f"Clusters in {bare[0]}",
+            arguments.read(graph_path, {}, quiet) if graph_path else None,
+            result,
+            rules,
+        )
+    if not quiet:
+        info = rules.info
+        say(
+            f"{info['matched_nodes']:,} of {info['nodes']:,} nodes have annotations; {len(rules):,} significant rules of "
+            f"{info['rules_tried']:,} tried, for {len(set(rules['cluster'])):,} of {info['clusters_searched']:,} clusters"
+        )

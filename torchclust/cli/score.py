@@ -1,0 +1,52 @@
+"""`torchclust score`."""
+
+from typing import Any
+
+import click
+
+from . import arguments
+from .shell import say
+
+
+@click.command()
+@click.argument("files", nargs=-1, required=True, metavar="CLUSTERS [OTHER]")
+@click.option("-g", "--graph", "graph_path", help="Rate the clusters on this graph.")
+@click.option(
+    "--layout",
+    type=click.Choice(["pairs", "lines"]),
+    help="Node and label on each line, or a cluster a line.",
+)
+@arguments.reading_flags
+def score(files: tuple[str, ...], graph_path: str | None, layout: Any, **reading: Any) -> None:
+    """Rate CLUSTERS on a graph, or compare them with OTHER, which is taken as the truth. Nodes are matched by name."""
+    if len(files) > 2 or (len(files) == 1 and not graph_path):
+        raise click.UsageError("give one file of clusters and --graph, or two files of clusters to compare")
+    from torchclust import metrics
+    from torchclust.core.errors import InputError
+    from torchclust.io.read_clusters import read_clusters
+
+    found, *others = (read_clusters(path, layout=layout).to_dict() for path in files)
+    scores: dict[str, Any] = {"nodes": len(found), "clusters": len(set(found.values()))}
+    if graph_path:
+        graph = arguments.read(graph_path, reading, quiet=True)
+        labels = {name: found[str(name)] for name in graph.nodes if str(name) in found}
+        if len(labels) < len(found):
+            say(f"{len(found) - len(labels):,} clustered nodes are not in the graph")
+        for name in ("modularity", "coverage", "conductance", "normalized_cut", "average_normalized_cut"):
+            scores[name] = getattr(metrics, name)(graph, labels or found)
+    for truth in others:
+        shared = [name for name in found if name in truth]
+        if not shared:
+            raise InputError(
+                f"the two files share no node: one has {next(iter(found), None)!r}, the other {next(iter(truth), None)!r}"
+            )
+        if len(shared) < max(len(found), len(truth)):
+            say(
+                f"compared the {len(shared):,} nodes that are in both files, of {len(found):,} and {len(truth):,}"
+            )
+        for name in ("nmi", "ami", "ari", "variation_of_information", "minkowski_score"):
+            scores[name] = getattr(metrics, name)(
+                [truth[node] for node in shared], [found[node] for node in shared]
+            )
+    for name, value in scores.items():
+        click.echo(f"{name}\t{round(value, 6)}")

@@ -1,0 +1,1 @@
+"""Rules, made of ontology terms, that explain clusters."""

@@ -1,0 +1,9 @@
+"""torchclust in other libraries' terms: `GraphClustering` for scikit-learn, and `cluster_anndata` for scanpy.
+
+Names load on first use, because `import networkx` imports this package to learn about its backend.
+"""
+
+from torchclust._lazy import lazy_names
+
+__all__ = ["GraphClustering", "cluster_anndata"]
+__getattr__ = lazy_names(__name__, {"GraphClustering": "estimator", "cluster_anndata": "annotated_data"})

@@ -1,0 +1,160 @@
+"""The NetworkX backend: `nx.community.leiden_communities(graph, backend="torchclust")`.
+
+Unlike the rest of torchclust it counts self-loops and adds up parallel edges, as NetworkX does.
+"""
+
+import random
+from collections import deque
+from collections.abc import Iterator
+from itertools import islice
+from typing import Any
+
+import networkx as nx
+import torch
+from torch import Tensor
+
+from torchclust.core.align import aligned
+from torchclust.core.build import build_graph
+from torchclust.core.clustering import Clustering
+from torchclust.core.from_arrays import Arcs, from_tuples
+from torchclust.core.graph import Graph
+from torchclust.core.labels import compact
+from torchclust.methods.modularity.multilevel import Quality, optimise
+from torchclust_kernels.contract import contract
+from torchclust_kernels.scatter import scatter_sum
+from torchclust_kernels.sweeps import sweep_in_order
+
+PASSES, TOLERANCE = 20, 0.01
+
+
+class BackendGraph:
+    """A NetworkX graph, whose arcs are read when a function says which attribute is the weight."""
+
+    __networkx_backend__ = "torchclust"
+
+    def __init__(self, graph: nx.Graph) -> None:
+        self.source, self.is_directed, self.is_multigraph = graph, graph.is_directed, graph.is_multigraph
+
+    def arcs(self, weight: str | None) -> Arcs:
+        edges = (
+            self.source.edges(data=weight, default=1)
+            if weight is not None
+            else ((*ends, 1) for ends in self.source.edges())
+        )
+        return from_tuples(edges, "weight", None, self.source.nodes)
+
+    def problem(self, weight: str | None, resolution: float) -> tuple[Graph, Quality]:
+        sources, targets, weights, names = self.arcs(weight)
+        assert weights is not None
+        graph = build_graph(sources, targets, weights, names, "sum")
+        sizes = scatter_sum(
+            weights.repeat(2) / graph._largest_weight, torch.cat([sources, targets]), len(names)
+        )
+        total = float(sizes.sum()) or 1.0
+        return graph, Quality(sizes, resolution / total, total)
+
+
+def convert_from_nx(graph: nx.Graph, *_: Any, **__: Any) -> BackendGraph:
+    return BackendGraph(graph)
+
+
+def convert_to_nx(result: Any, **_: Any) -> Any:
+    return result.source if isinstance(result, BackendGraph) else result
+
+
+def can_run(name: str, args: tuple[Any, ...], kwargs: dict[str, Any]) -> bool | str:
+    graph = args[0] if args else kwargs["G"]
+    return (
+        "directed graphs are not supported" if name == "louvain_communities" and graph.is_directed() else True
+    )
+
+
+def modularity(
+    G: BackendGraph, communities: Any, weight: str | None = "weight", resolution: float = 1
+) -> float:
+    communities = [set(members) for members in communities]
+    if not nx.community.is_partition(G.source, communities):
+        raise nx.community.quality.NotAPartition(G.source, communities)
+    sources, targets, weights, names = G.arcs(weight)
+    assert weights is not None
+    labels = aligned([members for members in communities if members], names)
+    outward, inward = (scatter_sum(weights, labels[ends], len(names)) for ends in (sources, targets))
+    if not G.is_directed():
+        outward = inward = (outward + inward) / 2
+    total = float(weights.sum())
+    return (
+        float(weights[labels[sources] == labels[targets]].sum()) / total
+        - resolution * float(outward @ inward) / total**2
+    )
+
+
+def leiden_partitions(
+    G: BackendGraph, weight: str | None = "weight", resolution: float = 1, seed: Any = None
+) -> Iterator[list[set[Any]]]:
+    graph, quality = G.problem(weight, resolution)
+    levels = [torch.arange(graph.n_nodes)]
+    if graph._adjacency.nnz:
+        first, last, _, _ = optimise(
+            graph._adjacency, quality, None, True, PASSES, TOLERANCE, _generator(seed).randrange(2**31)
+        )
+        levels = [*first.levels[:-1], last.levels[-1]]
+    return (Clustering.from_labels(graph, labels).communities() for labels in levels)
+
+
+def leiden_communities(
+    G: BackendGraph,
+    weight: str | None = "weight",
+    resolution: float = 1,
+    max_level: int | None = None,
+    seed: Any = None,
+) -> list[set[Any]]:
+    return _last(leiden_partitions(G, weight, resolution, seed), max_level)
+
+
+def louvain_communities(
+    G: BackendGraph,
+    weight: str | None = "weight",
+    resolution: float = 1,
+    threshold: float = 1e-7,
+    max_level: int | None = None,
+    seed: Any = None,
+) -> list[set[Any]]:
+    """Nodes are visited in the order that NetworkX draws from the seed, so the two mostly agree exactly."""
+    graph, quality = G.problem(weight, resolution)
+    return Clustering(
+        _last(_louvain_levels(graph, quality, threshold, _generator(seed)), max_level), graph._names, {}, {}
+    ).communities()
+
+
+def _louvain_levels(graph: Graph, quality: Quality, threshold: float, generator: Any) -> Iterator[Tensor]:
+    adjacency, (sizes, penalty, total), places = graph._adjacency, quality, torch.arange(graph.n_nodes)
+    if not adjacency.nnz:
+        yield places
+    while adjacency.nnz:
+        before, order = (
+            float(adjacency.values.sum() + penalty * sizes.square().sum()),
+            list(range(adjacency.n_rows)),
+        )
+        generator.shuffle(order)
+        labels, count = compact(sweep_in_order(adjacency, sizes, torch.tensor(order), penalty))
+        adjacency, sizes, places = (
+            contract(adjacency, labels, count),
+            scatter_sum(sizes, labels, count),
+            labels[places],
+        )
+        yield places
+        if (
+            count == len(order)
+            or before - float(adjacency.values.sum() + penalty * sizes.square().sum()) <= threshold * total
+        ):
+            return
+
+
+def _generator(seed: Any) -> Any:
+    return random.Random() if seed is None else nx.utils.create_py_random_state(seed)
+
+
+def _last(levels: Iterator[Any], max_level: int | None) -> Any:
+    if max_level is not None and max_level <= 0:
+        raise ValueError("max_level argument must be a positive integer or None")
+    return deque(islice(levels, max_level), maxlen=1).pop()

@@ -1,0 +1,69 @@
+"""GML files.
+
+NetworkX's reader refuses repeated edges, a second graph and text outside ASCII, all of which public
+files have, so this one is the project's own.
+"""
+
+import html
+import re
+from collections.abc import Iterator
+
+from torchclust.core.errors import LimitError
+
+from . import limits
+from .edges import EdgeCollector, Edges, Request
+from .source import Source
+
+_TOKEN = re.compile(r'#[^\n]*|"[^"]*"?|[\[\]]|[^\s\[\]"]+|\n')
+
+
+def read(source: Source, request: Request) -> Edges:
+    collector, edges = EdgeCollector(source, request), []
+    for kind, line, fields in _records(source):
+        for key in ("id",) if kind == "node" else ("source", "target"):
+            if key not in fields:
+                raise source.error(f"this {kind} has no {key}", line)
+        if kind == "node":
+            collector.add_node(fields["id"], fields.get("label", fields.get("name")))
+        else:
+            edges.append((fields.pop("source"), fields.pop("target"), fields, line))
+    return collector.from_attributes(edges)
+
+
+def _records(source: Source) -> Iterator[tuple[str, int, dict[str, str]]]:
+    """The nodes and edges of the first graph, with their line and their plain fields."""
+    path: list[str] = []
+    fields: dict[str, str] = {}
+    key, line, first_line = None, 1, 1
+    for match in _TOKEN.finditer(source.text().decode()):
+        token = match[0]
+        if token == "\n" or token[0] == "#":
+            line += token == "\n"
+        elif token[0] == '"' and (len(token) == 1 or token[-1] != '"'):
+            raise source.error("a quote is opened and never closed", line)
+        elif key is None and token == "]" and path:
+            if path == ["graph"]:
+                if re.search(r"^\s*graph\s*\[", match.string[match.end() :], re.MULTILINE):
+                    source.assume(f"only the first graph, up to line {line}, was read")
+                return
+            if path in (["graph", "node"], ["graph", "edge"]):
+                yield path[1], first_line, fields
+            path.pop()
+        elif (key is None and token[0] in '[]"') or token == "]":
+            raise source.error(f"expected a {'value' if key else 'key'}, found {token!r:.40}", line)
+        elif key is None:
+            key = token
+        elif token == "[":
+            path.append(key.lower())
+            if len(path) > limits.NESTING:
+                raise source.error(
+                    f"lists are nested deeper than the limit of {limits.NESTING}", line, LimitError
+                )
+            key, (fields, first_line) = None, ({}, line) if len(path) == 2 else (fields, first_line)
+        else:
+            if len(path) == 2:
+                fields[key.lower()] = html.unescape(token[1:-1]) if token[0] == '"' else token
+            key, line = None, line + token.count("\n")
+    raise source.error(
+        "ends before its graph [ ... ] is closed: the file may be cut short, or not GML", line - 1
+    )

@@ -1,0 +1,72 @@
+"""Pajek .net files: vertices, then arcs, edges, lists or a matrix.
+
+NetworkX's reader fails on lists, two-mode matrices and files without vertex lines, so this one is the project's own.
+"""
+
+import re
+
+from .edges import EdgeCollector, Edges, Request, labels_or_ids
+from .source import Source
+
+_WORD = re.compile(r'"([^"]*)"|(\S+)')
+_SECTIONS = ("vertices", "arcs", "edges", "links", "arcslist", "edgeslist", "matrix")
+
+
+def read(source: Source, request: Request) -> Edges:
+    collector, section, matrix_row = EdgeCollector(source, request), None, 0
+    n_nodes, first_mode, labels = None, 0, {}
+
+    def node(word: str, line: int) -> int:
+        if not (word.isdecimal() and len(word) < 19 and 1 <= int(word) <= (n_nodes or 0)):
+            raise source.error(
+                f"{word!r:.40} is not a vertex from 1 to the {n_nodes or 0:,} that *Vertices declares", line
+            )
+        return int(word) - 1
+
+    for number, line in source.lines():
+        words = [bare or quoted for quoted, bare in _WORD.findall(line)]
+        if not words or line.lstrip().startswith(("%", "#")):
+            continue
+        if line.lstrip().startswith("*"):
+            section, matrix_row = words[0][1:].lower(), 0
+            if section == "vertices" and n_nodes is not None:
+                source.assume(f"only the first network was read; the rest starts on line {number}")
+                break
+            if section == "vertices":
+                if not (words[1:] and all(word.isdecimal() and len(word) < 19 for word in words[1:3])):
+                    raise source.error("*Vertices must be followed by their number", number)
+                n_nodes, first_mode = int(words[1]), int(words[2]) if words[2:] else 0
+                source.check_declared(n_nodes, number)
+            elif section not in (*_SECTIONS, "network", "partition", "vector"):
+                raise source.error(
+                    f"the section {words[0]!r:.40} is not supported: keep *Vertices, *Arcs, *Edges, their lists and *Matrix",
+                    number,
+                )
+        elif section == "vertices":
+            labels[node(words[0], number)] = words[min(1, len(words) - 1)]
+        elif section in ("arcslist", "edgeslist"):
+            for word in words[1:]:
+                collector.add_arc(node(words[0], number), node(word, number), None, number)
+        elif section == "matrix":
+            matrix_row += 1
+            if len(words) != (n_nodes or 0) - first_mode:
+                raise source.error(
+                    f"a row of the matrix has {len(words)} entries, not {(n_nodes or 0) - first_mode}", number
+                )
+            for column, word in enumerate(words):
+                if word.strip("0.-+"):
+                    collector.add_arc(node(str(matrix_row), number), first_mode + column, word, number)
+        elif section in _SECTIONS:
+            weight = (
+                words[2] if words[2:] and not words[2][:1].isalpha() else None
+            )  # drawing attributes may follow
+            collector.add_arc(node(words[0], number), node("".join(words[1:2]), number), weight, number)
+    if n_nodes is None:
+        raise source.error(
+            "has no *Vertices line, so it is not a Pajek file: pass format='edges' for an edge list"
+        )
+    ids = [str(position + 1) for position in range(n_nodes)]
+    return collector.edges(
+        labels_or_ids(source, ids, [labels.get(position, name) for position, name in enumerate(ids)]),
+        default_is_one=True,
+    )

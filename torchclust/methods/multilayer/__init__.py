@@ -1,0 +1,1 @@
+"""Communities across layers and time."""

@@ -1,0 +1,149 @@
+"""DMultiMOGA, after Amelio and Pizzuti, "Evolutionary clustering for mining and tracking dynamic multilayer networks".
+
+Layer after layer, a genetic search trades the layer's own modularity against agreement with the
+partition before it: that of the last layer, or at a snapshot's first layer that of the last snapshot.
+"""
+
+from collections.abc import Iterable
+from typing import Annotated, Any
+
+import torch
+from torch import Tensor
+
+from torchclust.core.clustering import Clustering
+from torchclust.core.errors import InputError
+from torchclust.core.labels import by_size, compact
+from torchclust.core.method import running
+from torchclust.core.options import Bounds, Count, Fraction, Seed, checked
+from torchclust.core.progress import progress_bar
+from torchclust.metrics.quality import cluster_weights
+from torchclust_kernels.random import derive
+from torchclust_kernels.sparse import Csr
+
+from .. import regroup
+from ..modularity.multilevel import Quality, optimise
+from .population import Layer
+from .search import Breeding, evolve
+from .snapshot import Snapshot
+from .tracking import Evolution
+
+MOST_CANDIDATES = 8  # from a Pareto front, to score on all layers
+
+
+@checked
+def dmultimoga(
+    snapshots: Any,
+    *,
+    population: Annotated[int, Bounds(at_least=2, at_most=5000)] = 100,
+    max_iter: Count = 200,
+    patience: Count = 10,
+    crossover: Fraction = 0.8,
+    mutation: Fraction = 0.1,
+    leiden_seeding: bool = True,
+    refine: bool = True,
+    seed: Seed = 0,
+    device: str | torch.device = "auto",
+    progress: bool = False,
+) -> Evolution:
+    """Communities that the layers of a network share, followed over time.
+
+    Returns a list with a `Clustering` for each snapshot, in which a community keeps its number. The list's
+    `events` are the births, deaths, merges and splits, each with its `time`, `kind`, `before` and `after`.
+
+    Args:
+        snapshots: For each moment, a list of layers or a single graph, in any form that `as_graph` takes in
+            memory. Nodes are matched by name, and may be missing from a layer or a snapshot.
+        population: The number of partitions that evolve together.
+        max_iter: The most generations on each layer.
+        patience: A layer is done after this many generations without a higher modularity.
+        crossover: The share of children that have two parents.
+        mutation: The share of a child's genes that change.
+        leiden_seeding: Put Leiden's partitions of the layer, and of all layers together, among the founders.
+        refine: Choose from each Pareto front by modularity on all layers together, and settle border nodes
+            there. False takes the highest modularity on the last layer, as the paper does.
+        seed: The same seed gives the same result.
+        device: "auto" takes CUDA when present, else the CPU.
+        progress: Show a progress bar.
+    """
+    if (
+        not isinstance(snapshots, Iterable)
+        or isinstance(snapshots, str)
+        or hasattr(snapshots, "edges")
+        or hasattr(snapshots, "shape")
+    ):
+        raise InputError(
+            f"snapshots is a {type(snapshots).__name__}: give a list of snapshots, each a list of layers; for a file, use read_layers"
+        )
+    breeding, evolution = Breeding(population, max_iter, patience, crossover, mutation), Evolution()
+    options = breeding._asdict() | {"leiden_seeding": leiden_seeding, "refine": refine, "seed": seed}
+    with progress_bar(
+        progress, "dmultimoga", len(snapshots) if hasattr(snapshots, "__len__") else None, "snapshot"
+    ) as bar:
+        for time, data in enumerate(snapshots):
+            snapshot, last = Snapshot.of(data, device), evolution[-1].to_dict() if evolution else {}
+            earlier = torch.tensor([last.get(name, -1) for name in snapshot.names], dtype=torch.int64).to(
+                snapshot.union.device
+            )
+            with running("dmultimoga", earlier.device) as record:
+                labels, generations, converged = _shared_communities(
+                    snapshot, earlier, breeding, leiden_seeding, refine, derive(seed, time)
+                )
+                labels = evolution._track(by_size(labels), earlier)
+            info = record | {"options": options, "iterations": generations, "converged": converged}
+            evolution.append(Clustering(labels, snapshot.names, info, {}))
+            bar.update()
+    return evolution
+
+
+def _shared_communities(
+    snapshot: Snapshot, earlier: Tensor, breeding: Breeding, leiden_seeding: bool, refine: bool, seed: int
+) -> tuple[Tensor, int, bool]:
+    union, n_nodes = snapshot.union, len(snapshot.names)
+    if not snapshot.layers:
+        return torch.arange(n_nodes, device=earlier.device), 0, True
+
+    def shared_quality(labels: Tensor) -> float:
+        return cluster_weights(union, labels).modularity()
+
+    overall = [_leiden(union, seed)] if leiden_seeding else []
+    current = _assign_rest(union, earlier) if bool((earlier >= 0).any()) else None
+    generations, converged, best = 0, True, current
+    for number, (nodes, adjacency) in enumerate(snapshot.layers):
+        reference = None if current is None else current[nodes]
+        founders = [labels[nodes] for labels in overall] + (
+            [_leiden(adjacency, seed)] if leiden_seeding else []
+        )
+        founders += [] if reference is None else [reference]
+        front, count, has_settled = evolve(
+            Layer(adjacency), reference, founders, breeding, derive(seed, number)
+        )
+        generations, converged = generations + count, converged and has_settled
+        candidates = front[:: -(-len(front) // MOST_CANDIDATES)] if refine else front[:1]
+        wholes = [
+            _assign_rest(union, torch.full_like(earlier, -1).index_put((nodes,), labels))
+            for labels in candidates
+        ]
+        if refine:
+            settled = [
+                regroup.settle(union, labels, seed) for labels in [*wholes, *([] if best is None else [best])]
+            ]
+            best = current = max([*map(_renumbered, settled[::-1]), *overall], key=shared_quality)
+        else:
+            best = current = wholes[0]
+    assert best is not None
+    return best, generations, converged
+
+
+def _renumbered(labels: Tensor) -> Tensor:
+    return compact(labels)[0]
+
+
+def _assign_rest(union: Csr, labels: Tensor) -> Tensor:
+    """The paper's LabelAssignment: a node without a label takes the commonest among its neighbours in all layers."""
+    return _renumbered(regroup.spread(union, labels, int(labels.max()) + 1))
+
+
+def _leiden(adjacency: Csr, seed: int) -> Tensor:
+    sizes = regroup.strengths(adjacency)
+    total = float(sizes.sum())
+    return optimise(adjacency, Quality(sizes, 1 / total, total), None, True, 5, 0.01, seed)[1].levels[-1]

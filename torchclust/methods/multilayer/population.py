@@ -1,0 +1,121 @@
+"""A population of partitions in locus-based form, as one tensor: `genes[p, i]` is a neighbour of node i.
+
+The clusters of individual p are the connected groups of its links, so any mix of two parents is valid.
+"""
+
+import torch
+from torch import Tensor
+
+from torchclust.core.labels import connected_parts
+from torchclust_kernels.blocks import block_items, retrying
+from torchclust_kernels.components import components
+from torchclust_kernels.overlap import count_shared
+from torchclust_kernels.random import bits, derive, uniform
+from torchclust_kernels.scatter import scatter_min, scatter_sum
+from torchclust_kernels.sparse import Csr
+from torchclust_kernels.walks import walk, walk_table
+
+from ..regroup import inside_edges, strengths
+
+POLLED = 4  # neighbours whose clusters a mutating node looks at
+
+
+class Layer:
+    """A graph without isolated nodes, ready to have partitions drawn, varied and scored."""
+
+    def __init__(self, adjacency: Csr) -> None:
+        self.adjacency, self.n_nodes, self.device = adjacency, adjacency.n_rows, adjacency.device
+        edges = adjacency.keep(adjacency.rows() < adjacency.indices)
+        self._ones, self._others, sizes = edges.rows(), edges.indices.long(), strengths(adjacency)
+        self._shares, self._weights = (sizes / sizes.sum()).float(), (2 * edges.values / sizes.sum()).float()
+        self._any_neighbor = walk_table(adjacency)
+        # A link to a neighbour with friends in common more likely stays inside a community.
+        self._close_neighbor = walk_table(
+            adjacency.with_values(
+                adjacency.values * (1 + count_shared(adjacency, adjacency.rows(), adjacency.indices)) ** 2
+            )
+        )
+
+    def random(self, count: int, seed: int) -> Tensor:
+        nodes = torch.arange(self.n_nodes, device=self.device).repeat(count)
+        return walk(self._close_neighbor, nodes, 2, derive(seed))[:, 1].long().view(count, -1)
+
+    def encode(self, labels: Tensor) -> Tensor:
+        """Genes for the connected parts of these clusters: a breadth-first tree in each."""
+        inside, nodes = inside_edges(self.adjacency, labels), torch.arange(self.n_nodes, device=self.device)
+        rows, cols = inside.rows(), inside.indices.long()
+        genes = torch.where(connected_parts(self.adjacency, labels) == nodes, nodes, self.n_nodes)
+        while bool((is_waiting := genes == self.n_nodes).any()):
+            nearer = scatter_min(
+                cols.masked_fill(is_waiting[cols], self.n_nodes), rows, self.n_nodes, self.n_nodes
+            )
+            genes = torch.where(is_waiting, nearer, genes)
+        return genes
+
+    def decode(self, genes: Tensor) -> Tensor:
+        shift = self._shift(genes)
+        return (
+            components(
+                torch.arange(genes.numel(), device=self.device), (genes + shift).flatten(), genes.numel()
+            ).view_as(genes)
+            - shift
+        )
+
+    def _shift(self, population: Tensor) -> Tensor:
+        return torch.arange(len(population), device=self.device)[:, None] * self.n_nodes
+
+    @retrying
+    def modularity(self, labels: Tensor) -> Tensor:
+        volumes = scatter_sum(
+            self._shares.repeat(len(labels)), (labels + self._shift(labels)).flatten(), labels.numel()
+        )
+        blocks = labels.T.int().split(block_items(self.device, 16 * len(self._ones)), 1)
+        inside = [
+            self._weights @ (block.index_select(0, self._ones) == block.index_select(0, self._others)).float()
+            for block in map(Tensor.contiguous, blocks)
+        ]
+        return torch.cat(inside) - volumes.view_as(labels).square().sum(1).float()
+
+    def similarity(self, labels: Tensor, reference: Tensor) -> Tensor:
+        """The NMI of each individual with `reference`, over the nodes that it labels (not -1)."""
+        known = (reference >= 0).nonzero().squeeze(1)
+        if not len(known):
+            return labels.new_zeros(len(labels)).float()
+        labels, reference = labels[:, known], reference[known][None]
+        own, other, joint = map(_entropies, (labels, reference, labels * (reference.max() + 1) + reference))
+        return torch.where(own + other > 1e-6, 2 - 2 * joint / (own + other), 1)
+
+    def offspring(
+        self,
+        genes: Tensor,
+        labels: Tensor,
+        mothers: Tensor,
+        fathers: Tensor,
+        crossover: float,
+        mutation: float,
+        seed: int,
+    ) -> Tensor:
+        """Uniform crossover; then mutation, which re-links a node to the commonest cluster among a few of its neighbours."""
+        shape = (len(mothers), self.n_nodes)
+        crosses = uniform(derive(seed, 0), (len(mothers), 1), self.device) < crossover
+        draws = bits(derive(seed, 1), shape[0] * shape[1], self.device).view(shape)
+        children = torch.where(crosses & (draws & 1 == 0), genes[fathers], genes[mothers])
+        individuals, nodes = (draws >> 31 < mutation * 2**32).nonzero(as_tuple=True)
+        polled = (
+            walk(self._any_neighbor, nodes.repeat_interleave(POLLED), 2, derive(seed, 2))[:, 1]
+            .long()
+            .view(-1, POLLED)
+        )
+        votes = labels[mothers[individuals, None], polled]
+        commonest = (votes[:, :, None] == votes[:, None]).sum(2).argmax(1, keepdim=True)
+        return children.index_put_((individuals, nodes), polled.gather(1, commonest).squeeze(1))
+
+
+def _entropies(labels: Tensor) -> Tensor:
+    """Of each row: the mean over its entries of −log of the entry's frequency."""
+    values, runs = torch.unique(
+        labels + torch.arange(len(labels), device=labels.device)[:, None] * (labels.max() + 1),
+        return_counts=True,
+    )
+    shares = runs / labels.shape[1]
+    return scatter_sum(torch.special.entr(shares), values // (labels.max() + 1), len(labels)).float()

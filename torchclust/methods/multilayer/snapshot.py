@@ -1,0 +1,60 @@
+"""The layers of one moment, on one list of nodes."""
+
+from collections.abc import Hashable, Mapping
+from typing import Any, NamedTuple
+
+import torch
+from torch import Tensor
+
+from torchclust.core.convert import to_graph
+from torchclust.core.devices import resolve_device
+from torchclust.core.graph import Graph
+from torchclust_kernels.coalesce import coalesce
+from torchclust_kernels.sparse import Csr
+
+from ..bisecting import induced
+
+
+class Snapshot(NamedTuple):
+    names: list[Hashable]
+    layers: list[tuple[Tensor, Csr]]  # for each layer with edges: its linked nodes, and the graph among them
+    union: Csr  # all layers, each scaled to the mean weight 1
+
+    @classmethod
+    def of(cls, data: Any, device: str | torch.device) -> "Snapshot":
+        graphs = [graph.to(device) for graph in _layer_graphs(data)]
+        target = graphs[0].device if graphs else resolve_device(device)
+        position = {
+            name: index
+            for index, name in enumerate(dict.fromkeys(name for graph in graphs for name in graph._names))
+        }
+        layers, entries = (
+            [],
+            [(torch.zeros(0, dtype=torch.int64, device=target),) * 2 + (torch.zeros(0, device=target),)],
+        )
+        for graph in graphs:
+            if (adjacency := graph.to(target)._adjacency).nnz:
+                places = torch.tensor([position[name] for name in graph._names]).to(target)
+                linked = adjacency.lengths().nonzero().squeeze(1)
+                layers.append((places[linked], induced(adjacency, linked)))
+                entries.append(
+                    (
+                        places[adjacency.rows()],
+                        places[adjacency.indices],
+                        adjacency.values / adjacency.values.mean(),
+                    )
+                )
+        rows, cols, values = map(torch.cat, zip(*entries, strict=True))
+        return cls(list(position), layers, coalesce(rows, cols, values, (len(position), len(position))))
+
+
+def _layer_graphs(data: Any) -> list[Graph]:
+    """A list or mapping of graphs; or one graph, which may itself be a list of edges."""
+    if isinstance(data, dict) or (isinstance(data, Mapping) and not hasattr(data, "edges")):
+        return [to_graph(layer) for layer in data.values()]
+    is_layers = isinstance(data, list | tuple) and not any(map(_is_edge, data[:1]))
+    return [to_graph(layer) for layer in (data if is_layers else [data])]
+
+
+def _is_edge(item: Any) -> bool:
+    return isinstance(item, tuple | list) and len(item) in (2, 3) and isinstance(item[0], str | int | float)

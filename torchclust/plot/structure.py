@@ -1,0 +1,82 @@
+"""Pictures of the graph itself."""
+
+from typing import Any
+
+import numpy as np
+import scipy.sparse
+
+from torchclust.api.inputs import as_graph
+from torchclust.core.align import aligned
+from torchclust.core.errors import require
+
+from .canvas import axes, colours
+
+MOST_NODES, MOST_CLUSTERS, MOST_EDGES, MOST_NAMES = 400, 120, 5000, 40
+PIXELS = 500
+
+
+def _inputs(data: Any, result: Any) -> tuple[Any, Any, np.ndarray]:
+    whole = as_graph(data)
+    return whole, whole.to_scipy(), aligned(result, whole._names).cpu().numpy()
+
+
+def graph(graph: Any, result: Any, *, ax: Any = None) -> Any:
+    """The graph, coloured by cluster. Past 400 nodes, each of the 120 largest clusters is drawn as one node."""
+    import networkx as nx
+
+    whole, matrix, labels = _inputs(graph, result)
+    title, areas = "Nodes by cluster", np.full(len(labels), min(250, 9000 / max(len(labels), 1)))
+    if whole.n_nodes > MOST_NODES:
+        counts = np.bincount(labels)
+        shown = np.argsort(-counts, kind="stable")[:MOST_CLUSTERS]
+        members = scipy.sparse.csr_array((np.ones(len(labels)), (labels, np.arange(len(labels)))))[shown]
+        matrix, labels, areas = (
+            members @ matrix @ members.T,
+            shown,
+            10 + 5000 * counts[shown] / counts[shown].sum(),
+        )
+        title = "Clusters as nodes" + (
+            f" (the {len(shown)} largest of {len(counts):,})" if len(shown) < len(counts) else ""
+        )
+    ax, edges = axes(ax, title), scipy.sparse.triu(matrix, 1).tocoo()
+    ax.set_axis_off()
+    if not len(labels):
+        return ax
+    # Edges inside clusters pull harder, and between clusters only each one's strongest ties pull.
+    pull = (
+        edges.data / edges.data.max(initial=1e-300) * np.where(labels[edges.row] == labels[edges.col], 3, 1)
+    )
+    if whole.n_nodes > MOST_NODES and edges.nnz:
+        strongest = (edges + edges.T).max(1).toarray().ravel()
+        pull = (edges.data / np.minimum(strongest[edges.row], strongest[edges.col])) ** 3
+    layout = nx.empty_graph(len(labels))
+    layout.add_weighted_edges_from(zip(edges.row.tolist(), edges.col.tolist(), pull.tolist(), strict=True))
+    found = nx.spring_layout(layout, k=2 / len(labels) ** 0.5, iterations=150, seed=0, method="energy")
+    places = np.array([found[node] for node in layout])
+    drawn = np.argsort(-pull)[
+        : min(MOST_EDGES, 4 * len(labels)) if whole.n_nodes > MOST_NODES else MOST_EDGES
+    ]
+    lines = np.stack([places[edges.row[drawn]], places[edges.col[drawn]]], 1)
+    ax.add_collection(
+        require("matplotlib.collections", "plot", "drawing").LineCollection(
+            lines, colors="0.75", linewidths=0.5, zorder=1
+        )
+    )
+    ax.scatter(*places.T, s=areas, c=colours(labels), edgecolors="white", linewidths=0.5, zorder=2)
+    for name, place in zip(whole._names if whole.n_nodes <= MOST_NAMES else (), places, strict=False):
+        ax.annotate(str(name)[:20], place, ha="center", va="center", fontsize=7, parse_math=False)
+    return ax
+
+
+def adjacency(graph: Any, result: Any, *, ax: Any = None) -> Any:
+    """The adjacency matrix with the nodes in order of cluster, so that clusters are blocks on the diagonal."""
+    _, matrix, labels = _inputs(graph, result)
+    n_nodes, entries = max(len(labels), 1), matrix.tocoo()
+    n_pixels = min(PIXELS, n_nodes)
+    pixel = np.argsort(np.argsort(labels, kind="stable")) * n_pixels // n_nodes
+    image = np.bincount(pixel[entries.row] * n_pixels + pixel[entries.col], minlength=n_pixels**2).reshape(
+        n_pixels, -1
+    )
+    ax = axes(ax, "Adjacency, ordered by cluster", "node", "node")
+    ax.imshow(np.log1p(image), cmap="Blues", extent=(0, n_nodes, n_nodes, 0), interpolation="nearest", vmin=0)
+    return ax
