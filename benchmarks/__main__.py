@@ -2,6 +2,9 @@
 
 import argparse
 import importlib
+import warnings
+
+import torch
 
 from . import report
 from .runner import Runner
@@ -17,6 +20,8 @@ def main() -> None:
     parser.add_argument("--device", nargs="+", default=["cpu"])
     parser.add_argument("--threads", type=int, default=2)
     arguments = parser.parse_args()
+    torch.set_num_threads(arguments.threads)
+    warnings.simplefilter("ignore")
     for name in arguments.suites:
         suite, _, only = name.partition(".")
         if suite not in report.SUITES:

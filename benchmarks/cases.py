@@ -18,15 +18,16 @@ def ours(runner: Runner, name: str, method: str, kernels: str = "auto", **option
     """Its value is the labels and `info`."""
     os.environ["TORCHCLUST_KERNELS"] = kernels
     graph = tc.as_graph(graphs.matrix(name)).to(runner.device)
-    small, _ = tc.generators.planted_partition(200, 5, mean_degree=10)
-    small_options = options | {key: 5 for key in ("n_clusters",) if key in options}
+    small, _ = tc.generators.planted_partition(60 if graph.n_nodes < 2000 else 600, 5, mean_degree=8)
+    small_options = options | ({"n_clusters": 5} if "n_clusters" in options else {})
+
+    def warm_up() -> None:
+        tc.cluster(small, method, device=runner.device, **small_options)
+        tc.cluster(small, "label_propagation", device=runner.device)  # large flows order their nodes with it
+
     return Case(
         lambda: tc.cluster(graph, method, device=runner.device, **options),
-        lambda: [
-            tc.cluster(small, warmed, device=runner.device, **given)
-            for warmed, given in ((method, small_options), ("label_propagation", {}))
-            if warmed in tc.__all__
-        ],
+        warm_up,
         lambda result: (result.labels.cpu().numpy(), result.info),
     )
 

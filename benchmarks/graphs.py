@@ -31,7 +31,7 @@ def data_path(relative: str) -> Path:
     return Path(os.environ["TORCHCLUST_DATA"]) / "real" / relative
 
 
-def _store(name: str, matrix: scipy.sparse.sparray, truth: np.ndarray | None = None) -> str:
+def store(name: str, matrix: scipy.sparse.sparray, truth: np.ndarray | None = None) -> str:
     CACHE.mkdir(exist_ok=True)
     if truth is not None:
         np.save(CACHE / f"{name}.npy", truth)
@@ -45,7 +45,7 @@ def matrix(name: str) -> scipy.sparse.csr_array:
         import torchclust as tc
 
         whole = tc.read_graph(data_path(FILES[name]), weight=None).to_scipy()
-        _store(name, largest_component(whole)[0])
+        store(name, largest_component(whole)[0])
     return scipy.sparse.load_npz(CACHE / f"{name}.npz")
 
 
@@ -85,7 +85,18 @@ def lfr(
     graph = generator.generate()
     ends = np.fromiter(graph.iterEdges(), np.dtype((np.int32, 2))).T
     upper = scipy.sparse.csr_array((np.ones(ends.shape[1]), tuple(ends)), shape=(n_nodes, n_nodes))
-    return _store(name, upper + upper.T, np.array(generator.getPartition().getVector()))
+    return store(name, upper + upper.T, np.array(generator.getPartition().getVector()))
+
+
+def million() -> str:
+    """LFR with a million nodes and ten million edges, from the project's own generator."""
+    name = "lfr-1000000"
+    if not (CACHE / f"{name}.npz").exists():
+        import torchclust as tc
+
+        graph, labels = tc.generators.lfr(1_000_000)
+        store(name, graph.to_scipy(), labels.numpy())
+    return name
 
 
 def edge_file(name: str) -> Path:

@@ -17,6 +17,16 @@ DOCS = Path(__file__).parent.parent / "docs"
 FORMAT_VERSION = 1
 SUITES = {
     "mcl": "MCL",
+    "flow": "R-MCL, MLR-MCL and PS-MCL",
+    "walks": "Hippocluster",
+    "scd": "Silhouette community detection",
+    "slp": "Spiking label propagation",
+    "modularity": "The modularity family",
+    "cuts": "Cuts and local clustering",
+    "layers": "Layers and time",
+    "explain": "Explanations",
+    "files": "Reading files",
+    "devices": "Devices",
 }
 _RELATIONS = {"≥": operator.ge, "≤": operator.le}
 _INTRODUCTION = """# Performance
@@ -28,11 +38,11 @@ pip install ".[bench]"
 TORCHCLUST_DATA=/path/to/graphs python -m benchmarks mcl    # a suite, or one part: mcl.scaling
 ```
 
-torchclust and its peer run in turn, on the same graph and threads, each case in a process of its own.
+torchclust and its peer run in turn, on the same graph and threads, each compared case in a process of its own.
 Times are medians of up to five warm runs (one run where it takes over four seconds), without loading
 and compilation. Memory is the peak beyond the imports and the input graph. Real graphs are reduced to
 their largest component unless a table says otherwise; `benchmarks/graphs.py` lists their files.
-LFR graphs come from NetworKit. "LFR-100k" has 100,000 nodes, mean degree 20, largest degree 100,
+LFR graphs come from NetworKit unless stated. "LFR-100k" has 100,000 nodes, mean degree 20, largest degree 100,
 mixing 0.3 and communities of 20 to 200; other sizes keep those settings unless stated.
 The machine is a shared virtual one, whose times vary by a third from run to run: read the ratios, loosely.
 """

@@ -4,17 +4,27 @@ import ctypes
 import multiprocessing
 import os
 import re
+import signal
 import statistics
 import time
 import warnings
 from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
+from concurrent.futures.process import BrokenProcessPool
 from contextlib import suppress
 from pathlib import Path
 from typing import Any, NamedTuple
 
 # A case is repeated up to five times, but not once it has taken this long in all.
 REPEAT_SECONDS = 4.0
+# Imported once, in the process that the cases are forked from.
+PRELOADED = [
+    "benchmarks.cases",
+    "torchclust.api.cluster",
+    "numba.np.arraymath",
+    "numba.np.npyimpl",
+    "sklearn.cluster",
+]
 
 
 class Case(NamedTuple):
@@ -36,15 +46,24 @@ class Runner(NamedTuple):
     threads: int
 
     def __call__(
-        self, setup: Callable[..., Case], *args: Any, repeats: int = 5, **kwargs: Any
+        self,
+        setup: Callable[..., Case],
+        *args: Any,
+        repeats: int = 5,
+        stop_after: float | None = None,
+        **kwargs: Any,
     ) -> Measurement:
+        """A case that is stopped has the value None."""
         os.environ["OMP_NUM_THREADS"] = str(self.threads)
         context = multiprocessing.get_context("forkserver")
-        context.set_forkserver_preload(
-            ["torchclust.api.cluster", "torchclust_kernels.compiled", "numba.np.arraymath", "scipy.sparse"]
-        )
+        context.set_forkserver_preload(PRELOADED)
         with ProcessPoolExecutor(1, context) as pool:
-            return pool.submit(_measure, self, setup, args, kwargs, repeats).result()
+            try:
+                return pool.submit(_measure, self, setup, args, kwargs, repeats, stop_after).result()
+            except BrokenProcessPool:
+                if stop_after is None:
+                    raise
+                return Measurement(float(stop_after), float("nan"), None)
 
 
 def resident_megabytes(field: str, process: int | str = "self") -> float:
@@ -56,7 +75,12 @@ def resident_megabytes(field: str, process: int | str = "self") -> float:
 
 
 def _measure(
-    runner: Runner, setup: Callable[..., Case], args: tuple, kwargs: dict, repeats: int
+    runner: Runner,
+    setup: Callable[..., Case],
+    args: tuple,
+    kwargs: dict,
+    repeats: int,
+    stop_after: float | None,
 ) -> Measurement:
     import torch
 
@@ -74,11 +98,13 @@ def _measure(
     before, megabytes = resident_megabytes("VmRSS"), 0.0
     times: list[float] = []
     while len(times) < repeats and sum(times) < REPEAT_SECONDS:
+        signal.setitimer(signal.ITIMER_REAL, stop_after or 0)  # ends the process, even inside C code
         started = time.perf_counter()
         result = case.run()
         if runner.device != "cpu":
             torch.accelerator.synchronize()
         times.append(time.perf_counter() - started)
+        signal.setitimer(signal.ITIMER_REAL, 0)
         if len(times) == 1:
             megabytes = resident_megabytes("VmHWM") - before
             megabytes = (

@@ -52,8 +52,7 @@ def read_annotations(path: Any) -> dict[str, set[str]]:
     if (
         first.startswith("!")
         or source.suffix == ".gaf"
-        or first.count("\t") >= 14 > first.count("\t") - 3
-        and "\tGO:" in first
+        or (first.count("\t") >= 14 > first.count("\t") - 3 and "\tGO:" in first)
     ):
         return _read_gaf(source)
     rows = [row.cells for row in TextTable(source, Request(header=False)).rows()]

@@ -7,7 +7,7 @@ from torch import Tensor
 from torchclust_kernels.expand.reference_prune import descending_keys
 from torchclust_kernels.frontier import frontier
 from torchclust_kernels.scatter import scatter_argmax, scatter_max, scatter_min, scatter_sum
-from torchclust_kernels.sparse import Csr, offsets
+from torchclust_kernels.sparse import Csr, offsets, wide_float
 
 from .neighborhood import Neighborhood
 from .result import Findings
@@ -15,6 +15,7 @@ from .result import Findings
 # The sweep ends at a dip in conductance once a later prefix is this much worse, as Yang and Leskovec suggest.
 # The lowest of all prefixes is often a union of several communities.
 REBOUND = 1.15
+TRIMMING_ROUNDS = 4
 
 
 def push_and_sweep(
@@ -36,16 +37,33 @@ def push_and_sweep(
     sizes = torch.arange(ranks.nnz, device=rows.device) - ranks.indptr[rows] + 1
     least = sources.lengths().clamp(min=min_size).minimum(ranks.lengths())
     is_allowed = (sizes >= least[rows]) & (sizes <= least.clamp(min=max_size)[rows])
-    conductances = _conductances(seen, ranks).masked_fill(~is_allowed, 2)
+    support = _Support(seen, ranks)
+    conductances = support.prefix_conductances().masked_fill(~is_allowed, 2)
 
     # Rows are shifted apart, so that one running minimum serves them all.
     lowest = torch.cummin((conductances * 2**30).long() - (rows << 32), 0).values + (rows << 32)
     rebounds = is_allowed & (conductances * 2**30 > REBOUND * lowest)
     end = scatter_min(torch.where(rebounds, sizes, ranks.nnz + 1), rows, ranks.n_rows)
     best = scatter_argmax(-conductances.masked_fill(sizes >= end[rows], 3), rows, ranks.n_rows)
-    return Findings(
-        ranks, sizes <= sizes[best][rows], {"converged": converged, "conductance": conductances[best]}, []
-    )
+    is_member, conductance = sizes <= sizes[best][rows], conductances[best]
+
+    # The sources' own neighbours rank high wherever they belong. A node lowers the conductance φ of a set
+    # if over (1 − φ) / 2 of its weight goes there, so keep just those while that helps.
+    links = support.links(is_member)
+    for _ in range(TRIMMING_ROUNDS):
+        trial = (2 * links > (1 - conductance[rows]) * support.strengths) | (sizes <= sources.lengths()[rows])
+        trial_links, counts = support.links(trial), offsets(trial)[ranks.indptr].diff()
+        volumes, cuts = (
+            scatter_sum(values * trial, rows, ranks.n_rows)
+            for values in (support.strengths, support.strengths - trial_links)
+        )
+        found = support.conductance(cuts, volumes)
+        is_better = (found < conductance) & (counts >= least) & (counts <= least.clamp(min=max_size))
+        is_member, links = (
+            torch.where(is_better[rows], new, old) for new, old in ((trial, is_member), (trial_links, links))
+        )
+        conductance = torch.where(is_better, found, conductance)
+    return Findings(ranks, is_member, {"converged": converged, "conductance": conductance}, [])
 
 
 def _push(
@@ -83,24 +101,38 @@ def _push(
     )
 
 
-def _conductances(seen: Neighborhood, ranked: Csr) -> Tensor:
-    """Of each prefix of each row. A node's edges to the nodes before it stop being cut."""
-    rows, edges = ranked.rows(), seen.adjacency.take(ranked.indices)
-    origins, width = edges.rows(), seen.adjacency.n_cols
-    keys, order = torch.sort(rows * width + ranked.indices)
-    wanted = rows[origins] * width + edges.indices
-    found = torch.searchsorted(keys, wanted).clamp(max=len(keys) - 1)
-    backward = scatter_sum(
-        edges.values * ((keys[found] == wanted) & (order[found] < origins)), origins, ranked.nnz
-    )
-    strengths = seen.strengths[ranked.indices].to(backward.dtype)
-    unit = scatter_sum(strengths, rows, ranked.n_rows).clamp(min=1e-20)[rows] * 2.0**-40
+class _Support:
+    """The ranked nodes of each query, and the edges among them as pairs of positions."""
 
-    def prefix_sums(values: Tensor) -> Tensor:
-        running = offsets((values / unit).long())
-        return (running[1:] - running[ranked.indptr[rows]]) * unit
+    def __init__(self, seen: Neighborhood, ranked: Csr) -> None:
+        rows, edges, width = ranked.rows(), seen.adjacency.take(ranked.indices), seen.adjacency.n_cols
+        keys, order = torch.sort(rows * width + ranked.indices)
+        wanted = rows[edges.rows()] * width + edges.indices
+        found = torch.searchsorted(keys, wanted).clamp(max=len(keys) - 1)
+        self._edges = edges._replace(indices=order[found]).keep(keys[found] == wanted)
+        self._origins, self._ranked, self._volume = self._edges.rows(), ranked, seen.volume
+        self.strengths = seen.strengths[ranked.indices].to(wide_float(rows.device))
 
-    volumes, cuts = prefix_sums(strengths), prefix_sums(strengths - 2 * backward).clamp(min=0)
-    # A prefix with most of the graph is measured against the rest, and the whole graph is no cluster.
-    rest = torch.minimum(volumes, seen.volume - volumes)
-    return torch.where(rest > 1e-6 * volumes, cuts / rest, 1).clamp(max=1)
+    def links(self, is_member: Tensor) -> Tensor:
+        return scatter_sum(
+            self._edges.values * is_member[self._edges.indices], self._origins, self._ranked.nnz
+        )
+
+    def conductance(self, cuts: Tensor, volumes: Tensor) -> Tensor:
+        """A set with most of the graph is measured against the rest, and the whole graph is no cluster."""
+        rest = torch.minimum(volumes, self._volume - volumes)
+        return torch.where(rest > 1e-6 * volumes, cuts / rest, 1).clamp(0, 1)
+
+    def prefix_conductances(self) -> Tensor:
+        """A node's edges to the nodes before it stop being cut."""
+        rows = self._ranked.rows()
+        backward = scatter_sum(
+            self._edges.values * (self._edges.indices < self._origins), self._origins, len(rows)
+        )
+        unit = scatter_sum(self.strengths, rows, self._ranked.n_rows).clamp(min=1e-20)[rows] * 2.0**-40
+
+        def prefix_sums(values: Tensor) -> Tensor:
+            running = offsets((values / unit).long())
+            return (running[1:] - running[self._ranked.indptr[rows]]) * unit
+
+        return self.conductance(prefix_sums(self.strengths - 2 * backward), prefix_sums(self.strengths))

@@ -1,0 +1,118 @@
+"""Rules for the clusters of the yeast network."""
+
+import math
+import random
+import time
+from collections import Counter
+
+import torchclust as tc
+from torchclust.api.explain import _matched
+from torchclust.explain import search
+from torchclust.explain.terms import Terms
+from torchclust.io.ontology import read_annotations, read_obo
+
+from .. import graphs
+from ..report import Report
+from ..runner import Case, Runner
+
+BEAM, DEPTH = 30, 10
+
+
+def _inputs(run: Runner) -> tuple[tc.Clustering, object, object]:
+    result = tc.cluster(graphs.data_path("yeast/krogan2006_core.txt"), "mcl", device=run.device)
+    return (
+        result,
+        graphs.data_path("yeast/gene_ontology.1_2.obo.gz"),
+        graphs.data_path("yeast/gene_association.sgd.gz"),
+    )
+
+
+def _explained_share(result: tc.Clustering, rules: object) -> float:
+    large = {label for label, size in enumerate(result.sizes.tolist()) if size >= 5}
+    return len(large & set(rules["cluster"])) / len(large)
+
+
+def search_with_sets(members: set[int], covers: list[set[int]], n_nodes: int) -> list[tuple[float, set[int]]]:
+    """The same beam search for one cluster, on Python's sets."""
+    size = len(members)
+    usable = [cover for cover in covers if len(cover & members) >= max(2, math.ceil(0.01 * size))]
+    beam, fresh = [], [(0.0, set(range(n_nodes)))]
+    for _ in range(DEPTH):
+        found = []
+        for floor, rule in fresh:
+            inside, fewest = rule & members, max(2, (floor + search.LEAST_GAIN) / math.log(n_nodes / size))
+            for term in usable:
+                if (positives := len(inside & term)) >= fewest and (own := positives / size) > (
+                    overall := len(cover := rule & term) / n_nodes
+                ):
+                    score = positives * math.log(own / overall) + (size - positives) * math.log(
+                        max(1 - own, 1e-300) / (1 - overall)
+                    )
+                    found += [(score, cover)] if score > floor + search.LEAST_GAIN else []
+        ranked = sorted(beam + found, key=lambda rule: -rule[0])[: search.SHORTLIST * BEAM]
+        overlaps = [
+            max((len(cover & better) / len(cover | better) for _, better in ranked[:place]), default=0)
+            for place, (_, cover) in enumerate(ranked)
+        ]
+        merits = sorted(
+            (-rule[0] * (1 - search.OVERLAP_PENALTY * overlap), place)
+            for place, (rule, overlap) in enumerate(zip(ranked, overlaps, strict=True))
+            if overlap < 1
+        )
+        old, beam = {id(rule) for rule in beam}, [ranked[place] for _, place in merits[:BEAM]]
+        if not (fresh := [rule for rule in beam if id(rule) not in old]):
+            break
+    return beam
+
+
+def _whole(run: Runner) -> Case:
+    result, *paths = _inputs(run)
+    return Case(lambda: tc.explain_clusters(result, *paths).info)
+
+
+def yeast(run: Runner) -> Report:
+    report = Report(
+        "Yeast",
+        "MCL's clusters of the Krogan core network, and the whole Gene Ontology. Shares are of the clusters with five or more proteins.",
+    )
+    whole = run(_whole, repeats=1)
+    result, ontology_path, annotations_path = _inputs(run)
+    ontology, annotations = read_obo(ontology_path), read_annotations(annotations_path)
+    rules, labels = tc.explain_clusters(result, ontology, annotations), result.labels.tolist()
+    random.Random(0).shuffle(labels)
+    by_chance = tc.explain_clusters(dict(zip(result.nodes, labels, strict=True)), ontology, annotations)
+
+    terms_of, label_of = _matched(result.nodes, annotations, ontology)[0], result.to_dict()
+    nodes = range(len(terms_of))
+    covers = [
+        {node for node in nodes if bits >> node & 1}
+        for bits in Terms.of(list(terms_of.values()), ontology.parents).covers
+    ]
+    clusters = [label_of[name] for name in terms_of]
+    groups = [
+        {node for node in nodes if clusters[node] == label}
+        for label, size in Counter(clusters).items()
+        if size >= 3
+    ]
+    started = time.perf_counter()
+    for members in groups:
+        search_with_sets(members, covers, len(nodes))
+    peer_seconds = time.perf_counter() - started
+
+    report.add(
+        {
+            "rules tried": rules.info["rules_tried"],
+            "search seconds": rules.info["seconds"],
+            "with Python sets": peer_seconds,
+            "with reading the files": whole.seconds,
+            "MB": whole.megabytes,
+        }
+    )
+    report.goal("share with a significant rule", _explained_share(result, rules), "≥", 0.5)
+    report.goal("the same after shuffling the labels", _explained_share(result, by_chance), "≤", 0.1)
+    report.goal("search: times faster", peer_seconds / rules.info["seconds"], "≥", 20)
+    report.goal("MB", whole.megabytes, "≤", 2000)
+    return report
+
+
+PARTS = [yeast]
