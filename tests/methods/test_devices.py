@@ -104,8 +104,8 @@ def test_a_device_without_float64_runs_a_method_or_refuses_it_by_name(method, mo
         )
 
     monkeypatch.setattr(sparse, "WITHOUT_FLOAT64", {NAME})
-    graph, truth = cliques(3, 6)
-    options = {"n_clusters": 3} if method in ("hippocluster", "k_algorithm") else {}
+    graph, truth = cliques()
+    options = {"n_clusters": 4} if method in ("hippocluster", "k_algorithm") else {}
     with Simulator(before=like_mps) as simulator:
         if method in ("slp", "girvan_newman", "vertex_betweenness"):
             with pytest.raises(DeviceError, match=f"{method} needs float64"):
@@ -126,8 +126,10 @@ def test_a_missing_operation_is_refused_by_name():
         tc.cluster(GRAPH, "leiden", device=simulator.device)
 
 
-def test_reduced_precision_is_held_off_and_restored(monkeypatch):
-    monkeypatch.setattr(torch.backends.cuda.matmul, "fp32_precision", "tf32")
+def test_reduced_precision_is_held_off_and_restored(request):
+    setting = torch.backends.cuda.matmul.fp32_precision
+    request.addfinalizer(lambda: setattr(torch.backends.cuda.matmul, "fp32_precision", setting))
+    torch.backends.cuda.matmul.fp32_precision = "tf32"
     seen = set()
     with Simulator(
         before=lambda name, _: name == "addmm" and seen.add(torch.backends.cuda.matmul.fp32_precision)

@@ -6,7 +6,8 @@ import torch
 from torch import Tensor
 
 from torchclust.core.labels import compact
-from torchclust_kernels.dense import membership, multiply, symmetric_eigenpairs
+from torchclust_kernels.dense import multiply, symmetric_eigenpairs
+from torchclust_kernels.lanczos import lanczos
 from torchclust_kernels.random import normal
 from torchclust_kernels.scatter import scatter_count, scatter_sum
 from torchclust_kernels.sparse import Csr, offsets
@@ -77,33 +78,12 @@ class Groups(NamedTuple):
         return vectors, False
 
     def _lanczos(self, diagonal: Tensor, spike: Tensor, start: Tensor) -> tuple[Tensor, Tensor]:
-        members = membership(self.of_node, self.size)
-
-        def dot(one: Tensor, other: Tensor) -> Tensor:
-            return multiply(members, (one * other)[:, None])[:, 0]
-
-        # A vector that decays along a chain would reach denormal numbers, on which processors crawl.
-        vector = start * self.spread(dot(start, start).clamp(min=1e-30).rsqrt()) + 1e-12
-        basis, alphas, betas = [], [], []
-        before, beta = vector, vector.new_zeros(self.size)
-        for _ in range(min(STEPS, int(members.lengths().max()))):
-            basis.append(vector)
-            image = (
-                self.times(vector)
-                .addcmul_(diagonal, vector)
-                .addcmul_(spike, self.spread(dot(spike, vector)), value=-1)
-            )
-            alphas.append(dot(image, vector))
-            image.addcmul_(self.spread(alphas[-1]), vector, value=-1).addcmul_(
-                self.spread(beta), before, value=-1
-            )
-            scale, beta = alphas[-1].abs() + beta, dot(image, image).sqrt()
-            betas.append(beta := beta * (beta > 1e-4 * scale))  # a small block runs out of directions
-            before, vector = vector, image.mul_(self.spread(torch.where(beta > 0, 1 / beta, 0)))
-        tridiagonal = torch.diag_embed(torch.stack(alphas, 1)) + torch.diag_embed(
-            torch.stack(betas, 1)[:, :-1], -1
+        """Each block's best vector after one cycle, and its relative residual."""
+        basis, alphas, betas = lanczos(
+            self.inside, diagonal, spike, self.starts(), start, min(STEPS, len(start))
         )
+        tridiagonal = torch.diag_embed(alphas) + torch.diag_embed(betas[:, :-1], -1)
         values, vectors = symmetric_eigenpairs(tridiagonal)
         top = vectors[:, :, -1]
-        residuals = beta * top[:, -1].abs() / values.abs().amax(1).clamp(min=1e-30)
-        return (torch.stack(basis) * top.T.index_select(1, self.of_node)).sum(0), residuals
+        residuals = betas[:, -1] * top[:, -1].abs() / values.abs().amax(1).clamp(min=1e-30)
+        return (basis * top.T.index_select(1, self.of_node)).sum(0), residuals

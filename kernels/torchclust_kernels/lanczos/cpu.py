@@ -1,0 +1,71 @@
+import numpy as np
+import torch
+from torch import Tensor
+
+from ..compiled import Array, block_rows, jit, jit_vectorised, map_blocks, unsigned, view, views
+from ..sparse import Csr
+from .reference import EXHAUSTED, LIFT
+
+
+@jit_vectorised
+def _dot(one: Array, other: Array) -> float:
+    total = np.float32(0)
+    for index in range(len(one)):
+        total += one[index] * other[index]
+    return total
+
+
+@jit
+def _blocks(
+    start: int,
+    stop: int,
+    operator: tuple[Array, ...],
+    starts: Array,
+    basis: Array,
+    alphas: Array,
+    betas: Array,
+) -> None:
+    """`basis` has a spare last row, and starts with the first vector."""
+    indptr, columns, values, diagonal, spike = operator
+    for block in range(start, stop):
+        first, last = starts[block], starts[block + 1]
+        vector, beta = basis[0, first:last], np.float32(0)
+        length = np.sqrt(max(_dot(vector, vector), np.float32(1e-30)))
+        for index in range(len(vector)):
+            vector[index] = vector[index] / length + np.float32(LIFT)
+        for step in range(len(basis) - 1):
+            whole, before = basis[step], basis[max(step - 1, 0), first:last]
+            vector, image = whole[first:last], basis[step + 1, first:last]
+            along = _dot(spike[first:last], vector)
+            for node in range(unsigned(first), unsigned(last)):
+                total = diagonal[node] * whole[node] - spike[node] * along
+                for entry in range(unsigned(indptr[node]), unsigned(indptr[node + unsigned(1)])):
+                    total += values[entry] * whole[columns[entry]]
+                image[node - unsigned(first)] = total
+            alpha = alphas[block, step] = _dot(image, vector)
+            for index in range(len(image)):
+                image[index] -= alpha * vector[index] + beta * before[index]
+            scale, beta = abs(alpha) + beta, np.sqrt(_dot(image, image))
+            if beta <= EXHAUSTED * scale:
+                image[:] = 0
+                break
+            betas[block, step] = beta
+            for index in range(len(image)):
+                image[index] /= beta
+
+
+def lanczos(
+    matrix: Csr, diagonal: Tensor, spike: Tensor, starts: Tensor, vector: Tensor, steps: int
+) -> tuple[Tensor, Tensor, Tensor]:
+    operator, n_blocks = (*views(matrix), view(diagonal), view(spike)), len(starts) - 1
+    basis, (alphas, betas) = (
+        np.zeros((steps + 1, matrix.n_rows), np.float32),
+        np.zeros((2, n_blocks, steps), np.float32),
+    )
+    basis[0] = view(vector)
+    map_blocks(
+        lambda start, stop: _blocks(start, stop, operator, view(starts), basis, alphas, betas),
+        n_blocks,
+        block_rows(n_blocks, steps * matrix.nnz),
+    )
+    return torch.from_numpy(basis[:-1]), torch.from_numpy(alphas), torch.from_numpy(betas)

@@ -1,0 +1,93 @@
+import itertools
+import sys
+
+import networkx as nx
+import pytest
+
+EDGES = "".join(f"n{one} n{other}\n" for one, other in nx.ring_of_cliques(3, 8).edges)
+PNG = b"\x89PNG"
+
+
+def test_score_rates_and_compares_by_name(cli, file):
+    found, truth = (
+        file("node\tcluster\na\t0\nb\t0\nc\t1\nd\t1\n", "found.tsv"),
+        file("d,x\nc,x\nb,y\na,y\ne,y\n", "truth.csv"),
+    )
+    outcome = cli("score", found, truth, "--graph", file("a b\nc d\n"))
+    scores = dict(line.split("\t") for line in outcome.out.splitlines())
+    assert (scores["modularity"], scores["nmi"], scores["variation_of_information"]) == ("0.5", "1.0", "0.0")
+    assert "the 4 nodes that are in both" in outcome.err
+    assert "share no node" in cli("score", found, file("x 1\ny 1\n")).err
+
+
+def test_sweep(cli, file, tmp_path):
+    outcome = cli("sweep", file(EDGES), "--resolution", "0.01,1", "--plot", tmp_path / "sweep.png")
+    assert [line.split("\t")[:2] for line in outcome.out.splitlines()] == [
+        ["resolution", "n_clusters"],
+        ["0.01", "1"],
+        ["1", "3"],
+    ]
+    assert (tmp_path / "sweep.png").read_bytes().startswith(PNG)
+
+
+def test_any_method_takes_a_number_of_clusters(cli, file):
+    assert "leiden: 2 clusters" in cli("cluster", file("a b\nb c\nc d\n"), "--n-clusters", 2).err
+
+
+@pytest.mark.parametrize("method", ["hermina_janos", "pagerank"])
+def test_local(cli, file, method):
+    rows = cli("local", file(EDGES), "n3", "n4", "--method", method).out.splitlines()
+    assert {row.split("\t")[0] for row in rows[1:]} == {f"n{node}" for node in range(8)}
+
+
+def test_dmultimoga(cli, file, tmp_path):
+    groups = {0: ("abc", "def"), 60: ("abcdef",)}
+    rows = [
+        f"{time + 1} {one} {other}\n"
+        for time, parts in groups.items()
+        for part in parts
+        for one, other in itertools.combinations(part, 2)
+    ]
+    outputs = "--events", tmp_path / "events.tsv", "--plot", tmp_path / "time.png"
+    outcome = cli(
+        "dmultimoga", file("".join(rows)), "--time", 0, "--window", 60, "--population", 10, *outputs
+    )
+    assert outcome.out.splitlines()[:2] == ["time\tnode\tcluster", "1\ta\t0"]
+    assert (tmp_path / "events.tsv").read_text().splitlines()[1].startswith("61\tmerge\t0 1")
+    assert (tmp_path / "time.png").read_bytes().startswith(PNG)
+
+
+def test_explain_and_the_report(cli, file, tmp_path):
+    hostile = "<script>alert(1)</script>"
+    graph = file(EDGES.replace("n23", hostile))
+    terms = file("".join(f"n{node}\t<b>kind{node // 8}\n" for node in range(23)), "terms.tsv")
+    assert (
+        cli(
+            "cluster",
+            graph,
+            "-o",
+            tmp_path / "out.json",
+            "--report",
+            tmp_path / "out.html",
+            "--annotations",
+            terms,
+        ).code
+        == 0
+    )
+    page = (tmp_path / "out.html").read_text()
+    assert page.count('src="data:image/png') == 3
+    assert hostile not in page
+    assert "&lt;script&gt;alert(1)" in page
+    assert "&lt;b&gt;kind2" in page
+    outcome = cli("explain", tmp_path / "out.json", "--annotations", terms, "--beam-size", 5)
+    assert [row.split("\t")[1] for row in outcome.out.splitlines()[1:]] == [
+        f"<b>kind{label}" for label in range(3)
+    ]
+    assert "23 of 24 nodes have annotations" in outcome.err
+
+
+def test_a_missing_extra_names_its_install_command(cli, file, tmp_path, monkeypatch):
+    monkeypatch.setitem(sys.modules, "matplotlib", None)
+    outcome = cli("cluster", file(EDGES), "--report", tmp_path / "out.html")
+    assert (outcome.code, outcome.out) == (1, "")
+    assert 'pip install ".[plot]"' in outcome.err

@@ -1,0 +1,119 @@
+import networkx as nx
+import numpy as np
+import pytest
+import torch
+from scipy.cluster import hierarchy
+
+import torchclust as tc
+from tests.support.graphs import cliques, clusters, partition, weighted
+
+KARATE = nx.Graph(nx.karate_club_graph().edges)
+# Newman's Table I: the spectral and the greedy method.
+TABLE = {
+    "karate/karate": (0.419, 0.381),
+    "jazz/jazz": (0.442, 0.439),
+    "celegans_metabolic/celegans_metabolic": (0.435, 0.402),
+    "email_urv/email": (0.572, 0.494),
+}
+
+
+@pytest.mark.parametrize("method", ["leiden", "louvain"])
+def test_is_as_good_as_networkx_and_reports_its_true_quality(method, kernel_path):
+    graph = weighted(nx.powerlaw_cluster_graph(600, 3, 0.5, seed=1))
+    result = tc.cluster(graph, method, resolution=1.5)
+    found = nx.community.modularity(graph, result.communities(), resolution=1.5)
+    assert found == pytest.approx(result.info["quality"], abs=1e-5)
+    assert found > 0.98 * nx.community.modularity(
+        graph, nx.community.louvain_communities(graph, resolution=1.5, seed=0), resolution=1.5
+    )
+    counts = [int(level.max()) + 1 for level in result.details["levels"]]
+    assert counts[0] > counts[-1] == result.n_clusters
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_leidens_clusters_are_connected_whatever_the_start(seed, kernel_path):
+    graph = nx.gnm_random_graph(200, 260, seed=seed)
+    for initial in (None, [0] * 200, np.arange(200) % 3):
+        result = tc.leiden(graph, initial=initial, seed=seed, max_iter=2)
+        assert all(nx.is_connected(graph.subgraph(members)) for members in result.communities())
+        assert tc.metrics.modularity(graph, result) > 0.55
+
+
+def test_a_warm_start_is_never_made_worse(kernel_path):
+    best = tc.leiden(KARATE, tolerance=0, initial=tc.leading_eigenvector(KARATE))
+    assert tc.metrics.modularity(KARATE, best) == pytest.approx(0.4198, abs=1e-4)  # the proven optimum
+
+
+def test_cpm_is_in_weight_units_and_has_no_resolution_limit():
+    graph, truth = cliques(60, 4)
+    matrix = 10 * nx.to_scipy_sparse_array(graph)
+    assert tc.leiden(matrix).n_clusters < 40
+    assert partition(tc.leiden(matrix, objective="cpm", resolution=5).labels) == partition(truth)
+    assert tc.leiden(matrix, objective="cpm", resolution=11).n_clusters == 240
+
+
+def test_label_propagation_ends_with_each_node_in_a_heaviest_label(kernel_path):
+    graph = weighted(nx.les_miserables_graph())
+    label_of = tc.label_propagation(graph).to_dict()
+    for node in graph:
+        weights = np.bincount(
+            [label_of[other] for other in graph[node]], [edge["weight"] for edge in graph[node].values()], 77
+        )
+        assert weights[label_of[node]] == weights.max()
+
+
+def test_the_first_bisection_is_by_the_dense_modularity_matrix(device):
+    signs = np.linalg.eigh(nx.modularity_matrix(KARATE))[1][:, -1] > 0
+    assert partition(
+        tc.cluster(KARATE, "leading_eigenvector", n_clusters=2, fine_tune=False, device=device).labels
+    ) == partition(signs)
+
+
+def test_greedy_merges_as_networkx_does_and_gives_a_dendrogram(kernel_path):
+    graph = nx.gnp_random_graph(70, 0.1, seed=3)
+    nx.set_edge_attributes(
+        graph,
+        dict(zip(graph.edges, np.random.default_rng(0).random(graph.size()) + 0.1, strict=True)),
+        "weight",
+    )
+    result = tc.greedy_modularity(graph)
+    assert clusters(result) == set(nx.community.greedy_modularity_communities(graph, "weight"))
+    assert float(result.details["modularity"].max()) == pytest.approx(
+        nx.community.modularity(graph, result.communities())
+    )
+    cut = hierarchy.fcluster(result.details["dendrogram"].numpy(), 11, "maxclust")
+    assert partition(cut) == partition(tc.greedy_modularity(graph, n_clusters=11).labels)
+
+
+@pytest.mark.parametrize("name", TABLE)
+def test_reaches_newmans_table(data, name):
+    graph = tc.read_graph(data / f"real/{name}.graph")
+    assert tc.metrics.modularity(graph, tc.leading_eigenvector(graph)) >= TABLE[name][0] - 0.005
+    assert tc.metrics.modularity(graph, tc.greedy_modularity(graph)) >= TABLE[name][1] - 0.01
+
+
+def test_fine_tuning_is_the_same_on_both_paths(monkeypatch):
+    graph = weighted(nx.gnp_random_graph(50, 0.12, seed=5))
+    fused = tc.leading_eigenvector(graph, n_clusters=2).labels
+    monkeypatch.setenv("TORCHCLUST_KERNELS", "reference")
+    assert torch.equal(tc.leading_eigenvector(graph, n_clusters=2).labels, fused)
+
+
+def test_auto_finds_the_small_communities_that_modularity_merges():
+    graph, truth = tc.generators.lfr(5000, mixing=0.4, max_community=60)
+    result = tc.cluster(graph)
+    assert tc.metrics.nmi(tc.leiden(graph), truth) < 0.97 < 0.995 < tc.metrics.nmi(result, truth)
+    lengths = result.details["description_length"]
+    assert 1 < result.info["resolution"] == min(lengths, key=lengths.get)
+
+
+@pytest.mark.parametrize("with_weights", [False, True])
+def test_auto_finds_nothing_in_a_random_graph(with_weights):
+    graph = nx.gnm_random_graph(500, 5000, seed=0)
+    result = tc.auto(weighted(graph) if with_weights else graph)
+    assert (result.n_clusters, result.info["resolution"]) == (1, None)
+
+
+def test_auto_finds_structure_that_is_only_in_the_weights():
+    truth = np.arange(60) // 15
+    assert partition(tc.auto(np.where(truth[:, None] == truth, 5e-9, 1e-9)).labels) == partition(truth)

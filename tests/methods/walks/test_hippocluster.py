@@ -1,0 +1,124 @@
+import networkx as nx
+import numpy as np
+import pytest
+import torch
+
+import torchclust as tc
+from tests.support.graphs import cliques
+from torchclust.methods.walks.centres import Centres
+
+GRAPH, TRUTH = tc.generators.lfr(1000, mean_degree=15, max_degree=40, mixing=0.1, max_community=50)
+K = int(TRUTH.max()) + 1
+
+
+def test_walks_follow_the_weights_and_isolated_nodes_stay():
+    graph = nx.Graph([("hub", "a", {"weight": 1}), ("hub", "b", {"weight": 3}), ("hub", "c", {"weight": 6})])
+    graph.add_node("alone")
+    walks = tc.random_walks(graph, ["hub", "alone"], length=3, walks_per_node=20_000)
+    np.testing.assert_allclose(walks[::2, 1].bincount() / 20_000, [0, 0.1, 0.3, 0.6], atol=0.01)
+    assert walks[::2, 2].unique().tolist() == [0]
+    assert walks[1::2].unique().tolist() == [4]
+    with pytest.raises(ValueError, match="'nobody' is not in the graph"):
+        tc.random_walks(graph, ["nobody"])
+
+
+def test_a_batch_moves_the_centres_as_the_dense_algorithm_does(kernel_path):
+    visits = torch.tensor([[0, 1, 2], [3, 4, -1], [1, 2, 5], [2, 0, -1], [4, 5, 3]], dtype=torch.int32)
+    walks = torch.nn.functional.normalize(torch.zeros(5, 7).scatter_(1, visits.long() % 7, 1)[:, :6])
+    centres = Centres.of_partition(torch.tensor([0, 0, 0, 1, 1, 1]), torch.ones(6), 2)
+    expected = torch.nn.functional.normalize(torch.tensor([[1.0, 1, 1, 0, 0, 0], [0, 0, 0, 1, 1, 1]]))
+    for _ in range(3):
+        centres.learn(visits, 0.2)
+        winners = (walks @ expected.T).argmax(1)
+        for centre in range(2):
+            won = walks[winners == centre]
+            expected[centre] = torch.nn.functional.normalize(
+                expected[centre].lerp(won.mean(0), len(won) / (1 / 0.2 - 1 + len(won))), dim=0
+            )
+    found = torch.zeros(6, 3).scatter_add_(
+        1, centres.owners.long() % 3, centres.weights * centres.scales[centres.owners]
+    )
+    np.testing.assert_allclose(found[:, :2].T, expected, atol=1e-6)
+
+
+@pytest.mark.parametrize(("refine", "least"), [(False, 0.9), (True, 0.99)])
+def test_recovers_lfr_with_few_weights(refine, least, kernel_path):
+    result = tc.hippocluster(GRAPH, n_clusters=K, refine=refine)
+    assert tc.metrics.nmi(result, TRUTH) >= least
+    assert result.info["stored_weights"] <= 10 * GRAPH.n_nodes
+    shares = result.details["memberships"].to_scipy().toarray()
+    np.testing.assert_allclose(shares.sum(1), 1, rtol=1e-5)
+    assert np.mean(shares.argmax(1) == result.labels.numpy()) > 0.97
+
+
+def test_chooses_k_by_modularity():
+    result = tc.hippocluster(tc.generators.planted_partition(400, 7)[0])
+    curve = result.details["modularity_by_k"]
+    assert result.info["options"]["n_clusters"] == max(curve, key=curve.get) == 7
+
+
+@pytest.mark.parametrize(
+    ("method", "options"),
+    [
+        ("restrained_walks", {}),
+        ("k_algorithm", {"n_clusters": K}),
+        ("k_algorithm", {"n_clusters": K, "cost": "inverse_weight"}),
+    ],
+)
+def test_the_comparators_recover_lfr(method, options):
+    assert tc.metrics.nmi(tc.cluster(GRAPH, method, **options), TRUTH) > 0.9
+
+
+def test_no_single_move_improves_the_k_algorithms_result():
+    graph = nx.karate_club_graph()
+    labels = tc.k_algorithm(graph, n_clusters=3).labels.tolist()
+    cost = tc.metrics.normalized_cut(graph, labels)
+    for node, other in nx.DiGraph(graph).edges:
+        moved = [*labels[:node], labels[other], *labels[node + 1 :]]
+        assert len(set(moved)) < 3 or tc.metrics.normalized_cut(graph, moved) > cost - 1e-6
+
+
+@pytest.mark.parametrize("refine", [True, False])
+def test_a_stream_follows_changes_and_keeps_its_numbers(refine):
+    graph, model = nx.from_scipy_sparse_array(GRAPH.to_scipy()), tc.Hippocluster(K, refine=refine)
+    before = model.partial_fit(graph, n_batches=100).clustering().to_dict()
+    changed = nx.relabel_nodes(graph, {node: ("new", node) for node in range(0, 1000, 10)})
+    after = model.partial_fit(changed, n_batches=60).clustering().to_dict()
+    assert after.keys() == set(changed)
+    assert np.mean([after[node] == before[node if isinstance(node, int) else node[1]] for node in after]) > (
+        0.98 if refine else 0.85
+    )
+
+
+def test_a_stream_of_walks_alone_takes_in_and_forgets_nodes():
+    graph, truth = cliques(3, 8)
+    model = tc.Hippocluster(3, learning_rate=0.2)
+    for seed in range(60):
+        names = [*range(23), "early" if seed < 15 else "late"]
+        model.partial_fit(
+            walks=[
+                [names[node] for node in walk]
+                for walk in tc.random_walks(graph, length=6, seed=seed).tolist()
+            ]
+        )
+    assert tc.metrics.nmi(model.clustering(), dict(zip(names, truth, strict=True))) == 1
+
+
+def test_save_and_load_resume_exactly(tmp_path, device):
+    graph = nx.relabel_nodes(cliques()[0], {0: ("a", 1), 1: "007", 2: 2.5})
+
+    def go_on(model):
+        result = model.partial_fit(walks=[["007", 3, "new"]]).partial_fit(graph, n_batches=3).clustering()
+        return result.to_dict(), result.details["memberships"].weights.tolist()
+
+    model = tc.Hippocluster(4, seed=3, device=device).partial_fit(graph, n_batches=5)
+    model.save(tmp_path / "model")
+    loaded = tc.Hippocluster.load(tmp_path / "model", device=device)
+    assert loaded.clustering().to_dict() == model.clustering().to_dict()
+    assert go_on(loaded) == go_on(model)
+
+
+def test_a_name_that_cannot_be_saved_leaves_no_file(tmp_path):
+    with pytest.raises(ValueError, match="cannot be saved"):
+        tc.Hippocluster(1).partial_fit([(frozenset(), 1)]).save(tmp_path / "model")
+    assert not list(tmp_path.iterdir())
