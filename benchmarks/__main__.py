@@ -14,9 +14,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(
         prog="python -m benchmarks", description="Run benchmarks and rewrite docs/performance.md."
     )
-    parser.add_argument(
-        "suites", nargs="*", metavar="SUITE[.PART]", help=f"among: {', '.join(report.SUITES)}"
-    )
+    parser.add_argument("suites", nargs="*", metavar="SUITE[.PART]", help=f"among: {', '.join(report.SUITES)}")
     parser.add_argument("--device", nargs="+", default=["cpu"])
     parser.add_argument("--threads", type=int, default=2)
     arguments = parser.parse_args()

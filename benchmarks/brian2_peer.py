@@ -15,13 +15,9 @@ turn : integer (constant)
 """
 
 
-def simulate(
-    adjacency: np.ndarray, order: np.ndarray, seconds: float
-) -> tuple[np.ndarray, np.ndarray, float]:
+def simulate(adjacency: np.ndarray, order: np.ndarray, seconds: float) -> tuple[np.ndarray, np.ndarray, float]:
     times = np.arange(4000) * 1e-4 - 0.1
-    pulse = b2.TimedArray(
-        6 * (np.tanh(50 * times) - np.tanh(50 * (times - 0.2))), dt=0.1 * b2.ms, name="pulse"
-    )
+    pulse = b2.TimedArray(6 * (np.tanh(50 * times) - np.tanh(50 * (times - 0.2))), dt=0.1 * b2.ms, name="pulse")
     # With a drive that is constant within a step, exponential Euler is the exact solution.
     neurons = b2.NeuronGroup(
         len(order),

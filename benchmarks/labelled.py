@@ -30,9 +30,7 @@ NAMES = [*_TABLES, *_GML]
 
 
 def labels_by_name(name: str) -> dict[str, str]:
-    return dict(
-        re.split(r"[\s,]", line)[:2] for line in graphs.data_path(_TABLES[name][1]).read_text().splitlines()
-    )
+    return dict(re.split(r"[\s,]", line)[:2] for line in graphs.data_path(_TABLES[name][1]).read_text().splitlines())
 
 
 def labelled(name: str, whole: bool = False) -> str:

@@ -106,23 +106,17 @@ def _machine(runner: Runner) -> str:
 
 def save(suite: str, part: str, report: Report, runner: Runner) -> str:
     """Store a part's result in place of the last one for its device, and return it as text."""
-    command = f"python -m benchmarks {suite}.{part}" + (
-        "" if runner.device == "cpu" else f" --device {runner.device}"
-    )
+    command = f"python -m benchmarks {suite}.{part}" + ("" if runner.device == "cpu" else f" --device {runner.device}")
     result = {"version": FORMAT_VERSION, "command": command, "machine": _machine(runner), **asdict(report)}
     text = json.dumps(result, indent=1, ensure_ascii=False, default=lambda number: number.item())
-    (RESULTS / f"{suite}.{part}.{runner.device.replace(':', '')}.json").write_text(
-        text + "\n", encoding="utf-8"
-    )
+    (RESULTS / f"{suite}.{part}.{runner.device.replace(':', '')}.json").write_text(text + "\n", encoding="utf-8")
     return _section(json.loads(text))
 
 
 def page() -> str:
     sections = [_INTRODUCTION]
     for suite, title in SUITES.items():
-        results = [
-            json.loads(path.read_text(encoding="utf-8")) for path in sorted(RESULTS.glob(f"{suite}.*.json"))
-        ]
+        results = [json.loads(path.read_text(encoding="utf-8")) for path in sorted(RESULTS.glob(f"{suite}.*.json"))]
         sections += [f"## {title}\n", *map(_section, results)] if results else []
     return "\n".join(sections)
 

@@ -107,7 +107,5 @@ def _measure(
         signal.setitimer(signal.ITIMER_REAL, 0)
         if len(times) == 1:
             megabytes = resident_megabytes("VmHWM") - before
-            megabytes = (
-                max(megabytes, torch.cuda.max_memory_allocated(runner.device) / 1e6) if on_gpu else megabytes
-            )
+            megabytes = max(megabytes, torch.cuda.max_memory_allocated(runner.device) / 1e6) if on_gpu else megabytes
     return Measurement(statistics.median(times), megabytes, case.keep(result))

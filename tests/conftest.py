@@ -19,9 +19,7 @@ settings.register_profile(
 settings.load_profile("seeded")
 torch.set_num_threads(1)  # the tests run in several processes; those about threads raise it themselves
 
-CUDA = pytest.param(
-    "cuda", marks=pytest.mark.skipif(not torch.cuda.is_available(), reason="needs a CUDA device")
-)
+CUDA = pytest.param("cuda", marks=pytest.mark.skipif(not torch.cuda.is_available(), reason="needs a CUDA device"))
 
 
 @pytest.fixture(params=["fused", "torch"])

@@ -38,9 +38,7 @@ def test_examples_run_and_links_lead_somewhere(page, cli, tmp_path, monkeypatch)
 
 @pytest.mark.parametrize("owner", [tc, tc.mcl, tc.Hippocluster], ids=lambda owner: owner.__name__)
 def test_docstring_examples(owner):
-    test = doctest.DocTestParser().get_doctest(
-        owner.__doc__, {owner.__name__: owner}, owner.__name__, None, 0
-    )
+    test = doctest.DocTestParser().get_doctest(owner.__doc__, {owner.__name__: owner}, owner.__name__, None, 0)
     failed, attempted = doctest.DocTestRunner().run(test)
     assert attempted > failed == 0
 
@@ -49,9 +47,7 @@ def test_the_manual_names_everything_public():
     text = (ROOT / "docs/api.md").read_text()
     names = [name for name in tc.__all__ if name not in METHODS]
     names += [
-        name
-        for module in (tc.metrics, tc.embedding, tc.generators, tc.plot, tc.interop)
-        for name in module.__all__
+        name for module in (tc.metrics, tc.embedding, tc.generators, tc.plot, tc.interop) for name in module.__all__
     ]
     assert [name for name in names if f"`{name}`" not in text] == []
     assert [name for name in METHODS if f"`{name}`" not in (ROOT / "docs/methods.md").read_text()] == []

@@ -35,9 +35,7 @@ def betweenness(run: Runner) -> Report:
             row["igraph seconds"] = run(igraph_method, name, "edge_betweenness").seconds
             report.goal(f"{name}: times faster", row["igraph seconds"] / mine.seconds, "≥", 2)
         report.add(row)
-    report.goal(
-        "most under the table", max(row["published"] - row["modularity"] for row in report.rows), "≤", 0.005
-    )
+    report.goal("most under the table", max(row["published"] - row["modularity"] for row in report.rows), "≤", 0.005)
     return report
 
 
@@ -46,9 +44,7 @@ def _scikit_spectral(_run: Runner, name: str, solver: str) -> Case:
 
     matrix = graphs.matrix(name)
     return Case(
-        lambda: SpectralClustering(
-            100, affinity="precomputed", eigen_solver=solver, random_state=0
-        ).fit_predict(matrix)
+        lambda: SpectralClustering(100, affinity="precomputed", eigen_solver=solver, random_state=0).fit_predict(matrix)
     )
 
 
@@ -115,10 +111,7 @@ def _queries(run: Runner, name: str, sources: list[int], method: str, as_batch: 
 
     def ask(nodes: list[int]) -> list[set[int]]:
         if as_batch:
-            return [
-                set(found.members)
-                for found in tc.local_cluster(graph, [[node] for node in nodes], method=method)
-            ]
+            return [set(found.members) for found in tc.local_cluster(graph, [[node] for node in nodes], method=method)]
         return [set(tc.local_cluster(graph, [node], method=method).members) for node in nodes]
 
     return Case(lambda: ask(sources), lambda: ask(sources[:1]))
@@ -135,10 +128,7 @@ def _package(_run: Runner, name: str, sources: list[int]) -> Case:
 
     def ask(source: int) -> Any:
         start = wrapped.nodes.get_node_by_name(str(source), can_validate_and_load=True)
-        return {
-            int(node.name)
-            for node in LocalClusterEngine(ConnectivityClusterDefinition()).cluster([start]).nodes
-        }
+        return {int(node.name) for node in LocalClusterEngine(ConnectivityClusterDefinition()).cluster([start]).nodes}
 
     return Case(lambda: list(map(ask, sources)))
 
@@ -146,7 +136,8 @@ def _package(_run: Runner, name: str, sources: list[int]) -> Case:
 def local(run: Runner) -> Report:
     report = Report(
         "Local clustering",
-        "Single queries are means over 20 sources. The batch is 1,000 queries on the football graph, beside the `localclustering` package.",
+        "Single queries are means over 20 sources. "
+        "The batch is 1,000 queries on the football graph, beside the `localclustering` package.",
     )
     football, sources = labelled("football"), [query % 115 for query in range(1000)]
     mine, peer = run(_queries, football, sources, "hermina_janos", True), run(_package, football, sources)
@@ -169,9 +160,7 @@ def local(run: Runner) -> Report:
     wanted = [set(np.flatnonzero(truth == truth[source])) for source in sources]
     report.goal(
         "pagerank: mean F1 of 200 sources on LFR-100k",
-        fmean(
-            2 * len(one & other) / (len(one) + len(other)) for one, other in zip(found, wanted, strict=True)
-        ),
+        fmean(2 * len(one & other) / (len(one) + len(other)) for one, other in zip(found, wanted, strict=True)),
         "≥",
         0.9,
     )

@@ -44,9 +44,7 @@ def _cugraph(_run: Runner, name: str, method: str) -> Case:
 
     rows, cols = scipy.sparse.triu(graphs.matrix(name)).nonzero()
     graph = cugraph.Graph()
-    graph.from_cudf_edgelist(
-        cudf.DataFrame({"s": rows, "t": cols, "w": np.ones(len(rows), np.float32)}), "s", "t", "w"
-    )
+    graph.from_cudf_edgelist(cudf.DataFrame({"s": rows, "t": cols, "w": np.ones(len(rows), np.float32)}), "s", "t", "w")
 
     def run() -> object:
         return getattr(cugraph, method)(graph)[0]

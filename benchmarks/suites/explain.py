@@ -73,7 +73,8 @@ def _whole(run: Runner) -> Case:
 def yeast(run: Runner) -> Report:
     report = Report(
         "Yeast",
-        "MCL's clusters of the Krogan core network, and the whole Gene Ontology. Shares are of the clusters with five or more proteins.",
+        "MCL's clusters of the Krogan core network, and the whole Gene Ontology. "
+        "Shares are of the clusters with five or more proteins.",
     )
     whole = run(_whole, repeats=1)
     result, ontology_path, annotations_path = _inputs(run)
@@ -90,9 +91,7 @@ def yeast(run: Runner) -> Report:
     ]
     clusters = [label_of[name] for name in terms_of]
     groups = [
-        {node for node in nodes if clusters[node] == label}
-        for label, size in Counter(clusters).items()
-        if size >= 3
+        {node for node in nodes if clusters[node] == label} for label, size in Counter(clusters).items() if size >= 3
     ]
     started = time.perf_counter()
     for members in groups:

@@ -38,9 +38,7 @@ def _pandas(_run: Runner, path: Path) -> Case:
     def load() -> int:
         table = pandas.read_csv(path, sep="\t")
         codes, names = pandas.factorize(pandas.concat([table["source"], table["target"]]))
-        return scipy.sparse.csr_array(
-            (table["weight"], tuple(codes.reshape(2, -1))), shape=(len(names),) * 2
-        ).nnz
+        return scipy.sparse.csr_array((table["weight"], tuple(codes.reshape(2, -1))), shape=(len(names),) * 2).nnz
 
     return Case(load)
 
@@ -48,13 +46,12 @@ def _pandas(_run: Runner, path: Path) -> Case:
 def loading(run: Runner) -> Report:
     report = Report(
         "Ten million named edges",
-        "A weighted TSV file with a million names. The peer is `read_csv`, `factorize` and a SciPy CSR of one direction; `read_graph` builds both.",
+        "A weighted TSV file with a million names. The peer is `read_csv`, "
+        "`factorize` and a SciPy CSR of one direction; `read_graph` builds both.",
     )
     mine, peer = (run(setup, _named_edges(), repeats=1) for setup in (_ours, _pandas))
     for title, measured in (("read_graph", mine), ("pandas", peer)):
-        report.add(
-            {"reader": title, "edges": measured.value, "seconds": measured.seconds, "MB": measured.megabytes}
-        )
+        report.add({"reader": title, "edges": measured.value, "seconds": measured.seconds, "MB": measured.megabytes})
     report.goal("time over pandas's", mine.seconds / peer.seconds, "≤", 1)
     report.goal("memory over pandas's", mine.megabytes / peer.megabytes, "≤", 1)
     return report

@@ -23,7 +23,7 @@ METHODS = ("rmcl", "mlr_mcl", "ps_mcl")
 
 def _near_count(graph: tc.Graph, method: str, wanted: int) -> tc.Clustering:
     low, high, inflation = 1.05, 30.0, 4.0
-    for _ in range(7):
+    for _ in range(10):
         result = tc.cluster(graph, method, inflation=round(inflation, 2), device=graph.device)
         if abs(result.n_clusters / wanted - 1) <= 0.15:
             break
@@ -37,7 +37,8 @@ def cuts(run: Runner) -> Report:
 
     report = Report(
         "Normalised cut",
-        "Average normalised cut, at an inflation that comes within 15% of the published number of clusters; METIS at the same number.",
+        "Average normalised cut, at an inflation that comes within 15% of the published number "
+        "of clusters; METIS at the same number.",
     )
     for name, published in PUBLISHED.items():
         matrix = graphs.matrix(name)
@@ -45,9 +46,7 @@ def cuts(run: Runner) -> Report:
         for method in METHODS:
             count, cut = published[method != "rmcl"]
             result = _near_count(graph, method, count)
-            parts = pymetis.part_graph(
-                result.n_clusters, pymetis.CSRAdjacency(matrix.indptr, matrix.indices)
-            )[1]
+            parts = pymetis.part_graph(result.n_clusters, pymetis.CSRAdjacency(matrix.indptr, matrix.indices))[1]
             row = {
                 "graph": name,
                 "method": method,
@@ -88,9 +87,7 @@ def speed(run: Runner) -> Report:
         }
         report.add(row | {"NMI on LFR-100k": tc.metrics.nmi(recovered.value[0], graphs.truth(planted))})
     for row in report.rows[1:]:
-        report.goal(
-            f"{row['method']}: times faster than rmcl", report.rows[0]["seconds"] / row["seconds"], "≥", 2
-        )
+        report.goal(f"{row['method']}: times faster than rmcl", report.rows[0]["seconds"] / row["seconds"], "≥", 2)
         report.goal(f"{row['method']}: times faster than the mcl program", peer / row["seconds"], "≥", 30)
         report.goal(f"{row['method']}: NMI on LFR-100k", row["NMI on LFR-100k"], "≥", 0.95)
     return report

@@ -26,9 +26,7 @@ def drifting(
     snapshots, truths = [], []
     for _ in range(n_steps):
         inside = truth[:, None] == truth
-        odds = np.where(
-            inside, degree * (1 - mixing) / inside.sum(1).mean(), degree * mixing / (~inside).sum(1).mean()
-        )
+        odds = np.where(inside, degree * (1 - mixing) / inside.sum(1).mean(), degree * mixing / (~inside).sum(1).mean())
         snapshots.append([np.triu(generator.random(odds.shape) < odds, 1) for _ in range(3)])
         truths.append(truth.copy())
         movers = generator.choice(n_nodes, n_nodes // 10, replace=False)
@@ -39,7 +37,8 @@ def drifting(
 def planted(run: Runner) -> Report:
     report = Report(
         "Planted networks",
-        "Three layers and ten snapshots; a tenth of the nodes move at each step. Mean NMI, beside Leiden on each layer alone.",
+        "Three layers and ten snapshots; a tenth of the nodes move at each step. "
+        "Mean NMI, beside Leiden on each layer alone.",
     )
     cases = [
         (128, 4, 16, 0.3, True, 0.95),
@@ -99,7 +98,8 @@ def real(run: Runner) -> Report:
 
     report = Report(
         "Real networks",
-        "NMI with the research groups (actors with exactly one), and with the pupils' classes, hour by hour. The peer is leidenalg's multiplex or temporal method.",
+        "NMI with the research groups (actors with exactly one), and with the pupils' classes, "
+        "hour by hour. The peer is leidenalg's multiplex or temporal method.",
     )
     path, kind = graphs.data_path("aucs/aucs.mpx"), leidenalg.ModularityVertexPartition
     actors = [
@@ -110,9 +110,7 @@ def real(run: Runner) -> Report:
     groups = {name: group for name, group, *_ in actors if group != "NA" and "/" not in group}
     snapshots = tc.read_layers(path)
     (step,) = tc.dmultimoga(snapshots, device=run.device)
-    peer, _ = leidenalg.find_partition_multiplex(
-        [_igraph(layer, step.nodes) for layer in snapshots[0]], kind, seed=1
-    )
+    peer, _ = leidenalg.find_partition_multiplex([_igraph(layer, step.nodes) for layer in snapshots[0]], kind, seed=1)
     report.add(
         {
             "network": "AUCS",

@@ -16,9 +16,7 @@ MODES = {"default": {}, "exact": {"exact": True}, "torch path": {"kernels": "ref
 
 
 def against_mcl(run: Runner) -> Report:
-    report = Report(
-        "Against the mcl program", "Inflation 2. ARI is the agreement with the clusters of `mcl -I 2`."
-    )
+    report = Report("Against the mcl program", "Inflation 2. ARI is the agreement with the clusters of `mcl -I 2`.")
     for name in ["ca-HepTh", "ca-HepPh", "ca-AstroPh", graphs.lfr(100_000)]:
         peer = mcl_program(run, name)
         for mode, options in MODES.items():

@@ -30,9 +30,7 @@ def _plm(run: Runner, name: str) -> Case:
 
     networkit.setNumberOfThreads(run.threads)
     upper = scipy.sparse.triu(graphs.matrix(name)).tocoo()
-    graph = networkit.GraphFromCoo(
-        (upper.row.astype(np.uint64), upper.col.astype(np.uint64)), n=upper.shape[0]
-    )
+    graph = networkit.GraphFromCoo((upper.row.astype(np.uint64), upper.col.astype(np.uint64)), n=upper.shape[0])
     return Case(
         lambda: networkit.community.PLM(graph).run(),
         keep=lambda found: np.array(found.getPartition().getVector()),
@@ -45,15 +43,11 @@ def _infomap(_run: Runner, name: str) -> Case:
     edges = np.column_stack(scipy.sparse.triu(graphs.matrix(name)).nonzero()).tolist()
     peer = Infomap(silent=True, two_level=True, seed=1)
     peer.add_links(edges)
-    return Case(
-        peer.run, keep=lambda _: np.array([module for _, module in sorted(peer.get_modules().items())])
-    )
+    return Case(peer.run, keep=lambda _: np.array([module for _, module in sorted(peer.get_modules().items())]))
 
 
 def leiden(run: Runner) -> Report:
-    report = Report(
-        "Leiden", "Beside igraph's Leiden (2 iterations) and NetworKit's PLM. Q is the modularity."
-    )
+    report = Report("Leiden", "Beside igraph's Leiden (2 iterations) and NetworKit's PLM. Q is the modularity.")
     for name in ("cond-mat-2003", "Epinions", graphs.lfr(100_000)):
         graph, row = tc.as_graph(graphs.matrix(name)), {"graph": graphs.title(name)}
         for prefix, measured in (
@@ -88,7 +82,8 @@ def leiden(run: Runner) -> Report:
 def classics(run: Runner) -> Report:
     report = Report(
         "Newman's methods",
-        f"Modularity beside Newman's Table I. Times are on cond-mat-2003, the eigenvector method's without fine-tuning; igraph is stopped after {PEER_SECONDS} s.",
+        "Modularity beside Newman's Table I. Times are on cond-mat-2003, "
+        f"the eigenvector method's without fine-tuning; igraph is stopped after {PEER_SECONDS} s.",
     )
     methods = ("leading_eigenvector", "greedy_modularity")
     for name, published in PUBLISHED.items():
@@ -137,13 +132,10 @@ def auto(run: Runner) -> Report:
             "Infomap": infomap.keep(infomap.run()),
         }
         report.add(
-            {"graph": name}
-            | {title: tc.metrics.ami(labels, graphs.truth(name)) for title, labels in found.items()}
+            {"graph": name} | {title: tc.metrics.ami(labels, graphs.truth(name)) for title, labels in found.items()}
         )
     for peer in ("Leiden (igraph)", "Infomap"):
-        report.goal(
-            f"mean AMI above {peer}", fmean(report.column("auto")) - fmean(report.column(peer)), "≥", 0.08
-        )
+        report.goal(f"mean AMI above {peer}", fmean(report.column("auto")) - fmean(report.column(peer)), "≥", 0.08)
     large, mixed = graphs.lfr(100_000), graphs.lfr(10_000, 0.5)
     mine, theirs = run(ours, large, "auto"), run(_infomap, large, repeats=1)
     report.goal("NMI on LFR-100k", tc.metrics.nmi(mine.value[0], graphs.truth(large)), "≥", 0.99)
@@ -159,9 +151,7 @@ def auto(run: Runner) -> Report:
         "≤",
         1,
     )
-    report.goal(
-        f"LFR-100k, {mine.seconds:.1f} s: times faster than Infomap", theirs.seconds / mine.seconds, "≥", 2
-    )
+    report.goal(f"LFR-100k, {mine.seconds:.1f} s: times faster than Infomap", theirs.seconds / mine.seconds, "≥", 2)
     return report
 
 

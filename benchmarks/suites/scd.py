@@ -51,9 +51,7 @@ def email(run: Runner) -> Report:
             "NMI": median(tc.metrics.nmi(result, truth) for result in results),
             "paper's NMI": nmi,
         }
-        report.add(
-            row | {"ARI": median(tc.metrics.ari(result, truth) for result in results), "paper's ARI": ari}
-        )
+        report.add(row | {"ARI": median(tc.metrics.ari(result, truth) for result in results), "paper's ARI": ari})
     report.goal("defaults: NMI", report.rows[0]["NMI"], "≥", 0.70)
     report.goal("defaults: ARI", report.rows[0]["ARI"], "≥", 0.43)
     return report
@@ -62,7 +60,8 @@ def email(run: Runner) -> Report:
 def planted(run: Runner) -> Report:
     report = Report(
         "LFR",
-        f"Mean NMI over these (nodes, mean degree, largest degree) from the paper's grid, made by `tc.generators.lfr`: {GRID}.",
+        "Mean NMI over these (nodes, mean degree, largest degree) from the paper's grid, "
+        f"made by `tc.generators.lfr`: {GRID}.",
     )
     for mixing, published in ((0.1, 0.96), (0.2, 0.95), (0.5, 0.86)):
         scores = []
@@ -112,7 +111,9 @@ def _kmeans(run: Runner, is_ours: bool, has_clusters: bool) -> Case:
 
 
 def _baseline(_run: Runner, name: str) -> Case:
-    """The same embedding and search for k, as they are usually written: NetMF's dense matrix and scikit-learn's defaults."""
+    """The same embedding and search for k, as they are usually written: NetMF's dense matrix and
+    scikit-learn's defaults.
+    """
     matrix = graphs.matrix(name).astype(np.float32)
 
     def search() -> np.ndarray:
@@ -141,18 +142,15 @@ def _baseline(_run: Runner, name: str) -> Case:
 def parts(run: Runner) -> Report:
     report = Report(
         "Against scikit-learn",
-        "The value is the silhouette, the inertia or the NMI. The baseline search uses SciPy's dense NetMF and exact silhouettes, "
+        "The value is the silhouette, the inertia or the NMI. "
+        "The baseline search uses SciPy's dense NetMF and exact silhouettes, "
         "where `scd` uses its sparse NetMF and 2,048 sampled nodes.",
     )
     name = graphs.lfr(10_000)
     cases = {
         "exact silhouette, 20,000 × 64": [run(_silhouette, is_ours) for is_ours in (True, False)],
-        "k-means, 100,000 × 64 in 500 blobs, k = 500": [
-            run(_kmeans, is_ours, True) for is_ours in (True, False)
-        ],
-        "k-means, 100,000 × 64 of noise, k = 500": [
-            run(_kmeans, is_ours, False) for is_ours in (True, False)
-        ],
+        "k-means, 100,000 × 64 in 500 blobs, k = 500": [run(_kmeans, is_ours, True) for is_ours in (True, False)],
+        "k-means, 100,000 × 64 of noise, k = 500": [run(_kmeans, is_ours, False) for is_ours in (True, False)],
         "the whole search, LFR-10k": [
             found._replace(
                 value=tc.metrics.nmi(

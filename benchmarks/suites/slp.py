@@ -62,7 +62,8 @@ def _spikes(result: tc.Clustering) -> set[tuple[int, int]]:
 def thresholds(run: Runner) -> Report:
     report = Report(
         "Tables II and III, and the two schedules",
-        "Graphs of 128 nodes like the paper's, at mixing 0.1, ten seeds each. The last two columns compare the batched schedule with the sequential one.",
+        "Graphs of 128 nodes like the paper's, at mixing 0.1, ten seeds each. "
+        "The last two columns compare the batched schedule with the sequential one.",
     )
     for name in list(GRAPHS)[1:]:
         cases = [(*_graph(run, name, seed), seed) for seed in range(10)]
@@ -85,9 +86,7 @@ def thresholds(run: Runner) -> Report:
         row["share of spikes at the same step"] = fmean(
             len(_spikes(one) & _spikes(other)) / len(_spikes(one)) for one, other, _ in runs
         )
-        report.add(
-            row | {"seeds with the same clusters": sum(variation(one, other) == 0 for one, other, _ in runs)}
-        )
+        report.add(row | {"seeds with the same clusters": sum(variation(one, other) == 0 for one, other, _ in runs)})
     report.goal("seeds of ten with VI = 0, fewest", min(report.column("seeds with VI = 0")), "≥", 9)
     report.goal("clusters in K₁₂₈", tc.slp(nx.complete_graph(128)).n_clusters, "≤", 1)
     return report
@@ -132,10 +131,7 @@ def layouts(run: Runner) -> Report:
     with panels(report, "slp-figures.png", 3) as (by_graph, by_width, by_gap):
         for ax, label, name, options in [
             *((by_graph, name, name, {}) for name in list(GRAPHS)[1:]),
-            *(
-                (by_width, f"pulse {width} s", "G_D", {"pulse_width": width})
-                for width in (0.1, 0.2, 1.0, 1.2)
-            ),
+            *((by_width, f"pulse {width} s", "G_D", {"pulse_width": width}) for width in (0.1, 0.2, 1.0, 1.2)),
         ]:
             sweep = tc.slp(_graph(run, name)[0], **options).details["sweep"]
             ax.semilogy(sweep["threshold"], sweep["n_clusters"], label=label)
@@ -159,9 +155,7 @@ def _brian2_python() -> Path:
     python = Path(os.environ.get("BRIAN2_PYTHON") or graphs.CACHE / "brian2/bin/python")
     if not python.exists():
         subprocess.run([sys.executable, "-m", "venv", python.parent.parent], check=True)
-        subprocess.run(
-            [python, "-m", "pip", "install", "-q", "brian2", "numpy<2.3", "setuptools"], check=True
-        )
+        subprocess.run([python, "-m", "pip", "install", "-q", "brian2", "numpy<2.3", "setuptools"], check=True)
     return python
 
 
@@ -177,16 +171,11 @@ def brian2(run: Runner) -> Report:
         name, result = graphs.store("slp-peer", graph.to_scipy()), tc.slp(graph, schedule="sequential")
         files = graphs.CACHE / "brian2-in.npz", graphs.CACHE / "brian2-out.npz"
         np.savez(files[0], adjacency=graph.to_scipy().toarray(), order=result.details["pulse_order"].cpu())
-        subprocess.run(
-            [_brian2_python(), Path(__file__).parent.parent / "brian2_peer.py", *files], check=True
-        )
+        subprocess.run([_brian2_python(), Path(__file__).parent.parent / "brian2_peer.py", *files], check=True)
         peer, (times, neurons) = np.load(files[1]), (part.cpu().numpy() for part in result.details["raster"])
         same_neurons = np.array_equal(np.sort(neurons), np.sort(peer["neurons"]))
         apart = (
-            abs(
-                times[np.lexsort((times, neurons))]
-                - peer["times"][np.lexsort((peer["times"], peer["neurons"]))]
-            ).max()
+            abs(times[np.lexsort((times, neurons))] - peer["times"][np.lexsort((peer["times"], peer["neurons"]))]).max()
             if same_neurons
             else math.inf
         )
@@ -204,9 +193,7 @@ def brian2(run: Runner) -> Report:
             }
         )
     report.goal("most steps apart", max(report.column("most steps apart")), "≤", 1)
-    report.goal(
-        "times faster on 128 nodes", report.rows[1]["Brian2 seconds"] / report.rows[1]["seconds"], "≥", 100
-    )
+    report.goal("times faster on 128 nodes", report.rows[1]["Brian2 seconds"] / report.rows[1]["seconds"], "≥", 100)
     return report
 
 

@@ -51,9 +51,7 @@ def by_size(run: Runner) -> Report:
     for n_nodes in (2000, 10_000, 100_000):
         for variant, (method, _) in VARIANTS.items():
             seeds = SEEDS if method == "hippocluster" or n_nodes < 100_000 else range(1)
-            report.add(
-                {"nodes": n_nodes, "method": variant, **_medians(run, _paper_graph(n_nodes), variant, seeds)}
-            )
+            report.add({"nodes": n_nodes, "method": variant, **_medians(run, _paper_graph(n_nodes), variant, seeds)})
     defaults = [row for row in report.rows if row["method"] == "hippocluster"]
     report.goal("refine=False: NMI at 2,000 nodes and 4 walks a node", report.rows[1]["NMI"], "≥", 0.9)
     report.goal("lowest NMI", min(row["NMI"] for row in defaults), "≥", 0.98)
@@ -70,9 +68,7 @@ def by_size(run: Runner) -> Report:
                     ".-",
                     label=variant,
                 )
-            ax.set(
-                xlabel="nodes", ylabel=column, xscale="log", yscale="log" if column == "seconds" else "linear"
-            )
+            ax.set(xlabel="nodes", ylabel=column, xscale="log", yscale="log" if column == "seconds" else "linear")
     return report
 
 
@@ -101,10 +97,7 @@ def few_walks(run: Runner) -> Report:
     for count in (1, 2, 4, 8, 16, 40):
         report.add(
             {"walks a node": count}
-            | {
-                variant: _medians(run, _paper_graph(2000), variant, walks_per_node=count)["NMI"]
-                for variant in variants
-            }
+            | {variant: _medians(run, _paper_graph(2000), variant, walks_per_node=count)["NMI"] for variant in variants}
         )
     with panels(report, "hippocluster-walks.png", 1) as (ax,):
         for variant in variants:
@@ -138,7 +131,8 @@ def _changing(run: Runner, seed: int, refine: bool) -> list[float]:
 def changes(run: Runner) -> Report:
     report = Report(
         "A changing graph",
-        f"{SETTING} Of 2,000 nodes a tenth are removed after 100 batches, and replaced after 200. NMI, medians of five seeds.",
+        f"{SETTING} Of 2,000 nodes a tenth are removed after 100 batches, "
+        "and replaced after 200. NMI, medians of five seeds.",
     )
     with panels(report, "hippocluster-changes.png", 1) as (ax,):
         for refine in (True, False):

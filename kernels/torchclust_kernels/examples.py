@@ -20,6 +20,4 @@ def example_graph(n_nodes: int, device: torch.device) -> Csr:
     others = (bits(2, 4 * n_nodes, device) % (n_nodes - 1)) ** 2 // n_nodes
     ones, others = ones[ones != others], others[ones != others]
     weights = ((ones + others) % 7 + 1) / 7
-    return coalesce(
-        torch.cat([ones, others]), torch.cat([others, ones]), weights.repeat(2), (n_nodes, n_nodes), "max"
-    )
+    return coalesce(torch.cat([ones, others]), torch.cat([others, ones]), weights.repeat(2), (n_nodes, n_nodes), "max")

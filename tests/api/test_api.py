@@ -35,9 +35,7 @@ def test_an_impossible_search_is_refused(method, options, message):
 
 def test_small_clusters_join_their_best_neighbour():
     graph, _ = cliques(2, 6)
-    graph.add_weighted_edges_from(
-        [("x", "y", 9), ("x", 0, 0.5), ("y", 7, 0.4), ("y", 8, 0.4), ("far", "off", 1)]
-    )
+    graph.add_weighted_edges_from([("x", "y", 9), ("x", 0, 0.5), ("y", 7, 0.4), ("y", 8, 0.4), ("far", "off", 1)])
     assert frozenset("xy") in clusters(tc.cluster(graph, "mcl"))
     assert clusters(tc.cluster(graph, "mcl", min_cluster_size=3)) == {
         frozenset(range(6)),

@@ -23,9 +23,7 @@ def test_from_standard_input_to_standard_output(cli):
     assert cli("cluster", "-", "-m", "mcl", "-q", stdin=EDGES) == (0, CLUSTERS, "")
 
 
-@pytest.mark.parametrize(
-    "flags", [["--inflation", "1.1"], ["--exact", "--inflation=1.1", "--memory-limit", "1GB"]]
-)
+@pytest.mark.parametrize("flags", [["--inflation", "1.1"], ["--exact", "--inflation=1.1", "--memory-limit", "1GB"]])
 def test_method_options_are_flags(cli, file, flags):
     assert "mcl: 1 clusters" in cli("cluster", "-m", "mcl", *flags, file(EDGES)).err
 

@@ -50,9 +50,7 @@ def test_label_tables(cli, data, name):
     assert_same(cli, folder / f"{name}.mci", "-I", 2, "-use-tab", folder / f"{name}.tab", "-te", 2)
 
 
-@pytest.mark.parametrize(
-    "flags", [[], ["-scheme", 1], ["-P", 5, "-S", 2, "-R", 3, "-pct", 80], ["-V", "all"]]
-)
+@pytest.mark.parametrize("flags", [[], ["-scheme", 1], ["-P", 5, "-S", 2, "-R", 3, "-pct", 80], ["-V", "all"]])
 def test_the_rules_of_abc(cli, file, flags):
     assert_same(cli, file(ABC), "--abc", *flags)
 
@@ -74,9 +72,7 @@ def test_native_input_keeps_its_directions(cli, file):
 
 def test_the_installed_program_reads_standard_input_and_names_its_output(tmp_path):
     program = Path(sys.executable).with_name("torchclust-mcl")
-    subprocess.run(
-        [program, "-", "--abc", "-I", "1.5", "--fast"], input=ABC.encode(), cwd=tmp_path, check=True
-    )
+    subprocess.run([program, "-", "--abc", "-I", "1.5", "--fast"], input=ABC.encode(), cwd=tmp_path, check=True)
     assert (tmp_path / "out.-.I15").read_bytes() == run_mcl("-", "--abc", "-I", 1.5, stdin=ABC.encode())
 
 

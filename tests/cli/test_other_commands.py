@@ -49,9 +49,7 @@ def test_dmultimoga(cli, file, tmp_path):
         for one, other in itertools.combinations(part, 2)
     ]
     outputs = "--events", tmp_path / "events.tsv", "--plot", tmp_path / "time.png"
-    outcome = cli(
-        "dmultimoga", file("".join(rows)), "--time", 0, "--window", 60, "--population", 10, *outputs
-    )
+    outcome = cli("dmultimoga", file("".join(rows)), "--time", 0, "--window", 60, "--population", 10, *outputs)
     assert outcome.out.splitlines()[:2] == ["time\tnode\tcluster", "1\ta\t0"]
     assert (tmp_path / "events.tsv").read_text().splitlines()[1].startswith("61\tmerge\t0 1")
     assert (tmp_path / "time.png").read_bytes().startswith(PNG)
@@ -80,9 +78,7 @@ def test_explain_and_the_report(cli, file, tmp_path):
     assert "&lt;script&gt;alert(1)" in page
     assert "&lt;b&gt;kind2" in page
     outcome = cli("explain", tmp_path / "out.json", "--annotations", terms, "--beam-size", 5)
-    assert [row.split("\t")[1] for row in outcome.out.splitlines()[1:]] == [
-        f"<b>kind{label}" for label in range(3)
-    ]
+    assert [row.split("\t")[1] for row in outcome.out.splitlines()[1:]] == [f"<b>kind{label}" for label in range(3)]
     assert "23 of 24 nodes have annotations" in outcome.err
 
 

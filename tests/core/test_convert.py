@@ -9,9 +9,7 @@ from tests.support.graphs import edges_of
 
 MATRIX = np.array([[0, 2, 0, 0], [2, 0, 0.5, 0], [0, 0.5, 0, 0], [0, 0, 0, 0]])
 FORMATS = [
-    f"{layout}_{kind}"
-    for layout in ("csr", "csc", "coo", "lil", "dok", "bsr", "dia")
-    for kind in ("array", "matrix")
+    f"{layout}_{kind}" for layout in ("csr", "csc", "coo", "lil", "dok", "bsr", "dia") for kind in ("array", "matrix")
 ]
 INDEX = torch.tensor([[0, 2], [1, 1]])
 

@@ -28,9 +28,7 @@ def test_netmf_factorises_the_papers_matrix(device):
     vectors, values, _ = np.linalg.svd(np.log(np.maximum(adjacency.sum() / (2 * 3) * powers @ inverse, 1)))
     expected = vectors[:, :6] * values[:6] @ vectors[:, :6].T
     for exact, tolerance in ((True, 1e-4), (False, 0.1)):
-        found = (
-            netmf(tc.as_graph(GRAPH).to(device), dimension=6, window=3, negative=2, exact=exact).cpu().numpy()
-        )
+        found = netmf(tc.as_graph(GRAPH).to(device), dimension=6, window=3, negative=2, exact=exact).cpu().numpy()
         np.testing.assert_allclose(found @ found.T, expected, atol=tolerance)
         assert not found[34].any()
 
@@ -43,15 +41,9 @@ def test_netmf_pads_small_graphs_and_refuses_what_cannot_fit():
 
 def test_pagerank_agrees_with_networkx_and_its_projection_keeps_distances(device):
     graph = tc.as_graph(GRAPH).to(device)
-    expected = [
-        list(nx.pagerank(GRAPH, 0.8, {source: 1}, tol=1e-10, max_iter=500).values()) for source in (0, 34, 36)
-    ]
-    np.testing.assert_allclose(
-        personalized_pagerank(graph, [0, 34, 36], damping=0.8).cpu(), expected, atol=2e-5
-    )
-    whole, projected = (
-        torch.pdist(personalized_pagerank(graph, dimension=size).cpu()) for size in (None, 2000)
-    )
+    expected = [list(nx.pagerank(GRAPH, 0.8, {source: 1}, tol=1e-10, max_iter=500).values()) for source in (0, 34, 36)]
+    np.testing.assert_allclose(personalized_pagerank(graph, [0, 34, 36], damping=0.8).cpu(), expected, atol=2e-5)
+    whole, projected = (torch.pdist(personalized_pagerank(graph, dimension=size).cpu()) for size in (None, 2000))
     np.testing.assert_allclose(projected, whole, rtol=0.1)
 
 
@@ -70,9 +62,7 @@ def test_pagerank_agrees_with_networkx_and_its_projection_keeps_distances(device
 def test_silhouette_agrees_with_scikit_learn(points, device):
     labelings = [LABELS, np.where(np.arange(700) < 3, np.arange(700) + 10, LABELS // 2)]
     distances = np.linalg.norm(points[:, None].astype(float) - points, axis=2)
-    expected = [
-        sklearn.metrics.silhouette_samples(distances, labels, metric="precomputed") for labels in labelings
-    ]
+    expected = [sklearn.metrics.silhouette_samples(distances, labels, metric="precomputed") for labels in labelings]
     np.testing.assert_allclose(
         silhouette_samples(torch.from_numpy(points).to(device), labelings).cpu(), expected, atol=1e-4
     )

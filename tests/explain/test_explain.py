@@ -96,9 +96,7 @@ def test_flat_attributes_serve_as_terms(file):
         }
     )
     for annotations in (table.set_index("node"), file(table.to_csv(index=False))):
-        frame = tc.explain_clusters(
-            dict(zip(NAMES, CLUSTERS, strict=True)), annotations=annotations
-        ).to_frame()
+        frame = tc.explain_clusters(dict(zip(NAMES, CLUSTERS, strict=True)), annotations=annotations).to_frame()
         assert frame[frame.cluster == 0].terms.tolist() == [("floor=True",)]
 
 
@@ -117,12 +115,8 @@ def test_yeast_clusters_are_explained_and_shuffled_ones_are_not(data):
         read_obo(folder / "gene_ontology.1_2.obo.gz"),
         read_annotations(folder / "gene_association.sgd.gz"),
     )
-    shuffled = dict(
-        zip(random.Random(1).sample(result.nodes, len(result.nodes)), result.labels.tolist(), strict=True)
-    )
-    real, by_chance = (
-        set(tc.explain_clusters(labels, *knowledge)["cluster"]) for labels in (result, shuffled)
-    )
+    shuffled = dict(zip(random.Random(1).sample(result.nodes, len(result.nodes)), result.labels.tolist(), strict=True))
+    real, by_chance = (set(tc.explain_clusters(labels, *knowledge)["cluster"]) for labels in (result, shuffled))
     large = {label for label, size in enumerate(result.sizes.tolist()) if size >= 5}
     assert len(real & large) >= 0.5 * len(large)
     assert len(by_chance & large) <= 0.1 * len(large)

@@ -7,9 +7,7 @@ from torchclust.generators import lfr, planted_partition
 
 def realised(graph, labels):
     entries, labels = graph.to_scipy().tocoo(), labels.numpy()
-    return np.bincount(entries.row, minlength=graph.n_nodes), np.mean(
-        labels[entries.row] != labels[entries.col]
-    )
+    return np.bincount(entries.row, minlength=graph.n_nodes), np.mean(labels[entries.row] != labels[entries.col])
 
 
 @pytest.mark.parametrize("mixing", [0.1, 0.5])
@@ -21,9 +19,7 @@ def test_lfr_has_the_degrees_sizes_and_mixing_asked_for(mixing):
     assert between == pytest.approx(mixing, abs=0.01)
     assert 20 <= labels.bincount().min() <= labels.bincount().max() <= 200
     # With exponent 2, the share of degrees above d is in proportion to 1/d - 1/100.
-    assert (degrees > 40).sum() / (degrees > 20).sum() == pytest.approx(
-        (1 / 40.5 - 0.01) / (1 / 20.5 - 0.01), rel=0.15
-    )
+    assert (degrees > 40).sum() / (degrees > 20).sum() == pytest.approx((1 / 40.5 - 0.01) / (1 / 20.5 - 0.01), rel=0.15)
 
 
 def test_planted_partition_has_the_degree_and_mixing_asked_for():
@@ -33,17 +29,13 @@ def test_planted_partition_has_the_degree_and_mixing_asked_for():
     assert set(labels.bincount().tolist()) == {100, 101}
 
 
-@pytest.mark.parametrize(
-    "make", [lambda seed: lfr(500, seed=seed), lambda seed: planted_partition(500, 5, seed=seed)]
-)
+@pytest.mark.parametrize("make", [lambda seed: lfr(500, seed=seed), lambda seed: planted_partition(500, 5, seed=seed)])
 def test_the_seed_decides(make):
     first, again, other = (make(seed)[0].to_scipy() for seed in (1, 1, 2))
     assert (first != again).nnz == 0 < (first != other).nnz
 
 
-@pytest.mark.parametrize(
-    "make", [lambda: lfr(50), lambda: lfr(500, mean_degree=2), lambda: planted_partition(40, 10)]
-)
+@pytest.mark.parametrize("make", [lambda: lfr(50), lambda: lfr(500, mean_degree=2), lambda: planted_partition(40, 10)])
 def test_impossible_settings_are_refused(make):
     with pytest.raises(tc.TorchclustError, match="mean_degree"):
         make()

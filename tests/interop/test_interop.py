@@ -35,16 +35,11 @@ def test_method_options_work_in_a_pipeline_and_a_grid_search():
     search = GridSearchCV(pipeline, {"graphclustering__resolution": [50, 0.2]}, cv=2).fit(points, truth)
     assert search.best_params_ == {"graphclustering__resolution": 0.2}
     graph, truth = cliques()
-    assert (
-        GraphClustering("mcl", affinity="precomputed").fit_predict(nx.to_scipy_sparse_array(graph)).tolist()
-        == truth
-    )
+    assert GraphClustering("mcl", affinity="precomputed").fit_predict(nx.to_scipy_sparse_array(graph)).tolist() == truth
 
 
 def test_the_backend_passes_networkxs_own_tests(tmp_path):
-    modules = [
-        f"networkx.algorithms.community.tests.test_{name}" for name in ("leiden", "louvain", "quality")
-    ]
+    modules = [f"networkx.algorithms.community.tests.test_{name}" for name in ("leiden", "louvain", "quality")]
     settings = os.environ | {"NETWORKX_TEST_BACKEND": "torchclust", "NETWORKX_FALLBACK_TO_NX": "True"}
     done = subprocess.run(
         [sys.executable, "-m", "pytest", "-q", "--pyargs", *modules],
@@ -68,7 +63,10 @@ def test_the_backend_counts_loops_and_follows_networkxs_seed(kernel_path):
 
 
 def test_importing_networkx_does_not_import_torch():
-    script = "import networkx, sys; assert 'torchclust' in networkx.community.leiden_communities.backends; assert 'torch' not in sys.modules"
+    script = (
+        "import networkx, sys; assert 'torchclust' in "
+        "networkx.community.leiden_communities.backends; assert 'torch' not in sys.modules"
+    )
     subprocess.run([sys.executable, "-c", script], check=True)
 
 
@@ -93,9 +91,7 @@ def test_anndata_is_written_as_scanpy_does(tmp_path):
     [
         pandas.DataFrame({"id": [5, 6], "Target": ["007", "NA"], "Weight": [2, 0.5], "Source": ["a", "007"]}),
         pandas.DataFrame([("a", "007", 2), ("007", "NA", 0.5)]),
-        pandas.DataFrame(
-            [[0, 0, 2], [0.5, 0, 0], [0, 0, 0]], index=["a", "007", "NA"], columns=["NA", "a", "007"]
-        ),
+        pandas.DataFrame([[0, 0, 2], [0.5, 0, 0], [0, 0, 0]], index=["a", "007", "NA"], columns=["NA", "a", "007"]),
         igraph.Graph.TupleList([("a", "007", 2), ("007", "NA", 0.5)], weights=True),
     ],
 )
@@ -105,9 +101,9 @@ def test_pandas_and_igraph(data):
 
 def test_pyg_and_torch_sparse_are_known_by_their_interface(device):
     ends, weights = torch.tensor([[0, 1], [1, 2]]).to(device), torch.tensor([2, 0.5]).to(device)
-    data = type(
-        "Data", (dict,), {"__module__": "torch_geometric.data.data", "edge_index": ends, "num_nodes": 5}
-    )(edge_weight=weights)
+    data = type("Data", (dict,), {"__module__": "torch_geometric.data.data", "edge_index": ends, "num_nodes": 5})(
+        edge_weight=weights
+    )
     matrix = type(
         "SparseTensor",
         (),

@@ -100,9 +100,7 @@ def test_numbered_formats(file):
         "a.mci": "(mclheader\nmcltype matrix\ndimensions 4x4\n)\n(mclmatrix\nbegin\n1 0:2 2:3 $\n)\n",
     }
     for name, content in forms.items():
-        np.testing.assert_array_equal(
-            tc.read_graph(file(content, name)).to_scipy().toarray(), matrix.toarray(), name
-        )
+        np.testing.assert_array_equal(tc.read_graph(file(content, name)).to_scipy().toarray(), matrix.toarray(), name)
 
 
 CHAIN = "".join(f"n{node} n{node + 1}\n" for node in range(30))
@@ -173,12 +171,14 @@ def test_limits_on_lines_and_unpacking(file, monkeypatch):
 
 def test_columns_by_name_and_transforms(file):
     path = file("p,e,q,d\na,1e-30,b,4\nb,0,c,0.5\n")
-    assert list(
-        edges_of(tc.read_graph(path, source="p", target=2, weight="E", transform="neg_log10")).values()
-    ) == [30, 200]
-    assert list(
-        edges_of(tc.read_graph(path, source="p", target="q", weight="d", transform="inverse")).values()
-    ) == [0.25, 2]
+    assert list(edges_of(tc.read_graph(path, source="p", target=2, weight="E", transform="neg_log10")).values()) == [
+        30,
+        200,
+    ]
+    assert list(edges_of(tc.read_graph(path, source="p", target="q", weight="d", transform="inverse")).values()) == [
+        0.25,
+        2,
+    ]
     with pytest.raises(ValueError, match="weight='z' is not a column: give one of 'p', 'e'"):
         tc.read_graph(path, source="p", target="q", weight="z")
 
@@ -186,8 +186,7 @@ def test_columns_by_name_and_transforms(file):
 def test_blast_sif_and_two_mode_konect(file):
     hit = "q|1\ts|2\t90.1\t50\t1\t0\t1\t50\t1\t50\t1e-20\t99.5\n"
     assert [
-        edges_of(tc.read_graph(file(hit), transform=transform)).popitem()[1]
-        for transform in (None, "neg_log10")
+        edges_of(tc.read_graph(file(hit), transform=transform)).popitem()[1] for transform in (None, "neg_log10")
     ] == [99.5, 20]
     assert tc.read_graph(file("a b\tpp\tc\td\nalone\n", "a.sif")).nodes == ["a b", "c", "d", "alone"]
     assert tc.read_graph(file("% bip unweighted\n1 1\n1 2\n")).nodes == ["left:1", "right:1", "right:2"]
@@ -214,9 +213,7 @@ NAMES = st.text("ab0 ,;\"'é|.-", min_size=1, max_size=5).map(str.strip).filter(
     st.sampled_from(",;\t"),
     st.integers(1, 80),
 )
-def test_a_table_from_the_csv_module_reads_back_in_blocks_of_any_size(
-    monkeypatch, rows, delimiter, block_bytes
-):
+def test_a_table_from_the_csv_module_reads_back_in_blocks_of_any_size(monkeypatch, rows, delimiter, block_bytes):
     monkeypatch.setattr(table, "BLOCK_BYTES", block_bytes)
     text = io.StringIO()
     csv.writer(text, delimiter=delimiter).writerows([("source", "target", "weight"), *rows])
@@ -228,7 +225,7 @@ SEEDS = {
     "table": CSV.encode(),
     "matrix": SAME["labelled matrix"].encode(),
     "gml": SAME["write_gml"],
-    "graphml": SAME["write_graphml"],
+    "graphml": SAME[nx.write_graphml.__name__],
     "gexf": SAME["write_gexf"],
     "pajek": SAME["write_pajek"],
     "metis": b"3 2 1\n2 2\n1 2 3 3\n2 3\n",

@@ -25,17 +25,16 @@ def test_networkx_reads_the_graph_and_its_clusters(tmp_path, ending, read):
     tc.write_clusters(RESULT, tmp_path / f"out.{ending}", graph=GRAPH)
     found = read(tmp_path / f"out.{ending}")
     assert dict(found.nodes(data="cluster")) == RESULT.to_dict()
-    assert (
-        edges_of(tc.as_graph(found)) == edges_of(tc.read_graph(tmp_path / f"out.{ending}")) == edges_of(GRAPH)
-    )
+    assert edges_of(tc.as_graph(found)) == edges_of(tc.read_graph(tmp_path / f"out.{ending}")) == edges_of(GRAPH)
 
 
 def test_a_spreadsheet_gets_text_and_no_formulas(tmp_path):
     result = tc.cluster([("=1+1", 7)])
     tc.write_clusters(result, tmp_path / "out.xlsx")
-    assert [
-        (cell.value, cell.data_type) for cell in openpyxl.load_workbook(tmp_path / "out.xlsx").active["A"][1:]
-    ] == [("=1+1", "s"), ("7", "s")]
+    assert [(cell.value, cell.data_type) for cell in openpyxl.load_workbook(tmp_path / "out.xlsx").active["A"][1:]] == [
+        ("=1+1", "s"),
+        ("7", "s"),
+    ]
     with pytest.warns(tc.TorchclustWarning, match="formula"):
         tc.write_clusters(result, tmp_path / "out.csv")
 

@@ -24,9 +24,7 @@ def by_definition(matrix, inflation, rule):
     return np.array(rows)
 
 
-@pytest.mark.parametrize(
-    "rule", [Pruning(0, 500, 0, 0), Pruning(0.02137, 30, 9, 0.8), Pruning(0.001, 6, 14, 0.6)]
-)
+@pytest.mark.parametrize("rule", [Pruning(0, 500, 0, 0), Pruning(0.02137, 30, 9, 0.8), Pruning(0.001, 6, 14, 0.6)])
 @pytest.mark.parametrize("density", [0.01, 0.15])
 def test_matches_the_dense_definition(device, rule, density):
     flow = transition_matrix(random_adjacency(200, density))

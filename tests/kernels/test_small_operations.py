@@ -30,9 +30,7 @@ def test_coalesce(device, reduction, merge):
     matrix = coalesce(*on(device, ROWS, COLS, VALUES), (22, 30), reduction).to("cpu")
     cells = sorted(set(zip(ROWS, COLS, strict=True)))
     assert list(zip(matrix.rows().tolist(), matrix.indices.tolist(), strict=True)) == cells
-    np.testing.assert_allclose(
-        matrix.values, [merge(VALUES[(row == ROWS) & (col == COLS)]) for row, col in cells]
-    )
+    np.testing.assert_allclose(matrix.values, [merge(VALUES[(row == ROWS) & (col == COLS)]) for row, col in cells])
 
 
 def test_scatter_sum_keeps_the_precision_of_each_group(device):
@@ -50,9 +48,7 @@ def test_scatter_argmax_takes_the_first_of_ties(device):
     [generator.integers(400, size=(2, 300)), generator.permutation(400)[[range(399), range(1, 400)],]],
 )
 def test_components(device, edges):
-    _, expected = connected_components(
-        scipy.sparse.coo_array((np.ones(edges.shape[1]), tuple(edges)), (400, 400))
-    )
+    _, expected = connected_components(scipy.sparse.coo_array((np.ones(edges.shape[1]), tuple(edges)), (400, 400)))
     roots = components(*on(device, *edges), 400).cpu()
     assert partition(roots) == partition(expected)
     assert (roots <= torch.arange(400)).all()
@@ -62,13 +58,9 @@ def test_contract_and_sum_columns(device):
     adjacency, labels = random_adjacency(), generator.integers(7, size=60)
     members = np.eye(8)[labels]
     by_group = dense(adjacency) @ members
-    np.testing.assert_allclose(
-        dense(sum_columns(adjacency.to(device), *on(device, labels), 8)), by_group, rtol=1e-6
-    )
+    np.testing.assert_allclose(dense(sum_columns(adjacency.to(device), *on(device, labels), 8)), by_group, rtol=1e-6)
     between = (members.T @ by_group) * (1 - np.eye(8))
-    np.testing.assert_allclose(
-        dense(contract(adjacency.to(device), *on(device, labels), 8)), between, rtol=1e-6
-    )
+    np.testing.assert_allclose(dense(contract(adjacency.to(device), *on(device, labels), 8)), between, rtol=1e-6)
 
 
 def test_moves_raise_the_quality_and_refinement_gives_connected_parts(device):

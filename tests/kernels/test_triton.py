@@ -56,9 +56,9 @@ def kernel(run=reference.expand_inflate, agrees=True):
 
 
 def fails_after_its_check(left, *rest):
-    return (
-        reference.expand_inflate if left.n_rows == 200 else raises(CompilationError("too many registers"))
-    )(left, *rest)
+    return (reference.expand_inflate if left.n_rows == 200 else raises(CompilationError("too many registers")))(
+        left, *rest
+    )
 
 
 @pytest.mark.parametrize(

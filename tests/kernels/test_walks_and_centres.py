@@ -12,9 +12,7 @@ from torchclust_kernels.walks.alias import COIN
 
 @pytest.mark.parametrize("spread", [0.3, 8])
 def test_alias_tables_hold_the_exact_probabilities(device, spread):
-    matrix = np.triu(
-        dense(random_adjacency(50, 0.08)) * np.random.default_rng(0).lognormal(0, spread, (50, 50))
-    )
+    matrix = np.triu(dense(random_adjacency(50, 0.08)) * np.random.default_rng(0).lognormal(0, spread, (50, 50)))
     adjacency, matrix = tc.as_graph(matrix)._adjacency, matrix + matrix.T
     _, neighbors, odds, aliases = (part.cpu().numpy() for part in walk_table(adjacency.to(device)))
     rows, found = adjacency.rows().numpy(), np.zeros((50, 50))
@@ -51,9 +49,7 @@ def test_centres_match_a_dense_matrix(device):
     )
     sets = torch.zeros(40, 31).scatter_(1, visits.long() % 31, 1)[:, :30]
     expected = torch.zeros(5, 30).index_add_(0, winners % 5, sets * gains[:, None])[:4]
-    state = [
-        part.to(device) for part in (torch.full((30, 4), -1, dtype=torch.int32), torch.zeros(30, 4), scales)
-    ]
+    state = [part.to(device) for part in (torch.full((30, 4), -1, dtype=torch.int32), torch.zeros(30, 4), scales)]
     change = reinforce(visits.to(device), winners.to(device), gains.to(device), *state)
     np.testing.assert_allclose(change.cpu(), expected.square().sum(1), rtol=1e-5)
     best, totals = strongest_centres(visits.to(device), *state)
@@ -66,9 +62,6 @@ def test_a_full_node_gives_up_its_weakest_centre(device):
         torch.tensor([[0, 1]], dtype=torch.int32).to(device),
         torch.tensor([[1.0, 3.0]]).to(device),
     )
-    visit = [
-        part.to(device)
-        for part in (torch.zeros(1, 1, dtype=torch.int32), torch.tensor([2]), torch.tensor([2.0]))
-    ]
+    visit = [part.to(device) for part in (torch.zeros(1, 1, dtype=torch.int32), torch.tensor([2]), torch.tensor([2.0]))]
     assert reinforce(*visit, owners, weights, torch.tensor([1, 0.1, 1]).to(device)).tolist() == [0, -9, 4]
     assert sorted(owners.tolist()[0]) == [0, 2]

@@ -38,17 +38,10 @@ def test_waits_do_not_grow_with_the_nodes(method, options):
 def test_waits_do_not_grow_with_walk_steps_or_lif_steps():
     graph = cliques()[0]
     assert (
-        len(
-            {
-                waits(graph, lambda moved, length=length: tc.random_walks(moved, length=length))
-                for length in (3, 60)
-            }
-        )
+        len({waits(graph, lambda moved, length=length: tc.random_walks(moved, length=length)) for length in (3, 60)})
         == 1
     )
-    coarse, fine = (
-        waits(graph, lambda moved, step=step: tc.slp(moved, time_step=step)) for step in (1e-3, 1e-4)
-    )
+    coarse, fine = (waits(graph, lambda moved, step=step: tc.slp(moved, time_step=step)) for step in (1e-3, 1e-4))
     assert fine <= 1.2 * coarse
 
 
@@ -96,10 +89,7 @@ def test_blocks_follow_the_free_memory(monkeypatch):
 def test_a_device_without_float64_runs_a_method_or_refuses_it_by_name(method, monkeypatch):
     def like_mps(name, arguments):
         assert (
-            not any(
-                value is torch.float64 or getattr(value, "dtype", None) is torch.float64
-                for value in arguments
-            )
+            not any(value is torch.float64 or getattr(value, "dtype", None) is torch.float64 for value in arguments)
             or name == "_to_copy"
         )
 

@@ -41,10 +41,7 @@ def assert_is_partition(result, graph):
     assert labels.dtype == torch.int64
     assert result.nodes == list(graph)
     assert sorted(node for members in result.communities() for node in members) == sorted(graph)
-    order = [
-        (-int((labels == label).sum()), int((labels == label).nonzero()[0]))
-        for label in range(result.n_clusters)
-    ]
+    order = [(-int((labels == label).sum()), int((labels == label).nonzero()[0])) for label in range(result.n_clusters)]
     assert order == sorted(order)
 
 
@@ -107,9 +104,7 @@ def test_scipy_input_is_left_alone(method):
     before = matrix.copy()
     for array in (matrix.data, matrix.indices, matrix.indptr):
         array.flags.writeable = False
-    assert clusters(tc.cluster(matrix, method)) == clusters(
-        tc.cluster(scipy.sparse.lil_matrix(before), method)
-    )
+    assert clusters(tc.cluster(matrix, method)) == clusters(tc.cluster(scipy.sparse.lil_matrix(before), method))
     assert (matrix != before).nnz == 0
 
 
@@ -140,9 +135,7 @@ def test_large_star_is_bounded_or_refused(method):
     leaves = np.arange(1, 100_001)
     star = tc.as_graph(np.column_stack([0 * leaves, leaves]))
     try:
-        result = tc.cluster(
-            star, method, **({"memory_limit": "1GB"} if takes(method, "memory_limit") else {})
-        )
+        result = tc.cluster(star, method, **({"memory_limit": "1GB"} if takes(method, "memory_limit") else {}))
     except LimitError as refusal:
         assert "limit" in str(refusal)
     else:
@@ -169,9 +162,7 @@ def test_converged_is_false_when_stopped_early(method):
 def test_seed_decides_whatever_the_threads(method, kernel_path, threads):
     is_quadratic = method in USES_HOST or method == "slp"
     size = 60 if is_quadratic else 200 if kernel_path == "torch" or method in ("scd", "spectral") else 5000
-    graph, _ = tc.generators.planted_partition(
-        size, size // 20, mean_degree=8 if size < 5000 else 16, mixing=0.2
-    )
+    graph, _ = tc.generators.planted_partition(size, size // 20, mean_degree=8 if size < 5000 else 16, mixing=0.2)
     states = torch.get_rng_state(), np.random.get_state()[1].copy(), random.getstate()
     once = tc.cluster(graph, method, seed=7).labels
     threads(2)

@@ -29,9 +29,7 @@ def test_quality_agrees_with_networkx(device):
         assert metrics.modularity(graph, LABELS, resolution) == pytest.approx(
             nx.community.modularity(GRAPH, groups, resolution=resolution), abs=1e-6
         )
-    cuts = [
-        nx.cut_size(GRAPH, group, weight="weight") / nx.volume(GRAPH, group, "weight") for group in groups
-    ]
+    cuts = [nx.cut_size(GRAPH, group, weight="weight") / nx.volume(GRAPH, group, "weight") for group in groups]
     assert metrics.normalized_cut(graph, LABELS) == pytest.approx(sum(cuts))
     assert metrics.average_normalized_cut(graph, LABELS) == pytest.approx(np.mean(cuts))
     assert metrics.conductance(graph, LABELS) == pytest.approx(
@@ -51,9 +49,7 @@ def test_agreement_agrees_with_scikit_learn_and_igraph(one, other, device):
     nats = igraph.compare_communities(one.tolist(), other.tolist(), "vi")
     assert metrics.variation_of_information(*pair) == pytest.approx(nats / math.log(2), abs=1e-9)
     truth, found = (1.0 * (labels[:, None] == labels) for labels in (one, other))
-    assert metrics.minkowski_score(*pair) == pytest.approx(
-        np.linalg.norm(truth - found) / np.linalg.norm(truth)
-    )
+    assert metrics.minkowski_score(*pair) == pytest.approx(np.linalg.norm(truth - found) / np.linalg.norm(truth))
 
 
 def test_named_labels_are_matched_by_name():
@@ -63,11 +59,7 @@ def test_named_labels_are_matched_by_name():
         tc.Clustering.from_labels(backward, [0, 1, 0, 1]),
     )
     assert metrics.ari(one, other) == metrics.ari([{"c", "d"}, {"a", "b"}], one) == 1
-    assert (
-        metrics.coverage(forward, other)
-        == metrics.coverage(forward, {"d": "x", "c": "x", "b": 1, "a": 1})
-        == 1
-    )
+    assert metrics.coverage(forward, other) == metrics.coverage(forward, {"d": "x", "c": "x", "b": 1, "a": 1}) == 1
     with pytest.raises(ValueError, match="'d' has no label"):
         metrics.coverage(forward, {"a": 0, "b": 0, "c": 0})
     with pytest.raises(ValueError, match="3 entries for 4 nodes"):

@@ -36,9 +36,7 @@ def test_curves_show_what_the_methods_report():
     spiking, searched = tc.slp(GRAPH), tc.scd(GRAPH)
     assert len(draw(tc.plot.raster, spiking).collections[0].get_offsets()) == spiking.info["spikes"]
     assert list(draw(tc.plot.sweep, spiking).lines[0].get_ydata()) == spiking.details["sweep"]["n_clusters"]
-    assert list(draw(tc.plot.silhouette, searched).lines[0].get_xdata()) == list(
-        searched.details["silhouette_by_k"]
-    )
+    assert list(draw(tc.plot.silhouette, searched).lines[0].get_xdata()) == list(searched.details["silhouette_by_k"])
     forest = tc.greedy_modularity(nx.disjoint_union(GRAPH, nx.empty_graph(2)))
     assert {label.get_text() for label in draw(tc.plot.dendrogram, forest).get_xticklabels()} == set(
         map(str, range(20))

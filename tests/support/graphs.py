@@ -44,9 +44,7 @@ def edges_of(graph):
 def dense(matrix: Csr):
     matrix = matrix.to("cpu")
     table = torch.zeros(matrix.n_rows, matrix.n_cols, dtype=torch.float64)
-    return table.index_put_(
-        (matrix.rows(), matrix.indices.long()), matrix.values.double(), accumulate=True
-    ).numpy()
+    return table.index_put_((matrix.rows(), matrix.indices.long()), matrix.values.double(), accumulate=True).numpy()
 
 
 def random_adjacency(n_nodes=60, density=0.1, seed=0):

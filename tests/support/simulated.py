@@ -98,20 +98,14 @@ class Simulator(TorchDispatchMode):
         if self.before:
             self.before(name, [*plain, *options.values()])
         self._record(name, plain, options, downloads=not stays and name in ("_to_copy", "copy_"))
-        if (
-            self.shuffler is not None
-            and name.rstrip("_") in ("scatter_add", "index_add")
-            and plain[2].ndim == 1
-        ):
+        if self.shuffler is not None and name.rstrip("_") in ("scatter_add", "index_add") and plain[2].ndim == 1:
             order = torch.randperm(len(plain[2]), generator=self.shuffler)
             plain[2:4] = plain[2][order], plain[3].index_select(plain[1], order)
         result = function(*plain, **options)
         return wrap(result) if stays else result
 
     def _record(self, name, args, options, downloads):
-        by_mask = name in _INDEXING and any(
-            index is not None and index.dtype == torch.bool for index in args[1]
-        )
+        by_mask = name in _INDEXING and any(index is not None and index.dtype == torch.bool for index in args[1])
         unsized = name == "repeat_interleave" and options.get("output_size") is None
         self.audit.operations.add(name)
         self.audit.waits += name in _WAITS or by_mask or unsized or downloads

@@ -27,8 +27,7 @@ compiled = set()
 def compile_instead_of_running(kernel, *arguments, **_):
     pairs = list(zip(kernel.params, arguments, strict=True))
     signature = {
-        parameter.name: "constexpr" if parameter.is_constexpr else mangle_type(value)
-        for parameter, value in pairs
+        parameter.name: "constexpr" if parameter.is_constexpr else mangle_type(value) for parameter, value in pairs
     }
     constants = {parameter.name: value for parameter, value in pairs if parameter.is_constexpr}
     if (key := (kernel.__module__, str(signature), str(constants))) not in compiled:

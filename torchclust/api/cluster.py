@@ -78,9 +78,7 @@ def cluster(
         if device != "auto":
             raise
     moved = graph.to("cpu")
-    warn(
-        f"{method} ran out of memory on {target}, so it runs on the CPU; pass device='cpu' to go there at once"
-    )
+    warn(f"{method} ran out of memory on {target}, so it runs on the CPU; pass device='cpu' to go there at once")
     return run(moved)
 
 
@@ -109,9 +107,5 @@ def _without_small(graph: Graph, result: Clustering, least_size: int) -> Cluster
         return result
     labels = by_size(absorb_small(graph._adjacency, result.labels, least_size))
     # These speak of the clusters by their old numbers.
-    details = {
-        name: value
-        for name, value in result.details.items()
-        if name not in ("memberships", "overlap", "cores")
-    }
+    details = {name: value for name, value in result.details.items() if name not in ("memberships", "overlap", "cores")}
     return Clustering(labels, graph._names, result.info | {"min_cluster_size": least_size}, details)

@@ -38,7 +38,8 @@ def search_count(run: Callable[..., Clustering], knob: str, wanted: int, graph: 
     best.info |= {"n_clusters_wanted": wanted, "n_clusters_reached": best.n_clusters == wanted}
     if best.n_clusters != wanted:
         warn(
-            f"no {knob} gives n_clusters={wanted}: the nearest is {best.n_clusters:,}, at {best.info['options'][knob]:.4g}; "
+            f"no {knob} gives n_clusters={wanted}: the nearest is {best.n_clusters:,}, "
+            f"at {best.info['options'][knob]:.4g}; "
             "spectral and hippocluster give any number"
         )
     return best

@@ -67,15 +67,9 @@ def explain_clusters(
         min_cluster_size: Smaller clusters are not explained.
     """
     if (label_of := named(result)) is None or annotations is None:
-        raise InputError(
-            "explain_clusters needs a Clustering (or a mapping from node to cluster) and annotations="
-        )
+        raise InputError("explain_clusters needs a Clustering (or a mapping from node to cluster) and annotations=")
     hierarchy = (
-        ontology
-        if isinstance(ontology, Ontology)
-        else Ontology({}, {}, {})
-        if ontology is None
-        else read_obo(ontology)
+        ontology if isinstance(ontology, Ontology) else Ontology({}, {}, {}) if ontology is None else read_obo(ontology)
     )
     terms_of, n_unknown = _matched(list(label_of), _as_terms(annotations), hierarchy)
     members: dict[Any, int] = {}
@@ -157,15 +151,14 @@ def _as_terms(annotations: Any) -> Mapping[Any, Iterable[Any]]:
         annotations = annotations.to_dict("index")
     if not isinstance(annotations, Mapping):
         raise InputError(
-            f"annotations is a {type(annotations).__name__}: give a path, a mapping from node to terms, or a pandas table"
+            f"annotations is a {type(annotations).__name__}: give a path, "
+            "a mapping from node to terms, or a pandas table"
         )
 
     def terms(value: Any) -> Iterable[Any]:
         if isinstance(value, Mapping):
             return [
-                f"{key}={item}"
-                for key, item in value.items()
-                if item is not None and str(item) not in ("nan", "<NA>")
+                f"{key}={item}" for key, item in value.items() if item is not None and str(item) not in ("nan", "<NA>")
             ]
         return value if isinstance(value, Iterable) and not isinstance(value, str) else [value]
 
@@ -177,14 +170,13 @@ def _matched(
 ) -> tuple[dict[Hashable, set[str]], int]:
     """The current terms of each node that has any, and the number of terms that the ontology does not know."""
     by_text = {str(name).casefold(): terms for name, terms in annotations.items()}
-    given = {
-        name: set(map(str, annotations.get(name) or by_text.get(str(name).casefold(), ()))) for name in names
-    }
+    given = {name: set(map(str, annotations.get(name) or by_text.get(str(name).casefold(), ()))) for name in names}
     given = {name: terms for name, terms in given.items() if terms}
     if len(given) < max(2, LEAST_MATCHED * len(names)):
         stray = next((name for name in names if name not in given), None)
         raise InputError(
-            f"only {len(given):,} of {len(names):,} nodes have annotations: a node is named {stray!r}, and an annotated "
+            f"only {len(given):,} of {len(names):,} nodes have annotations: "
+            f"a node is named {stray!r}, and an annotated "
             f"name is {next(iter(annotations), None)!r}; use the same kind of name on both sides"
         )
     if len(given) < MOSTLY_MATCHED * len(names):
@@ -201,9 +193,8 @@ def _matched(
     unknown = sorted(term for term in used if term not in ontology.names and term not in ontology.aliases)
     if 2 * len(unknown) > len(used):
         raise InputError(
-            f"{len(unknown):,} of {len(used):,} terms are not in the ontology: one is {unknown[0]!r}, and the ontology's look like "
+            f"{len(unknown):,} of {len(used):,} terms are not in the ontology: "
+            f"one is {unknown[0]!r}, and the ontology's look like "
             f"{next(iter(ontology.names))!r}; use the ontology that the annotations were made with, or none"
         )
-    return {name: {new for term in terms for new in current[term]} for name, terms in given.items()}, len(
-        unknown
-    )
+    return {name: {new for term in terms for new in current[term]} for name, terms in given.items()}, len(unknown)

@@ -8,9 +8,7 @@ from torchclust.core.graph import Graph
 from torchclust_kernels.coalesce import Reduction
 
 
-def as_graph(
-    data: Any, *, weight: Any = "weight", n_nodes: int | None = None, combine: Reduction = "max"
-) -> Graph:
+def as_graph(data: Any, *, weight: Any = "weight", n_nodes: int | None = None, combine: Reduction = "max") -> Graph:
     """Make a `Graph` of whatever holds one. Tensors stay on their device, and the input is never changed.
 
     Args:

@@ -15,9 +15,7 @@ from .inputs import as_graph
 COLUMNS = ["n_clusters", "largest", "modularity", "conductance", "stability", "seconds"]
 
 
-def sweep(
-    graph: Any, method: str, *, device: str | torch.device = "auto", seed: int = 0, **options: Any
-) -> Table:
+def sweep(graph: Any, method: str, *, device: str | torch.device = "auto", seed: int = 0, **options: Any) -> Table:
     """Run a method at each of several values of one option, as in `sweep(graph, "mcl", inflation=[1.4, 2, 4])`.
 
     The table has a row for each value: `n_clusters`, the size of the `largest`, `modularity`, `conductance`,
@@ -31,9 +29,7 @@ def sweep(
         seed: As for `cluster`.
         **options: One with a list of values, and any others that stay fixed.
     """
-    listed = {
-        name: value.tolist() if getattr(value, "ndim", 0) == 1 else value for name, value in options.items()
-    }
+    listed = {name: value.tolist() if getattr(value, "ndim", 0) == 1 else value for name, value in options.items()}
     swept = [
         name
         for name, value in listed.items()
@@ -45,8 +41,7 @@ def sweep(
         )
     option, graph = swept[0], as_graph(graph)
     results = [
-        cluster(graph, method, device=device, seed=seed, **options | {option: value})
-        for value in listed[option]
+        cluster(graph, method, device=device, seed=seed, **options | {option: value}) for value in listed[option]
     ]
     agreements = [metrics.ari(results[index], results[index + 1]) for index in range(len(results) - 1)]
     title = "n_clusters_wanted" if option == "n_clusters" else option

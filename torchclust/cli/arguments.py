@@ -33,9 +33,7 @@ _READING = {
 
 def reading_flags(command: Callable[..., Any]) -> Callable[..., Any]:
     for name, text in reversed(_READING.items()):
-        command = click.option(f"--{name}", type=bool if name == "header" else str, default=None, help=text)(
-            command
-        )
+        command = click.option(f"--{name}", type=bool if name == "header" else str, default=None, help=text)(command)
     return command
 
 
@@ -81,9 +79,7 @@ def wants_progress(options: Mapping[str, inspect.Parameter], quiet: bool) -> dic
     return {"progress": True} if "progress" in options and not quiet and sys.stderr.isatty() else {}
 
 
-def split_words(
-    words: Sequence[str], options: Mapping[str, inspect.Parameter]
-) -> tuple[list[str], dict[str, str]]:
+def split_words(words: Sequence[str], options: Mapping[str, inspect.Parameter]) -> tuple[list[str], dict[str, str]]:
     """Bare arguments, and the text of each `--option VALUE`, `--option=VALUE`, `--flag` or `--no-flag`."""
     bare, given, pending = [], {}, list(words)
     while pending:
@@ -112,9 +108,7 @@ def split_words(
         if name not in options:
             from torchclust.core.errors import unknown
 
-            raise unknown(
-                "option", word.partition("=")[0], [f"--{known.replace('_', '-')}" for known in options]
-            )
+            raise unknown("option", word.partition("=")[0], [f"--{known.replace('_', '-')}" for known in options])
         given[name] = value
     return bare, given
 
@@ -125,32 +119,26 @@ def parse_value(text: str, annotation: Any = Any) -> Any:
     from torchclust.core.options import check_option
 
     readings = [
-        word
-        for spelling, word in (("true", True), ("false", False), ("none", None))
-        if text.lower() == spelling
+        word for spelling, word in (("true", True), ("false", False), ("none", None)) if text.lower() == spelling
     ]
     parsers: list[Callable[[str], Any]] = [int, float, json.loads, str]
     for parse in parsers:
         with contextlib.suppress(ValueError):
-            readings.append(parse(text))  # type: ignore[arg-type]
+            readings.append(parse(text))
     for reading in readings:
         with contextlib.suppress(InputError):
             return check_option("", reading, annotation)
     return readings[0]
 
 
-def parse_words(
-    words: Sequence[str], options: Mapping[str, inspect.Parameter]
-) -> tuple[list[str], dict[str, Any]]:
+def parse_words(words: Sequence[str], options: Mapping[str, inspect.Parameter]) -> tuple[list[str], dict[str, Any]]:
     bare, given = split_words(words, options)
     return bare, {name: parse_value(text, options[name].annotation) for name, text in given.items()}
 
 
 def one_file(bare: Sequence[str]) -> str:
     if len(bare) != 1:
-        raise click.UsageError(
-            f"give one input file, or - for standard input; got {' '.join(bare) or 'none'}"
-        )
+        raise click.UsageError(f"give one input file, or - for standard input; got {' '.join(bare) or 'none'}")
     return bare[0]
 
 

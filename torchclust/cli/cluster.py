@@ -21,9 +21,7 @@ from .shell import say
     help="tsv, csv, xlsx, parquet, json, lines, graphml or gexf; by default from the ending.",
 )
 @click.option("--report", help="Write an HTML page with pictures and a searchable table.")
-@click.option(
-    "--annotations", help="For the report: explain the clusters by these; see 'torchclust explain'."
-)
+@click.option("--annotations", help="For the report: explain the clusters by these; see 'torchclust explain'.")
 @click.option("--ontology", help="The OBO file that goes with --annotations.")
 @arguments.running_flags
 @arguments.reading_flags
@@ -58,9 +56,7 @@ def cluster(
     written_as = output_format(output, flags["output_format"])
     arguments.check_outputs(picture=report)
     graph = arguments.read(arguments.one_file(bare), flags, quiet)
-    result = api.cluster(
-        graph, method, device=device, seed=seed, **(arguments.wants_progress(known, quiet) | options)
-    )
+    result = api.cluster(graph, method, device=device, seed=seed, **(arguments.wants_progress(known, quiet) | options))
     if result.info.get("rank"):  # every rank has the result, and the first writes it
         return
     write_clusters(result, output, format=written_as, graph=graph)
@@ -68,11 +64,7 @@ def cluster(
         from torchclust.api.explain import explain_clusters
         from torchclust.plot.report import write_report
 
-        rules = (
-            explain_clusters(result, flags["ontology"], flags["annotations"])
-            if flags["annotations"]
-            else None
-        )
+        rules = explain_clusters(result, flags["ontology"], flags["annotations"]) if flags["annotations"] else None
         write_report(report, f"Clusters in {os.path.basename(bare[0])}", graph, result, rules)
     if not quiet:
         info = result.info

@@ -30,13 +30,10 @@ def doctor() -> None:
     click.echo(f"```\ntorchclust {__version__}, Python {platform.python_version()}, {platform.platform()}")
     click.echo(", ".join(f"{name} {_version(name)}" for name in PACKAGES))
     click.echo(
-        "settings: "
-        + (", ".join(f"{name}={os.environ[name]}" for name in SETTINGS if name in os.environ) or "none")
+        "settings: " + (", ".join(f"{name}={os.environ[name]}" for name in SETTINGS if name in os.environ) or "none")
     )
     devices = {"cpu": f"{platform.machine()}, {torch.get_num_threads()} threads"}
-    devices |= {
-        f"cuda:{index}": torch.cuda.get_device_name(index) for index in range(torch.cuda.device_count())
-    }
+    devices |= {f"cuda:{index}": torch.cuda.get_device_name(index) for index in range(torch.cuda.device_count())}
     devices |= {"mps": "Apple GPU"} if torch.backends.mps.is_available() else {}
     for name, description in devices.items():
         click.echo(f"\n{name}: {description}; {_trial(name)}")
@@ -58,9 +55,7 @@ def _trial(device: str) -> str:
     from torchclust.core.memory import format_size, free_memory
 
     try:
-        labels = cluster(
-            [(0, 1), (1, 2), (0, 2), (2, 3), (3, 4), (4, 5), (3, 5)], "mcl", device=device
-        ).labels.tolist()
+        labels = cluster([(0, 1), (1, 2), (0, 2), (2, 3), (3, 4), (4, 5), (3, 5)], "mcl", device=device).labels.tolist()
         verdict = "passed" if labels == [0, 0, 0, 1, 1, 1] else f"FAILED with {labels}"
         return f"{format_size(free_memory(resolve_device(device)))} free; self-check of mcl {verdict}"
     except Exception as error:  # whatever it is, it belongs in the report
@@ -76,8 +71,4 @@ def _path(reference: Any, device: Any) -> str:
     if not dispatch.has_triton_kernel(reference) or not dispatch.wants_triton(device):
         return path
     fault = dispatch.triton_fault(reference, device)
-    return (
-        f"{path}, self-check passed"
-        if fault is None
-        else f"{path}, since Triton's self-check FAILED: {fault}"
-    )
+    return f"{path}, self-check passed" if fault is None else f"{path}, since Triton's self-check FAILED: {fault}"

@@ -10,9 +10,7 @@ from .shell import say
 
 @click.command(context_settings=arguments.OPEN_ENDED)
 @click.argument("words", nargs=-1, type=click.UNPROCESSED, metavar="CLUSTERS [--OPTION VALUE]...")
-@click.option(
-    "--annotations", required=True, help="A GAF file, or a table of nodes and their terms or attributes."
-)
+@click.option("--annotations", required=True, help="A GAF file, or a table of nodes and their terms or attributes.")
 @click.option("--ontology", help="An OBO file; without one, terms have no hierarchy.")
 @click.option("-o", "--output", default="-", help="Where to write the rules; by default standard output.")
 @click.option("--report", help="Write an HTML page of the clusters and their rules.")
@@ -52,6 +50,8 @@ def explain(
     if not quiet:
         info = rules.info
         say(
-            f"{info['matched_nodes']:,} of {info['nodes']:,} nodes have annotations; {len(rules):,} significant rules of "
-            f"{info['rules_tried']:,} tried, for {len(set(rules['cluster'])):,} of {info['clusters_searched']:,} clusters"
+            f"{info['matched_nodes']:,} of {info['nodes']:,} nodes have annotations; "
+            f"{len(rules):,} significant rules of "
+            f"{info['rules_tried']:,} tried, for {len(set(rules['cluster'])):,} of "
+            f"{info['clusters_searched']:,} clusters"
         )

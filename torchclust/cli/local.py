@@ -19,9 +19,7 @@ from .shell import say
     show_default=True,
 )
 @click.option("-o", "--output", default="-", help="Where to write the members; by default standard output.")
-@click.option(
-    "--min-size", type=int, help="The fewest members; hermina_janos relaxes its definition until then."
-)
+@click.option("--min-size", type=int, help="The fewest members; hermina_janos relaxes its definition until then.")
 @click.option("--max-size", type=int, help="Stop growing at this size.")
 @click.option("--weighted", is_flag=True, help="For hermina_janos: count weights rather than edges.")
 @click.option("--damping", type=float, help="For pagerank: the chance of taking another step (0.85).")
@@ -45,9 +43,7 @@ def local(
 
     arguments.check_outputs(output)
     options = {
-        name: flags[name]
-        for name in ("min_size", "max_size", "damping", "tolerance")
-        if flags[name] is not None
+        name: flags[name] for name in ("min_size", "max_size", "damping", "tolerance") if flags[name] is not None
     }
     definition = Connectivity(weighted=True) if weighted else None
     found = local_cluster(

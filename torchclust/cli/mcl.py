@@ -99,9 +99,7 @@ def parse(words: Sequence[str]) -> tuple[str, dict[str, Any]]:
             except click.BadParameter as error:
                 raise click.UsageError(f"{flag}: {error.message}") from None
     if "--abc" in flags and "-use-tab" in flags:
-        raise click.UsageError(
-            "-use-tab is for native matrices, and --abc input has its own labels: drop one"
-        )
+        raise click.UsageError("-use-tab is for native matrices, and --abc input has its own labels: drop one")
     for flag in ("--abc-neg-log10", "--abc-neg-log"):
         if flag in flags and "--abc" not in flags:
             raise click.UsageError(f"{flag} needs --abc")

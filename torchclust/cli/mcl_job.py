@@ -37,9 +37,7 @@ def run_job(path: str, flags: dict[str, Any], comment: str) -> None:
 
     arcs = _arcs(source, edges, flags).to(device)
     prune = 1 / flags["-P"] if flags["-P"] else 0.0
-    pruning = mcl_pruning(
-        prune, flags["-S"] or NO_LIMIT, flags["-R"], flags["-pct"] / 100, "--fast" not in flags
-    )
+    pruning = mcl_pruning(prune, flags["-S"] or NO_LIMIT, flags["-R"], flags["-pct"] / 100, "--fast" not in flags)
     progress = not is_quiet and sys.stderr.isatty()
     settings = RunSettings(10_000, flags.get("--memory-limit"), flags.get("--checkpoint"), progress=progress)
     with running("mcl", device) as record:
@@ -49,13 +47,12 @@ def run_job(path: str, flags: dict[str, Any], comment: str) -> None:
     lines = map("\t".join, clusters) if ids is None else mcl_formats.native_clusters(clusters, ids, comment)
     with atomic_write(flags["-o"]) as stream:
         stream.write(
-            "".join(f"{line}\n" for line in lines).encode(
-                labelled.guessed_encoding or "utf-8", "surrogateescape"
-            )
+            "".join(f"{line}\n" for line in lines).encode(labelled.guessed_encoding or "utf-8", "surrogateescape")
         )
     if not is_quiet:
         say(
-            f"{len(names):,} nodes in {len(clusters):,} clusters, on {device} in {record['seconds']:.2f} s; output is in {flags['-o']}"
+            f"{len(names):,} nodes in {len(clusters):,} clusters, "
+            f"on {device} in {record['seconds']:.2f} s; output is in {flags['-o']}"
         )
 
 
@@ -70,20 +67,18 @@ def _arcs(source: Source, edges: Edges, flags: dict[str, Any]) -> Csr:
             )
         weights = weights.astype(np.float32)
     if len(bad := np.flatnonzero(~np.isfinite(weights))):
-        raise source.error(
-            f"the weight {weights[bad[0]]} is not a finite float32: mend it", edges.lines[bad[0]]
-        )
+        raise source.error(f"the weight {weights[bad[0]]} is not a finite float32: mend it", edges.lines[bad[0]])
     if "--abc" in flags:
         sources, targets, weights = (
             np.append(sources, targets),
             np.append(targets, sources),
             np.tile(weights, 2),
         )
-    kept = sources != targets
+    kept = (sources != targets) & (weights != 0)
     entries = [torch.from_numpy(array[kept]) for array in (sources, targets, weights)]
     arcs = coalesce(entries[0], entries[1], entries[2], (len(edges.names), len(edges.names)), "max")
     if n_negative := int((arcs.values < 0).sum()):
         source.assume(
             f"{n_negative:,} weights are negative; they are used as mcl uses them, but are better filtered out"
         )
-    return arcs.keep(arcs.values != 0)
+    return arcs

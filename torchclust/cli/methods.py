@@ -25,7 +25,5 @@ def methods(name: str | None) -> None:
     help_of = dict(re.findall(r"^    (\w+): (.*(?:\n {8}.*)*)", rest, re.MULTILINE))
     click.echo(f"{about}Options:")
     for option, parameter in options_of(function).items():
-        click.echo(
-            f"  --{option.replace('_', '-')}  ({describe(parameter.annotation)}; default {parameter.default})"
-        )
+        click.echo(f"  --{option.replace('_', '-')}  ({describe(parameter.annotation)}; default {parameter.default})")
         click.echo(textwrap.indent(textwrap.fill(" ".join(help_of.get(option, "").split()), 90), " " * 6))

@@ -38,15 +38,12 @@ def score(files: tuple[str, ...], graph_path: str | None, layout: Any, **reading
         shared = [name for name in found if name in truth]
         if not shared:
             raise InputError(
-                f"the two files share no node: one has {next(iter(found), None)!r}, the other {next(iter(truth), None)!r}"
+                f"the two files share no node: one has {next(iter(found), None)!r}, "
+                f"the other {next(iter(truth), None)!r}"
             )
         if len(shared) < max(len(found), len(truth)):
-            say(
-                f"compared the {len(shared):,} nodes that are in both files, of {len(found):,} and {len(truth):,}"
-            )
+            say(f"compared the {len(shared):,} nodes that are in both files, of {len(found):,} and {len(truth):,}")
         for name in ("nmi", "ami", "ari", "variation_of_information", "minkowski_score"):
-            scores[name] = getattr(metrics, name)(
-                [truth[node] for node in shared], [found[node] for node in shared]
-            )
+            scores[name] = getattr(metrics, name)([truth[node] for node in shared], [found[node] for node in shared])
     for name, value in scores.items():
         click.echo(f"{name}\t{round(value, 6)}")

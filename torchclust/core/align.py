@@ -35,9 +35,7 @@ def aligned(labels: Any, names: Sequence[Hashable]) -> Tensor:
                 f"node {error.args[0]!r} has no label (the labelled nodes look like {example!r}): label every node"
             ) from None
         if len(label_of) > len(names):
-            raise InputError(
-                f"{len(label_of):,} nodes are labelled, for {len(names):,} nodes: label the same nodes"
-            )
+            raise InputError(f"{len(label_of):,} nodes are labelled, for {len(names):,} nodes: label the same nodes")
     codes = as_labels(labels)
     if len(codes) != len(names):
         raise InputError(f"labels has {len(codes):,} entries for {len(names):,} nodes: give one a node")

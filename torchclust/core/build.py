@@ -27,9 +27,7 @@ def build_graph(
     if combine not in get_args(Reduction):
         raise unknown("combine", combine, get_args(Reduction))
     if len(names) > MAX_NODES:
-        raise LimitError(
-            f"the graph has {len(names):,} nodes, and the limit is {MAX_NODES:,}: split it first"
-        )
+        raise LimitError(f"the graph has {len(names):,} nodes, and the limit is {MAX_NODES:,}: split it first")
     if weights is not None:
         weights = _checked(weights, sources, targets, names)
     elif combine == "sum":
@@ -75,9 +73,7 @@ def _checked(weights: Tensor, sources: Tensor, targets: Tensor, names: Sequence[
     if weights.is_complex():
         raise InputError("the weights are complex numbers: pass their absolute values")
     if weights.shape != sources.shape:
-        raise InputError(
-            f"weight has shape {tuple(weights.shape)} for {len(sources):,} edges: give one number an edge"
-        )
+        raise InputError(f"weight has shape {tuple(weights.shape)} for {len(sources):,} edges: give one number an edge")
     weights = weights.detach()
     if weights.dtype != torch.float32:
         weights = weights.to(wide_float(weights.device))

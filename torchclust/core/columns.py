@@ -37,9 +37,7 @@ def find_ends(titles: Sequence[Any], surely_titles: bool = True) -> tuple[int, i
     for one, other in _ENDS + (_SHORT_ENDS if surely_titles else []):
         if one in stems and other in stems:
             return stems.index(one), stems.index(other)
-    numbered = [
-        (index, *match.groups()) for index, word in enumerate(words) if (match := _NUMBERED.fullmatch(word))
-    ]
+    numbered = [(index, match[1], match[2]) for index, word in enumerate(words) if (match := _NUMBERED.fullmatch(word))]
     for index, noun, mark in numbered:
         for other_index, other_noun, other_mark in numbered:
             if noun == other_noun and mark + other_mark in ("12", "ab", "ij"):

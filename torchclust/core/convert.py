@@ -28,9 +28,7 @@ _LIBRARIES: dict[tuple[str, str], Callable[[Any, Any], Arcs]] = {
 }
 
 
-def to_graph(
-    data: Any, *, weight: Any = "weight", n_nodes: int | None = None, combine: Reduction = "max"
-) -> Graph:
+def to_graph(data: Any, *, weight: Any = "weight", n_nodes: int | None = None, combine: Reduction = "max") -> Graph:
     """`as_graph` for everything but files."""
     if isinstance(data, Graph):
         return data if weight is not None else _unweighted(data)

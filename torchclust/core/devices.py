@@ -22,9 +22,7 @@ def resolve_device(device: str | torch.device, current: torch.device | None = No
     try:
         wanted = torch.device(device)
     except (RuntimeError, TypeError) as error:
-        raise DeviceError(
-            f"device={device!r} is not a device: use 'auto', 'cpu', 'cuda' or 'cuda:1'"
-        ) from error
+        raise DeviceError(f"device={device!r} is not a device: use 'auto', 'cpu', 'cuda' or 'cuda:1'") from error
     if wanted.type == "cpu":
         return torch.device("cpu")
     backend = getattr(torch, wanted.type, None)

@@ -130,17 +130,14 @@ def from_ids(ends: Tensor, weights: Any, n_nodes: int | None, are_positions: boo
     return Arcs(ends[0], ends[1], weights, range(n_nodes))
 
 
-def from_tuples(
-    edges: Iterable[Any], weight: Any, n_nodes: int | None, nodes: Iterable[Hashable] = ()
-) -> Arcs:
+def from_tuples(edges: Iterable[Any], weight: Any, n_nodes: int | None, nodes: Iterable[Hashable] = ()) -> Arcs:
     """Arcs from `(u, v)` or `(u, v, weight)`, with nodes in order of first appearance after `nodes`."""
-    position: dict[Hashable, int] = {
-        name: index for index, name in enumerate(range(n_nodes) if n_nodes else nodes)
-    }
-    ends, listed = [], []
+    position: dict[Hashable, int] = {name: index for index, name in enumerate(range(n_nodes) if n_nodes else nodes)}
+    ends: list[int] = []
+    listed: list[Any] = []
     for edge in edges:
         try:
-            source, target, *rest = () if isinstance(edge, str) else edge
+            source, target, *rest = [] if isinstance(edge, str) else edge
             (value,) = rest or (1.0,)
             ends += [position.setdefault(source, len(position)), position.setdefault(target, len(position))]
         except (TypeError, ValueError) as error:

@@ -46,15 +46,9 @@ def from_igraph(graph: Any, weight: Any) -> Arcs:
 
 def from_pyg(data: Any, weight: Any) -> Arcs:
     if getattr(data, "edge_index", None) is None:
-        raise InputError(
-            "the Data object has no edge_index: pass its adjacency matrix, or knn_graph of its features"
-        )
-    weight = (
-        "edge_weight" if isinstance(weight, str) and weight == "weight" and "edge_weight" in data else weight
-    )
-    weights = _attribute(
-        weight, data, lambda name: data[name].squeeze(1) if data[name].ndim == 2 else data[name]
-    )
+        raise InputError("the Data object has no edge_index: pass its adjacency matrix, or knn_graph of its features")
+    weight = "edge_weight" if isinstance(weight, str) and weight == "weight" and "edge_weight" in data else weight
+    weights = _attribute(weight, data, lambda name: data[name].squeeze(1) if data[name].ndim == 2 else data[name])
     ends = data.edge_index
     return from_ids(
         ends.as_tensor() if hasattr(ends, "as_tensor") else ends, weights, data.num_nodes, are_positions=True
@@ -86,7 +80,8 @@ def from_pandas(table: Any, weight: Any) -> Arcs:
     codes, distinct = table.iloc[:, ends[0]].__class__(names, dtype=object).factorize()
     if (codes < 0).any():
         raise InputError(
-            f"row {int(codes.argmin()) // 2} of the table lacks a node (is one named 'NA'? read it with keep_default_na=False)"
+            f"row {int(codes.argmin()) // 2} of the table lacks a node (is one named 'NA'? "
+            "read it with keep_default_na=False)"
         )
     sources, targets = torch.from_numpy(codes).view(-1, 2).T
     return Arcs(sources, targets, None if weight is None else as_tensor(weight, "weights"), distinct.tolist())
@@ -100,6 +95,7 @@ def _weight_column(table: Any, ends: tuple[int, int]) -> Any:
             if list(table.columns) == [0, 1, 2]:
                 return table[2]
             warn(
-                f"the table's column {title!r} holds numbers and was ignored; pass weight={title!r} to as_graph to use it"
+                f"the table's column {title!r} holds numbers and was ignored; "
+                f"pass weight={title!r} to as_graph to use it"
             )
     return None

@@ -109,9 +109,7 @@ class Graph:
                 position = self._position_of.get(name, self._position_of.get(str(name)))
             if position is None:
                 examples = ", ".join(map(repr, self._names[:3]))
-                raise InputError(
-                    f"node {name!r} is not in the graph: use names from graph.nodes, such as {examples}"
-                )
+                raise InputError(f"node {name!r} is not in the graph: use names from graph.nodes, such as {examples}")
             positions.append(position)
         return positions
 

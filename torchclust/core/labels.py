@@ -30,18 +30,12 @@ def as_labels(labels: Any) -> Tensor:
     try:
         return torch.tensor([codes.setdefault(label, len(codes)) for label in labels], dtype=torch.int64)
     except TypeError as error:
-        raise InputError(
-            f"labels must be a Clustering, or one hashable label a node, but: {error}"
-        ) from error
+        raise InputError(f"labels must be a Clustering, or one hashable label a node, but: {error}") from error
 
 
 def compact(labels: Tensor) -> tuple[Tensor, int]:
     """Labels renumbered from 0 in their own order, and their number."""
-    if (
-        labels.dtype == torch.int64
-        and len(labels)
-        and 0 <= int(labels.min()) <= int(labels.max()) < len(labels)
-    ):
+    if labels.dtype == torch.int64 and len(labels) and 0 <= int(labels.min()) <= int(labels.max()) < len(labels):
         rank = (scatter_count(labels, len(labels)) > 0).cumsum(0)  # no sort needed
         return rank[labels] - 1, int(rank[-1])
     distinct, codes = torch.unique(labels, return_inverse=True)

@@ -67,9 +67,7 @@ def method(
                 result = function(graph, **resolved)  # type: ignore[call-arg]
             else:
                 alone = torch.arange(graph.n_nodes, device=graph.device)
-                result = Clustering.from_labels(
-                    graph, alone % n_clusters if n_clusters else alone, iterations=0
-                )
+                result = Clustering.from_labels(graph, alone % n_clusters if n_clusters else alone, iterations=0)
         plain = {name: _plain(value) for name, value in resolved.items()}
         plain.update(result.info.pop("options", {}))
         result.info = {**record, "options": plain, "iterations": 1, "converged": True, **result.info}

@@ -30,11 +30,7 @@ class Bounds:
         return self.at_least <= value <= self.at_most and self.above < value < self.below
 
     def __str__(self) -> str:
-        limits = [
-            f"{name.replace('_', ' ')} {limit:g}"
-            for name, limit in vars(self).items()
-            if math.isfinite(limit)
-        ]
+        limits = [f"{name.replace('_', ' ')} {limit:g}" for name, limit in vars(self).items() if math.isfinite(limit)]
         return " and ".join(limits)
 
 
@@ -78,7 +74,7 @@ def describe(annotation: Any) -> str:
         str: "text",
         types.NoneType: "None",
     }
-    parts = []
+    parts: list[str] = []
     for kind, bounds in map(unwrap, alternatives(annotation)):
         if get_origin(kind) is Literal:
             parts += map(repr, get_args(kind))
@@ -104,9 +100,7 @@ def check_option(name: str, value: Any, annotation: Any) -> Any:
     return value
 
 
-def resolve_options(
-    owner: str, options: dict[str, inspect.Parameter], given: dict[str, Any]
-) -> dict[str, Any]:
+def resolve_options(owner: str, options: dict[str, inspect.Parameter], given: dict[str, Any]) -> dict[str, Any]:
     """Every option's checked value, defaults included."""
     for name in given.keys() - options.keys():
         raise unknown(f"option of {owner}", name, options)
@@ -114,8 +108,7 @@ def resolve_options(
         if option.default is option.empty and name not in given:
             raise InputError(f"{owner} needs {name}=: give {describe(option.annotation)}")
     return {
-        name: check_option(name, given.get(name, option.default), option.annotation)
-        for name, option in options.items()
+        name: check_option(name, given.get(name, option.default), option.annotation) for name, option in options.items()
     }
 
 

@@ -56,9 +56,7 @@ def minibatch_kmeans(
     with running("minibatch_kmeans", points.device):
         scaled, origin, unit = standardised(points)
         found = fit_kmeans(scaled.float(), n_clusters, seed, batch_size, max_iter, tolerance)
-        return found._replace(
-            centers=found.centers.to(points.dtype) * unit + origin, inertia=found.inertia * unit**2
-        )
+        return found._replace(centers=found.centers.to(points.dtype) * unit + origin, inertia=found.inertia * unit**2)
 
 
 def fit_kmeans(
@@ -72,18 +70,12 @@ def fit_kmeans(
     """For float32 points near the origin."""
     n_points, usual = len(points), max(POINTS_PER_CENTRE * k, LEAST_POINTS)
     size = min(batch_size or usual, n_points)
-    sample = (
-        points if usual >= n_points else points[permutation(derive(seed, 0), n_points, points.device)[:usual]]
-    )
+    sample = points if usual >= n_points else points[permutation(derive(seed, 0), n_points, points.device)[:usual]]
     centres, counts = first_centres(sample, k, seed), points.new_zeros(k)
     iteration, converged = 0, False
     while iteration < max_iter and not converged:
         iteration += 1
-        batch = (
-            points
-            if size == n_points
-            else points[bits(derive(seed, 1, iteration), size, points.device) % n_points]
-        )
+        batch = points if size == n_points else points[bits(derive(seed, 1, iteration), size, points.device) % n_points]
         labels, squares = nearest_centres(batch, centres)
         members = membership(labels, k)
         won = members.lengths()

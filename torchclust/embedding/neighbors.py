@@ -39,9 +39,7 @@ def knn_graph(
         points = standardised(torch.nn.functional.normalize(points) if metric == "cosine" else points)[0]
         neighbors, squares = _nearest(points, n_neighbors)
         reach = squares.amax(1).sqrt()
-        weights = torch.exp(
-            -(squares / (reach[:, None] * reach[neighbors]).clamp(min=1e-30)).clamp(max=30)
-        ).flatten()
+        weights = torch.exp(-(squares / (reach[:, None] * reach[neighbors]).clamp(min=1e-30)).clamp(max=30)).flatten()
         sources = torch.arange(len(points), device=points.device).repeat_interleave(n_neighbors)
         return build_graph(sources, neighbors.flatten(), weights if weighted else None, range(len(points)))
 
@@ -52,9 +50,7 @@ def _nearest(points: Tensor, count: int) -> tuple[Tensor, Tensor]:
     narrow, numbers = points.float(), torch.arange(len(points), device=points.device)
     norms, shortlist = narrow.square().sum(1), min(count + 8, len(points) - 1)
     neighbors, squares = [], []
-    for block in numbers.split(
-        block_items(points.device, 4 * len(points) + 16 * shortlist * points.shape[1])
-    ):
+    for block in numbers.split(block_items(points.device, 4 * len(points) + 16 * shortlist * points.shape[1])):
         scores = torch.addmm(norms, narrow[block], narrow.T, alpha=-2).scatter_(1, block[:, None], torch.inf)
         near = scores.topk(shortlist, largest=False, sorted=False).indices.sort(1).values
         exact, order = (points[near] - points[block, None]).square().sum(2).sort(dim=1, stable=True)

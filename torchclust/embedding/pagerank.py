@@ -56,9 +56,7 @@ def personalized_pagerank(
     if dimension is None and sources is None and n_nodes > WHOLE_NODES:
         dimension = PROJECTED_DIMENSION
     needed = 16 * n_nodes * dimension if dimension else 8 * n_nodes * len(rows)
-    Budget(memory_limit, device).check(
-        needed, "personalised PageRank", "pass fewer sources or a small dimension"
-    )
+    Budget(memory_limit, device).check(needed, "personalised PageRank", "pass fewer sources or a small dimension")
     if not len(rows):
         return torch.zeros(0, dimension or n_nodes, device=device)
     with running("personalized_pagerank", device):
@@ -77,9 +75,7 @@ def _whole_rows(
     strengths, blocks = torch.where(strengths > 0, strengths, 1), []
     for block in rows.split(block_items(rows.device, 16 * walk.n_rows)):
         start = strengths.new_zeros(walk.n_rows, len(block)).scatter_(0, block[None], 1)
-        blocks.append(
-            _diffuse(walk, start, damping, tolerance, include_restart).T * strengths / strengths[block, None]
-        )
+        blocks.append(_diffuse(walk, start, damping, tolerance, include_restart).T * strengths / strengths[block, None])
     return torch.cat(blocks)
 
 

@@ -38,8 +38,7 @@ def _seeds(points: Tensor, k: int, seed: int) -> Tensor:
         ])  # fmt: skip
         candidates = candidates[torch.argsort(gains, descending=True, stable=True)]
         apart = (
-            torch.addmm(norms[candidates], points[candidates], points[candidates].T, alpha=-2)
-            + norms[candidates, None]
+            torch.addmm(norms[candidates], points[candidates], points[candidates].T, alpha=-2) + norms[candidates, None]
         )
         is_shadowed = (apart < 0.8 * squares[candidates, None]).tril(-1).any(1)
         fresh = candidates[~is_shadowed][:wanted]

@@ -30,9 +30,7 @@ def silhouette_samples(points: Any, labels: Any) -> Tensor:
     points = as_points(points)
     labelings, is_single = _labelings(labels, points)
     with running("silhouette", points.device):
-        values = silhouettes(
-            standardised(points)[0], torch.arange(len(points), device=points.device), labelings
-        )
+        values = silhouettes(standardised(points)[0], torch.arange(len(points), device=points.device), labelings)
     return values[0] if is_single else values
 
 
@@ -78,7 +76,7 @@ def silhouettes(points: Tensor, queries: Tensor, labelings: Tensor) -> Tensor:
 def _labelings(labels: Any, points: Tensor) -> tuple[Tensor, bool]:
     first = labels[0] if isinstance(labels, list | tuple) and labels else None
     is_single = getattr(labels, "ndim", 1) == 1 and not (
-        isinstance(first, list) or getattr(first, "ndim", 0) or hasattr(first, "labels")
+        isinstance(first, list) or getattr(first, "ndim", 0) > 0 or hasattr(first, "labels")
     )
     labelings = [as_labels(one).to(points.device) for one in ([labels] if is_single else labels)]
     for one in labelings:

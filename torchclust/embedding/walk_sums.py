@@ -46,9 +46,7 @@ def sparse_power_mean(walk: Csr, window: int, row_entries: int, budget: Budget) 
                 min(budget.n_bytes // 4, DEVICE_BYTES),
             )
         except TooManyEntries as excess:
-            raise budget.refusal(
-                64 * excess.estimate, "the sparse walk matrix", "lower row_entries"
-            ) from None
+            raise budget.refusal(64 * excess.estimate, "the sparse walk matrix", "lower row_entries") from None
     return mean
 
 

@@ -31,7 +31,7 @@ class Rules(NamedTuple):
     scores: Tensor
 
     def take(self, rows: Tensor) -> "Rules":
-        return self._make(field[rows] for field in self)
+        return Rules(*(field[rows] for field in self))
 
 
 class Search(NamedTuple):
@@ -64,17 +64,13 @@ class Search(NamedTuple):
         )
         beam, n_tried = fresh.take(numbers[:0]), 0
         for step in range(self.depth):
-            n_tried += (
-                len(fresh.clusters) * n_terms
-            )  # the unusable terms were tried too, and failed on support
+            n_tried += len(fresh.clusters) * n_terms  # the unusable terms were tried too, and failed on support
             parents, entries = ranges(usable.indptr[fresh.clusters], usable.lengths()[fresh.clusters])
             terms, clusters = usable.values.index_select(0, entries), fresh.clusters.index_select(0, parents)
             positives = count_common(fresh.covers & members[fresh.clusters], parents, self.terms, terms)
             # Even with no false positive, a rule with too few positives cannot gain.
             hopeful = (
-                (positives >= self._fewest_positives(fresh, sizes, least).index_select(0, parents))
-                .nonzero()
-                .squeeze(1)
+                (positives >= self._fewest_positives(fresh, sizes, least).index_select(0, parents)).nonzero().squeeze(1)
             )
             parents, terms, clusters, positives = (
                 values.index_select(0, hopeful) for values in (parents, terms, clusters, positives)
@@ -100,21 +96,21 @@ class Search(NamedTuple):
         return beam, n_tried
 
     def _scores(self, positives: Tensor, covered: Tensor, sizes: Tensor) -> Tensor:
-        """How much likelier the members' cover is at their own rate than at all nodes' rate, in nats; 0 if it is no higher."""
+        """How much likelier the members' cover is at their own rate than at all nodes' rate, in nats; 0 if
+        it is no higher.
+        """
         own, overall = positives / sizes, covered / self.n_nodes
-        ratio = torch.xlogy(positives, own / overall) + torch.xlogy(
-            sizes - positives, (1 - own) / (1 - overall)
-        )
+        ratio = torch.xlogy(positives, own / overall) + torch.xlogy(sizes - positives, (1 - own) / (1 - overall))
         return torch.where(own > overall, ratio, 0).round(decimals=3)
 
     def _fewest_positives(self, rules: Rules, sizes: Tensor, least: Tensor) -> Tensor:
         best_each = torch.log(self.n_nodes / sizes[rules.clusters])
-        return torch.maximum(
-            (rules.scores + LEAST_GAIN) / best_each.clamp(min=1e-9) - 1e-3, least[rules.clusters]
-        )
+        return torch.maximum((rules.scores + LEAST_GAIN) / best_each.clamp(min=1e-9) - 1e-3, least[rules.clusters])
 
     def _diverse(self, rules: Rules) -> Rules:
-        """The next beam: a rule loses score for its largest Jaccard overlap with a better one, and a repeat is dropped."""
+        """The next beam: a rule loses score for its largest Jaccard overlap with a better one, and a repeat
+        is dropped.
+        """
         rules = rules.take(_best_of_each(rules.clusters, rules.scores, SHORTLIST * self.beam_size))
         places = torch.arange(len(rules.clusters), device=rules.clusters.device)
         firsts = torch.searchsorted(rules.clusters, rules.clusters)

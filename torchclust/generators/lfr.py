@@ -72,18 +72,14 @@ def _power_law(quantiles: Array, low: float, high: float, exponent: float) -> Ar
     return (low**power + quantiles * (high**power - low**power)) ** (1 / power)
 
 
-def _degrees(
-    n_nodes: int, mean: float, largest: int, exponent: float, generator: np.random.Generator
-) -> Array:
+def _degrees(n_nodes: int, mean: float, largest: int, exponent: float, generator: np.random.Generator) -> Array:
     grid = (np.arange(4096) + 0.5) / 4096
 
     def excess(low: float) -> float:
         return float(_power_law(grid, low, largest, exponent).mean()) - mean
 
     if excess(1) > 1e-9:
-        raise InputError(
-            f"mean_degree={mean} is too low for max_degree={largest}: raise it, or lower max_degree"
-        )
+        raise InputError(f"mean_degree={mean} is too low for max_degree={largest}: raise it, or lower max_degree")
     low = largest if excess(largest) <= 1e-9 else brentq(excess, 1, largest)
     return np.rint(_power_law(generator.random(n_nodes), low, largest, exponent)).astype(np.int64)
 

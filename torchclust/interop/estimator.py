@@ -26,7 +26,8 @@ class GraphClustering(ClusterMixin, BaseEstimator):
 
     Args:
         method: The name of a method.
-        affinity: "nearest_neighbors" takes points and joins them with `knn_graph`; "precomputed" takes an adjacency matrix.
+        affinity: "nearest_neighbors" takes points and joins them with `knn_graph`; "precomputed" takes an
+            adjacency matrix.
         n_neighbors: For `knn_graph`; lowered if there are too few points.
         n_clusters: As for `cluster`.
         device: As for `cluster`.

@@ -47,9 +47,7 @@ class BackendGraph:
         sources, targets, weights, names = self.arcs(weight)
         assert weights is not None
         graph = build_graph(sources, targets, weights, names, "sum")
-        sizes = scatter_sum(
-            weights.repeat(2) / graph._largest_weight, torch.cat([sources, targets]), len(names)
-        )
+        sizes = scatter_sum(weights.repeat(2) / graph._largest_weight, torch.cat([sources, targets]), len(names))
         total = float(sizes.sum()) or 1.0
         return graph, Quality(sizes, resolution / total, total)
 
@@ -64,14 +62,10 @@ def convert_to_nx(result: Any, **_: Any) -> Any:
 
 def can_run(name: str, args: tuple[Any, ...], kwargs: dict[str, Any]) -> bool | str:
     graph = args[0] if args else kwargs["G"]
-    return (
-        "directed graphs are not supported" if name == "louvain_communities" and graph.is_directed() else True
-    )
+    return "directed graphs are not supported" if name == "louvain_communities" and graph.is_directed() else True
 
 
-def modularity(
-    G: BackendGraph, communities: Any, weight: str | None = "weight", resolution: float = 1
-) -> float:
+def modularity(G: BackendGraph, communities: Any, weight: str | None = "weight", resolution: float = 1) -> float:
     communities = [set(members) for members in communities]
     if not nx.community.is_partition(G.source, communities):
         raise nx.community.quality.NotAPartition(G.source, communities)

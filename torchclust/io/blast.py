@@ -41,7 +41,8 @@ def read(source: Source, request: Request) -> Edges:
     table = TextTable(source, replace(request, header=False, delimiter="\t", weight=weight))
     if table.sample and table.width < len(titles):
         raise source.error(
-            f"has {table.width} columns, not BLAST's {len(titles)}: pass format='edges' with source=, target= and weight="
+            f"has {table.width} columns, not BLAST's {len(titles)}: "
+            "pass format='edges' with source=, target= and weight="
         )
     table.header = [*titles, *map(str, range(len(titles), table.width))]
     return from_table(table)

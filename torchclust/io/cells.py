@@ -72,7 +72,5 @@ def _decimal_mark(source: Source, text: pa.ChunkedArray, lines: Any, semicolons:
     if semicolons:
         return ","
     row = pc.index(has_comma, True).as_py()
-    message = (
-        f"in {text[row].as_py()!r} the comma may mark decimals or thousands: pass decimal=',' or decimal='.'"
-    )
+    message = f"in {text[row].as_py()!r} the comma may mark decimals or thousands: pass decimal=',' or decimal='.'"
     raise source.error(message, lines[row])

@@ -28,11 +28,7 @@ def split_line(line: str, delimiter: str) -> list[str]:
     """The trimmed cells of one line, without empty ones at its end."""
     if delimiter == BLANKS:
         if '"' not in line:
-            return (
-                line.split()
-                if line.isascii()
-                else [cell.strip() for cell in re.findall(r"[^ \t]+", line.strip())]
-            )
+            return line.split() if line.isascii() else [cell.strip() for cell in re.findall(r"[^ \t]+", line.strip())]
         return [bare or quoted.replace('""', '"') for quoted, bare in _QUOTED_OR_BARE.findall(line)]
     try:
         cells = (
@@ -72,19 +68,13 @@ def detect_delimiter(lines: Sequence[str]) -> str:
     unquoted = [re.sub(r'"[^"]*"', "q", line) for line in lines]
     candidates = [mark for mark in "\t;," if 2 * sum(mark in line for line in unquoted) >= len(lines)]
     only_decimal = all(
-        "," not in cell or (index > 1 and is_number(cell))
-        for cells in by_blanks
-        for index, cell in enumerate(cells)
+        "," not in cell or (index > 1 and is_number(cell)) for cells in by_blanks for index, cell in enumerate(cells)
     )
     if only_decimal and "," in candidates:
         candidates.remove(",")
-    candidates += (
-        [BLANKS, "|"] if 2 * sum(len(cells) > 1 for cells in by_blanks) >= len(lines) else ["|", BLANKS]
-    )
+    candidates += [BLANKS, "|"] if 2 * sum(len(cells) > 1 for cells in by_blanks) >= len(lines) else ["|", BLANKS]
     for delimiter in candidates:
-        if any(
-            len(cells := split_line(line, delimiter)) > 1 and find_ends(cells, False) for line in lines[:1]
-        ):
+        if any(len(cells := split_line(line, delimiter)) > 1 and find_ends(cells, False) for line in lines[:1]):
             return delimiter
     for delimiter in candidates:
         widths = Counter(len(split_line(line, delimiter)) > 1 for line in lines)

@@ -59,9 +59,7 @@ def from_table(table: TextTable) -> Edges:
 
 def _two_mode(edges: Edges, source: Source) -> Edges:
     """KONECT numbers each side of a bipartite graph from 1."""
-    used, positions = np.unique(
-        np.concatenate([2 * edges.sources, 2 * edges.targets + 1]), return_inverse=True
-    )
+    used, positions = np.unique(np.concatenate([2 * edges.sources, 2 * edges.targets + 1]), return_inverse=True)
     names = [f"{'right' if code % 2 else 'left'}:{edges.names[code // 2]}" for code in used.tolist()]
     source.notes.append("bipartite: named the sides left: and right:")
     sources, targets = np.split(positions, 2)

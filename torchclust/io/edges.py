@@ -65,9 +65,7 @@ class EdgeCollector:
         try:
             self._weights.append(float(weight.replace(",", ".") if self._request.decimal == "," else weight))
         except ValueError:
-            message = (
-                f"the weight {weight!r:.60} is not a number: mend it, or pass decimal=',' or weight=None"
-            )
+            message = f"the weight {weight!r:.60} is not a number: mend it, or pass decimal=',' or weight=None"
             raise self._source.error(message, line) from None
         self._ends += (one, other)
         self._lines.append(line)
@@ -80,20 +78,14 @@ class EdgeCollector:
         if names is None:
             names = labels_or_ids(self._source, list(self._position), self._labels)
         ends = np.array(self._ends, np.int32).reshape(-1, 2)
-        return Edges(
-            ends[:, 0], ends[:, 1], np.array(self._weights) if has_weights else None, names, self._lines
-        )
+        return Edges(ends[:, 0], ends[:, 1], np.array(self._weights) if has_weights else None, names, self._lines)
 
     def from_attributes(
         self, edges: Sequence[tuple[str, str, dict[str, str], int]], default_is_one: bool = False
     ) -> Edges:
         """From each edge's two ids, its attributes and its line, after the nodes have been added."""
-        title = self._weight_title(
-            list({title: None for _, _, fields, _ in edges for title in fields}), edges
-        )
-        if missing := [
-            (name, line) for *ends, _, line in edges for name in ends if name not in self._position
-        ]:
+        title = self._weight_title(list({title: None for _, _, fields, _ in edges for title in fields}), edges)
+        if missing := [(name, line) for *ends, _, line in edges for name in ends if name not in self._position]:
             self._source.assume(
                 f"line {missing[0][1]} names the node {missing[0][0]!r}, which is not declared; such nodes were added"
             )
@@ -102,17 +94,13 @@ class EdgeCollector:
             self.add_arc(self.add_node(one), self.add_node(other), weight, line)
         return self.edges(default_is_one=default_is_one)
 
-    def _weight_title(
-        self, titles: list[str], edges: Sequence[tuple[str, str, dict[str, str], int]]
-    ) -> str | None:
+    def _weight_title(self, titles: list[str], edges: Sequence[tuple[str, str, dict[str, str], int]]) -> str | None:
         asked = self._request.weight
         column = find_column(titles, SIMILARITIES if asked == "auto" else [plain(asked)])
         if asked is None or column is not None:
             return None if asked is None or column is None else titles[column]
         if asked != "auto":
-            raise self._source.error(
-                f"weight={asked!r} is not an attribute of its edges: they have {titles or 'none'}"
-            )
+            raise self._source.error(f"weight={asked!r} is not an attribute of its edges: they have {titles or 'none'}")
         for title in titles:
             if plain(title) not in BOOKKEEPING and is_number(edges[0][2].get(title, "")):
                 self._source.assume(
@@ -132,9 +120,7 @@ def labels_or_ids(source: Source, ids: Sequence[str], labels: Sequence[str | Non
 
 def warn_of_missing_weights(source: Source, count: int, first_line: int | None) -> None:
     where = "" if first_line is None else f" (first on line {first_line})"
-    source.assume(
-        f"{count:,} edges have no weight{where} and were given 1; pass weight=None to ignore all weights"
-    )
+    source.assume(f"{count:,} edges have no weight{where} and were given 1; pass weight=None to ignore all weights")
 
 
 class Numerals(Sequence[str]):

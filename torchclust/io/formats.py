@@ -59,9 +59,7 @@ def detect_format(source: Source) -> str:
     if re.match(rb'\s*(\{\s*"|\[\s*[\[{])', head):
         raise source.error("looks like JSON, which is not read: load it in Python and pass it to as_graph")
     if re.match(rb"\s*(strict\s+)?(di)?graph\b[^\n,;\t]*\{", head):
-        raise source.error(
-            "looks like Graphviz DOT, which is not read: convert it to GraphML or an edge list"
-        )
+        raise source.error("looks like Graphviz DOT, which is not read: convert it to GraphML or an edge list")
     if source.suffix in _SUFFIXES:
         return _SUFFIXES[source.suffix]
     return "blast" if looks_like_blast(source) else "metis" if looks_like_metis(source) else "table"

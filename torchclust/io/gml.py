@@ -56,14 +56,10 @@ def _records(source: Source) -> Iterator[tuple[str, int, dict[str, str]]]:
         elif token == "[":
             path.append(key.lower())
             if len(path) > limits.NESTING:
-                raise source.error(
-                    f"lists are nested deeper than the limit of {limits.NESTING}", line, LimitError
-                )
+                raise source.error(f"lists are nested deeper than the limit of {limits.NESTING}", line, LimitError)
             key, (fields, first_line) = None, ({}, line) if len(path) == 2 else (fields, first_line)
         else:
             if len(path) == 2:
                 fields[key.lower()] = html.unescape(token[1:-1]) if token[0] == '"' else token
             key, line = None, line + token.count("\n")
-    raise source.error(
-        "ends before its graph [ ... ] is closed: the file may be cut short, or not GML", line - 1
-    )
+    raise source.error("ends before its graph [ ... ] is closed: the file may be cut short, or not GML", line - 1)

@@ -51,7 +51,8 @@ def read_layers(
 ) -> Snapshots:
     """Read snapshots of layers for `dmultimoga`, from an .mpx file or a text table of edges.
 
-    The result is a list of lists of graphs, with the attributes `times` and `layers`. The other options are those of `read_graph`.
+    The result is a list of lists of graphs, with the attributes `times` and `layers`. The other options are those
+    of `read_graph`.
 
     Args:
         path: A path, "-" for standard input, or an open file. It may be compressed.
@@ -76,26 +77,16 @@ def read_layers(
     }
     taken = {name: column for name, column in at.items() if column is not None}
     if not taken and "auto" in (layer, time):
-        raise file.error(
-            "has no column titled layer or time: pass layer= or time= with a title or a number from 0"
-        )
+        raise file.error("has no column titled layer or time: pass layer= or time= with a title or a number from 0")
     ends = roles.ends(list(taken.values()))
     weighed = roles.weight([*ends, *taken.values()])
-    columns, lines = table.columns(
-        [*ends, *taken.values(), *([] if weighed is None else [weighed])], 2 + len(taken)
-    )
-    weights = (
-        None if weighed is None else parse_weights(file, columns[-1], lines, decimal, table.delimiter == ";")
-    )
+    columns, lines = table.columns([*ends, *taken.values(), *([] if weighed is None else [weighed])], 2 + len(taken))
+    weights = None if weighed is None else parse_weights(file, columns[-1], lines, decimal, table.delimiter == ";")
     sources, targets, names = encode_names(columns[0], columns[1])
     weights = similarities(file, Edges(sources, targets, weights, names, lines), request)
     cells, nothing = dict(zip(taken, columns[2:], strict=False)), np.zeros(len(sources), np.int64)
-    layer_of, _, layers = (
-        encode_names(cells["layer"], cells["layer"]) if "layer" in cells else (nothing, None, [""])
-    )
-    times, time_of = (
-        _windows(file, cells["time"], window) if "time" in cells and len(sources) else ([0], nothing)
-    )
+    layer_of, _, layers = encode_names(cells["layer"], cells["layer"]) if "layer" in cells else (nothing, None, [""])
+    times, time_of = _windows(file, cells["time"], window) if "time" in cells and len(sources) else ([0], nothing)
 
     keys = time_of * len(layers) + layer_of
     order = np.argsort(keys, kind="stable")
@@ -122,9 +113,7 @@ def _windows(file: Source, cells: pa.ChunkedArray, window: float | None) -> tupl
         except pa.ArrowInvalid as error:
             fault = error
     else:
-        raise file.error(
-            f"the times are neither all numbers nor all ISO dates such as 2024-03-01 ({fault!s:.80})"
-        )
+        raise file.error(f"the times are neither all numbers nor all ISO dates such as 2024-03-01 ({fault!s:.80})")
     moments = parsed.to_numpy() if kind == pa.float64() else parsed.cast(pa.int64()).to_numpy() / 1000
     if not np.isfinite(moments).all():
         raise file.error("a time is not finite: drop such rows")
@@ -139,7 +128,8 @@ def _windows(file: Source, cells: pa.ChunkedArray, window: float | None) -> tupl
 
 
 def _read_mpx(file: Source, request: Request, combine: Reduction) -> Snapshots:
-    section, actors, attributes = "EDGES", [], {}
+    section, actors = "EDGES", []
+    attributes: dict[str | None, list[str]] = {}  # by layer; None is every layer
     layers: dict[str, EdgeCollector] = {}
 
     def layer(name: str) -> EdgeCollector:
@@ -163,16 +153,11 @@ def _read_mpx(file: Source, request: Request, combine: Reduction) -> Snapshots:
         elif section in ("VERTICES", "NODES") and len(cells) > 1:
             layer(cells[1]).add_node(cells[0])
         elif section == "EDGE ATTRIBUTES":
-            attributes[cells[0] if len(cells) > 2 else None] = [
-                *attributes.get(cells[0] if len(cells) > 2 else None, []),
-                cells[-2].lower(),
-            ]
+            attributes.setdefault(cells[0] if len(cells) > 2 else None, []).append(cells[-2:][0].lower())
         elif section == "EDGES":
             if len(cells) < 3:
                 raise file.error(f"an edge is 'actor,actor,layer', found {line!r:.60}", number)
-            values = dict(
-                zip([*attributes.get(cells[2], []), *attributes.get(None, [])], cells[3:], strict=False)
-            )
+            values = dict(zip([*attributes.get(cells[2], []), *attributes.get(None, [])], cells[3:], strict=False))
             own = layer(cells[2])
             own.add_arc(
                 own.add_node(cells[0]),

@@ -14,17 +14,13 @@ from .edges import Edges, Numerals, Request
 from .source import Source
 
 _BANNER = re.compile(rb"\s*%+ *MatrixMarket", re.IGNORECASE)
-_SIZES = re.compile(
-    rb"^[ \t]*(\d{1,18})[ \t]+(\d{1,18})(?:[ \t]+(\d{1,18}))?[ \t]*\n[ \t]*(.*)", re.MULTILINE
-)
+_SIZES = re.compile(rb"^[ \t]*(\d{1,18})[ \t]+(\d{1,18})(?:[ \t]+(\d{1,18}))?[ \t]*\n[ \t]*(.*)", re.MULTILINE)
 
 
 def read_market(source: Source, request: Request) -> Edges:
     text = source.text()
     if not (sizes := _SIZES.search(text)):
-        raise source.error(
-            "has no line 'rows columns entries', so it is not a Matrix Market file: pass format='edges'"
-        )
+        raise source.error("has no line 'rows columns entries', so it is not a Matrix Market file: pass format='edges'")
     n_nodes, line = int(sizes[1]), source.line_at(sizes.start())
     _check_square(source, (n_nodes, int(sizes[2])))
     source.check_declared(n_nodes, line)
@@ -39,9 +35,7 @@ def read_market(source: Source, request: Request) -> Edges:
         matrix = scipy.io.mmread(io.BytesIO(text))
     except (ValueError, OverflowError) as error:
         where = re.match(r"Line (\d+): (.*)", str(error))
-        raise source.error(
-            where[2] if where else str(error), int(where[1]) - added if where else None
-        ) from None
+        raise source.error(where[2] if where else str(error), int(where[1]) - added if where else None) from None
     return _edges(source, scipy.sparse.coo_array(matrix), Numerals(n_nodes))
 
 

@@ -25,9 +25,7 @@ def is_matrix(table: TextTable) -> bool:
         row[j] == rows[j][i] and row[i] == rows[0][0] for i, row in enumerate(rows) for j in range(width)
     )
     return (
-        width > 4
-        or (width == 3 and is_symmetric)
-        or (width == 4 and len({row[i] for i, row in enumerate(rows)}) == 1)
+        width > 4 or (width == 3 and is_symmetric) or (width == 4 and len({row[i] for i, row in enumerate(rows)}) == 1)
     )
 
 
@@ -54,9 +52,7 @@ def from_table(table: TextTable) -> Edges:
                 line,
             )
         seen.add(node)
-        filled = [
-            (column, cell) for column, cell in enumerate(row[has_row_names:]) if cell not in ("", "0", "0.0")
-        ]
+        filled = [(column, cell) for column, cell in enumerate(row[has_row_names:]) if cell not in ("", "0", "0.0")]
         sources += [node] * len(filled)
         lines += [line] * len(filled)
         targets += [column for column, _ in filled]

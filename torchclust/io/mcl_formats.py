@@ -62,18 +62,10 @@ def read_native(source: Source) -> Native:
         raise source.error("has no mclheader and mclmatrix sections: for a list of labelled edges, use --abc")
     n_nodes = int(header[1])
     source.check_declared(n_nodes)
-    domains = [
-        np.unique(np.array(match[2].split(), np.int64)) for match in _DOMAIN.finditer(text, 0, body.start())
-    ]
+    domains = [np.unique(np.array(match[2].split(), np.int64)) for match in _DOMAIN.finditer(text, 0, body.start())]
     ids = domains[0] if domains else np.arange(n_nodes)
-    if (
-        int(header[2]) != n_nodes
-        or len(ids) != n_nodes
-        or not all(np.array_equal(ids, other) for other in domains)
-    ):
-        raise source.error(
-            f"is a {n_nodes}x{int(header[2])} matrix whose rows and columns differ: a graph is square"
-        )
+    if int(header[2]) != n_nodes or len(ids) != n_nodes or not all(np.array_equal(ids, other) for other in domains):
+        raise source.error(f"is a {n_nodes}x{int(header[2])} matrix whose rows and columns differ: a graph is square")
     if (end := text.find(b")", body.end())) < 0:
         raise source.error("the matrix has no closing ')': the file may be cut short")
 
@@ -116,9 +108,7 @@ def read_labels(source: Source, ids: np.ndarray) -> list[str]:
     try:
         return [label_of[node] for node in ids.tolist()]
     except KeyError as error:
-        raise source.error(
-            f"has no label for node {error.args[0]}: use the table that belongs to the matrix"
-        ) from None
+        raise source.error(f"has no label for node {error.args[0]}: use the table that belongs to the matrix") from None
 
 
 def native_clusters(clusters: Sequence[Sequence[int]], ids: np.ndarray, comment: str) -> Iterator[str]:

@@ -37,7 +37,8 @@ def read(source: Source, request: Request) -> Edges:
     has_size, has_weight, has_edge_weights = (flag == "1" for flag in "".join(header[2:3]).zfill(3)[-3:])
     leading = has_size + has_weight * (int(header[3]) if len(header) == 4 else 1)
 
-    rows, numbers = [], []
+    rows: list[np.ndarray] = []
+    numbers = []
     for number, line in lines:
         if len(rows) >= n_nodes:
             if line.strip():
@@ -61,7 +62,9 @@ def read(source: Source, request: Request) -> Edges:
     # A loop is listed once and an edge twice; writers differ in whether they count loops.
     n_loops = int((sources == targets).sum())
     if 2 * n_edges not in (len(targets), len(targets) + n_loops, len(targets) - n_loops):
-        message = f"the header declares {n_edges:,} edges but the lines hold {len(targets) / 2:,g}: the file may be cut short"
+        message = (
+            f"the header declares {n_edges:,} edges but the lines hold {len(targets) / 2:,g}: the file may be cut short"
+        )
         raise source.error(message, header_line)
     return Edges(
         sources,

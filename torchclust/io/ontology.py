@@ -33,9 +33,7 @@ def read_obo(path: Any) -> Ontology:
     ontology = Ontology({}, {}, {})
     for term, fields in graph.nodes(data=True):
         if fields.get("is_obsolete") == "true":
-            ontology.aliases.update(
-                dict.fromkeys([term, *fields.get("alt_id", [])], fields.get("replaced_by", []))
-            )
+            ontology.aliases.update(dict.fromkeys([term, *fields.get("alt_id", [])], fields.get("replaced_by", [])))
         else:
             ontology.names[term] = fields.get("name", term)
             ontology.parents[term] = [
@@ -46,7 +44,10 @@ def read_obo(path: Any) -> Ontology:
 
 
 def read_annotations(path: Any) -> dict[str, set[str]]:
-    """The terms of each name. A table's columns after the first are terms, or with titles, attributes such as "role=Admin"."""
+    """The terms of each name.
+
+    A table's columns after the first are terms, or with titles, attributes such as "role=Admin".
+    """
     source = Source(path)
     first = next((line for _, line in source.lines() if line.strip()), "")
     if (
@@ -56,11 +57,7 @@ def read_annotations(path: Any) -> dict[str, set[str]]:
     ):
         return _read_gaf(source)
     rows = [row.cells for row in TextTable(source, Request(header=False)).rows()]
-    titles = (
-        rows.pop(0)
-        if rows and (plain(rows[0][0]) in _NODE_TITLES or plain(rows[0][-1]) in _TERM_TITLES)
-        else []
-    )
+    titles = rows.pop(0) if rows and (plain(rows[0][0]) in _NODE_TITLES or plain(rows[0][-1]) in _TERM_TITLES) else []
     prefixes = ["" if plain(title) in _TERM_TITLES else f"{title}=" for title in titles]
     terms: dict[str, set[str]] = defaultdict(set)
     for name, *cells in rows:
@@ -71,22 +68,20 @@ def read_annotations(path: Any) -> dict[str, set[str]]:
 
 
 def _read_gaf(source: Source) -> dict[str, set[str]]:
-    """A gene answers to its id, else its symbol, else its first synonym, else any; a name that two genes claim alike is dropped."""
+    """A gene answers to its id, else its symbol, else its first synonym, else any; a name that two genes
+    claim alike is dropped.
+    """
     terms: dict[str, set[str]] = defaultdict(set)
     claims: list[dict[str, set[str]]] = [defaultdict(set) for _ in range(4)]
     for number, line in source.lines():
         if not line.strip() or line.startswith("!"):
             continue
         if len(cells := line.split("\t")) < 11:
-            raise source.error(
-                f"a GAF line has 15 or 17 cells split by tabs, and this has {len(cells)}", number
-            )
+            raise source.error(f"a GAF line has 15 or 17 cells split by tabs, and this has {len(cells)}", number)
         gene = f"{cells[0]}:{cells[1]}"
         if gene not in terms:
             synonyms = cells[10].split("|")
-            for claim, names in zip(
-                claims, ([gene, cells[1]], [cells[2]], synonyms[:1], synonyms[1:]), strict=True
-            ):
+            for claim, names in zip(claims, ([gene, cells[1]], [cells[2]], synonyms[:1], synonyms[1:]), strict=True):
                 for name in filter(None, names):
                     claim[name].add(gene)
         terms[gene].update(() if "NOT" in cells[3].upper().split("|") else (cells[4],))

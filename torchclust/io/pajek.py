@@ -39,7 +39,8 @@ def read(source: Source, request: Request) -> Edges:
                 source.check_declared(n_nodes, number)
             elif section not in (*_SECTIONS, "network", "partition", "vector"):
                 raise source.error(
-                    f"the section {words[0]!r:.40} is not supported: keep *Vertices, *Arcs, *Edges, their lists and *Matrix",
+                    f"the section {words[0]!r:.40} is not supported: keep *Vertices, *Arcs, "
+                    "*Edges, their lists and *Matrix",
                     number,
                 )
         elif section == "vertices":
@@ -57,14 +58,10 @@ def read(source: Source, request: Request) -> Edges:
                 if word.strip("0.-+"):
                     collector.add_arc(node(str(matrix_row), number), first_mode + column, word, number)
         elif section in _SECTIONS:
-            weight = (
-                words[2] if words[2:] and not words[2][:1].isalpha() else None
-            )  # drawing attributes may follow
+            weight = words[2] if words[2:] and not words[2][:1].isalpha() else None  # drawing attributes may follow
             collector.add_arc(node(words[0], number), node("".join(words[1:2]), number), weight, number)
     if n_nodes is None:
-        raise source.error(
-            "has no *Vertices line, so it is not a Pajek file: pass format='edges' for an edge list"
-        )
+        raise source.error("has no *Vertices line, so it is not a Pajek file: pass format='edges' for an edge list")
     ids = [str(position + 1) for position in range(n_nodes)]
     return collector.edges(
         labels_or_ids(source, ids, [labels.get(position, name) for position, name in enumerate(ids)]),

@@ -40,7 +40,8 @@ def read(source: Source, request: Request) -> Edges:
     for end in ends:
         if table[end].null_count:
             raise source.error(
-                f"column {roles.title(end)} has no node in row {pc.index(table[end].is_null(), True).as_py() + 1}: drop such rows"
+                f"column {roles.title(end)} has no node in row "
+                f"{pc.index(table[end].is_null(), True).as_py() + 1}: drop such rows"
             )
     weight, weights = roles.weight(ends), None
     if weight is not None:

@@ -40,9 +40,7 @@ def read_clusters(
                 line or None,
             )
     labels = as_labels(list(label_of.values()))
-    if all(
-        label.isdecimal() and len(label) < 10 and int(label) < len(label_of) for label in label_of.values()
-    ):
+    if all(label.isdecimal() and len(label) < 10 and int(label) < len(label_of) for label in label_of.values()):
         return Clustering(labels.new_tensor(list(map(int, label_of.values()))), list(label_of), {}, {})
     return Clustering(by_size(labels), list(label_of), {}, {})
 
@@ -78,9 +76,7 @@ def _pairs(source: Source, layout: str | None) -> list[Row]:
     if layout == "lines" or (layout is None and cluster is None and _is_cluster_a_line(source, rows, widths)):
         return [Row(line, [name, str(number)]) for number, (line, names) in enumerate(rows) for name in names]
     has_header = cluster is not None or (
-        len(rows) > 1
-        and not is_number(rows[0].cells[-1])
-        and all(is_number(row.cells[-1]) for row in rows[1:])
+        len(rows) > 1 and not is_number(rows[0].cells[-1]) and all(is_number(row.cells[-1]) for row in rows[1:])
     )
     node, cluster = (
         node if node is not None and has_header else int(cluster == 0),
@@ -98,12 +94,7 @@ def _pairs(source: Source, layout: str | None) -> list[Row]:
 def _is_cluster_a_line(source: Source, rows: list[Row], widths: set[int]) -> bool:
     """Labels repeat down a column, and members never do."""
     cells = [cell for row in rows for cell in row.cells]
-    return (
-        len(widths) > 1
-        or widths == {1}
-        or source.suffix in (".mcl", ".lines")
-        or len(set(cells)) == len(cells)
-    )
+    return len(widths) > 1 or widths == {1} or source.suffix in (".mcl", ".lines") or len(set(cells)) == len(cells)
 
 
 def _from_json(source: Source) -> list[Row]:
@@ -114,9 +105,7 @@ def _from_json(source: Source) -> list[Row]:
             list(zip(content["nodes"], content["clusters"], strict=True)),
         )
     except (ValueError, KeyError, TypeError, RecursionError) as error:
-        raise source.error(
-            f"is not JSON from torchclust, with version, nodes and clusters ({error!r:.80})"
-        ) from None
+        raise source.error(f"is not JSON from torchclust, with version, nodes and clusters ({error!r:.80})") from None
     if version > JSON_VERSION:
         raise source.error(
             f"has format version {version}, and this release reads up to {JSON_VERSION}: upgrade torchclust"

@@ -34,11 +34,7 @@ class Roles(NamedTuple):
     def locate(self, option: str, column: Column) -> int:
         """The position of a column that was asked for by title, or by number from 0."""
         if isinstance(column, str) and self.header:
-            found = (
-                self.header.index(column)
-                if column in self.header
-                else find_column(self.header, [plain(column)])
-            )
+            found = self.header.index(column) if column in self.header else find_column(self.header, [plain(column)])
             if found is not None:
                 return found
         if str(column).isdecimal() and int(column) < self.width:
@@ -65,16 +61,10 @@ class Roles(NamedTuple):
             others = [column for column in free if plain(self.header[column]) not in spoken_for]
             free = others if len(others) > 1 else free
         if len(free) < 2:
-            raise self.source.error(
-                "an edge list needs two columns of node names: pass delimiter= or format="
-            )
+            raise self.source.error("an edge list needs two columns of node names: pass delimiter= or format=")
         # The two ends draw on the same names. If the first two columns share none, look for two that do.
         best = max(combinations(free[:3], 2), key=self._overlap)
-        if (
-            len(self.rows) >= ENOUGH_ROWS
-            and self._overlap((free[0], free[1])) < 0.01
-            and self._overlap(best) > 0.3
-        ):
+        if len(self.rows) >= ENOUGH_ROWS and self._overlap((free[0], free[1])) < 0.01 and self._overlap(best) > 0.3:
             self.source.assume(
                 f"took the nodes from columns {self.title(best[0])} and {self.title(best[1])}, "
                 "which share their values; pass source= and target= to choose"
@@ -111,20 +101,12 @@ class Roles(NamedTuple):
                 )
         if len(numeric) > 1:
             titles = ", ".join(map(self.title, numeric[:12]))
-            raise self.source.error(
-                f"columns {titles} all hold numbers: pass weight= with one of them, or weight=None"
-            )
+            raise self.source.error(f"columns {titles} all hold numbers: pass weight= with one of them, or weight=None")
         if numeric and numeric[0] < min(taken):
             return None
         if numeric and (self.header or self.width > 3):
-            self.source.assume(
-                f"took column {self.title(numeric[0])} as the weight; pass weight=None to ignore it"
-            )
-        if (
-            not numeric
-            and not self.header
-            and (texts := [column for column in others if not self._is_numeric(column)])
-        ):
+            self.source.assume(f"took column {self.title(numeric[0])} as the weight; pass weight=None to ignore it")
+        if not numeric and not self.header and (texts := [column for column in others if not self._is_numeric(column)]):
             self.source.assume(
                 f"column {texts[0]} holds text such as {self.values(texts[0])[0]!r:.40} and was ignored; "
                 "if names hold blanks, quote them or pass delimiter="

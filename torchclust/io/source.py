@@ -55,9 +55,7 @@ class Source:
         try:
             self._unpack()
         except (OSError, EOFError, zlib.error, lzma.LZMAError, zipfile.BadZipFile, RuntimeError) as error:
-            raise self.error(
-                f"cannot be unpacked ({error}): it may be cut short, so fetch it again"
-            ) from error
+            raise self.error(f"cannot be unpacked ({error}): it may be cut short, so fetch it again") from error
 
     @property
     def suffix(self) -> str:
@@ -82,9 +80,7 @@ class Source:
         if not self._is_text:
             self.data = data = self._utf8().removeprefix(codecs.BOM_UTF8)
             if b"\r" in data:
-                self.data = data = re.sub(
-                    rb"\r\r\n|\r", b"\n", data.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n")
-                )
+                self.data = data = re.sub(rb"\r\r\n|\r", b"\n", data.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n"))
             if (position := data.rstrip(b"\0").find(b"\0") if b"\0" in data else -1) >= 0:
                 raise self.error(
                     "holds a NUL byte, so it is not text: pass encoding=, or export it again",
@@ -121,9 +117,7 @@ class Source:
     def _unpack(self) -> None:
         if self.data.startswith(b"PK\x03\x04"):
             archive = zipfile.ZipFile(io.BytesIO(self.data))
-            files = [
-                info for info in archive.infolist() if not info.is_dir() and "__MACOSX" not in info.filename
-            ]
+            files = [info for info in archive.infolist() if not info.is_dir() and "__MACOSX" not in info.filename]
             self.check_unpacked(sum(info.file_size for info in files))
             self.members = [info.filename for info in files]
             if len(files) == 1 and not self.members[0].endswith(".npy"):
@@ -159,14 +153,10 @@ class Source:
         try:
             return data if encoding is None else data.decode(encoding).encode()
         except LookupError as error:
-            raise InputError(
-                f"encoding={encoding!r} is unknown: try 'utf-8', 'cp1252' or 'latin-1'"
-            ) from error
+            raise InputError(f"encoding={encoding!r} is unknown: try 'utf-8', 'cp1252' or 'latin-1'") from error
         except UnicodeError as error:
             line = self.line_at(getattr(error, "start", 0))
-            raise self.error(
-                f"is not text in {encoding}: pass encoding=, or export it again", line
-            ) from error
+            raise self.error(f"is not text in {encoding}: pass encoding=, or export it again", line) from error
 
 
 def _marked_encoding(head: bytes) -> str | None:
@@ -189,9 +179,7 @@ def _read(origin: Any) -> tuple[str, bytes]:
         data = origin.read()
         return str(getattr(origin, "name", "the stream")), data.encode() if isinstance(data, str) else data
     if not isinstance(origin, str | os.PathLike):
-        raise InputError(
-            f"path={origin!r:.80} is not a path or an open file: for a graph in memory, use as_graph"
-        )
+        raise InputError(f"path={origin!r:.80} is not a path or an open file: for a graph in memory, use as_graph")
     if origin == "-":
         return "standard input", _read(getattr(sys.stdin, "buffer", sys.stdin))[1]
     try:

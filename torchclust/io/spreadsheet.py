@@ -20,14 +20,8 @@ def read(source: Source, request: Request) -> Edges:
 def as_text_table(source: Source, request: Request) -> Request:
     """Turn the source into tab-separated text, and return the request that reads it."""
     openpyxl = require("openpyxl", "tables", "reading a workbook")
-    if any(
-        b"<!ENTITY" in _head(source, member)
-        for member in source.members
-        if member.endswith((".xml", ".rels"))
-    ):
-        raise source.error(
-            "declares XML entities, which are not expanded: save it again from a spreadsheet program"
-        )
+    if any(b"<!ENTITY" in _head(source, member) for member in source.members if member.endswith((".xml", ".rels"))):
+        raise source.error("declares XML entities, which are not expanded: save it again from a spreadsheet program")
     try:
         book = openpyxl.load_workbook(io.BytesIO(source.data), read_only=True, data_only=True)
         sheets = {sheet.title: sheet for sheet in book.worksheets}
@@ -35,35 +29,22 @@ def as_text_table(source: Source, request: Request) -> Request:
             sheet.reset_dimensions()  # some writers declare a wrong size
         widths = {
             title: max(
-                (
-                    sum(cell is not None for cell in row)
-                    for row in sheet.iter_rows(max_row=50, values_only=True)
-                ),
+                (sum(cell is not None for cell in row) for row in sheet.iter_rows(max_row=50, values_only=True)),
                 default=0,
             )
             for title, sheet in sheets.items()
         }
-        filled = [
-            title for title, sheet in sheets.items() if widths[title] > 1 and sheet.sheet_state == "visible"
-        ]
+        filled = [title for title, sheet in sheets.items() if widths[title] > 1 and sheet.sheet_state == "visible"]
         named = [title for title in filled if title.lower() in ("edges", "edge", "links")]
         title = request.sheet or next(iter(named or filled or sheets))
-        rows = (
-            [[_cell(cell) for cell in row] for row in sheets[title].iter_rows()] if title in sheets else None
-        )
+        rows = [[_cell(cell) for cell in row] for row in sheets[title].iter_rows()] if title in sheets else None
     except Exception as error:  # openpyxl lets through whatever its parsers raise
-        raise source.error(
-            f"is not a readable workbook ({error!r:.100}): save it again as xlsx or CSV"
-        ) from error
+        raise source.error(f"is not a readable workbook ({error!r:.100}): save it again as xlsx or CSV") from error
     if rows is None:
         raise unknown("sheet", title, sheets)
     if len(filled) > 1 and not (request.sheet or named):
-        raise source.error(
-            f"has tables on the sheets {', '.join(map(repr, filled))}: pass sheet= with one of them"
-        )
-    margin = min(
-        (next(index for index, cell in enumerate(row) if cell) for row in rows if any(row)), default=0
-    )
+        raise source.error(f"has tables on the sheets {', '.join(map(repr, filled))}: pass sheet= with one of them")
+    margin = min((next(index for index, cell in enumerate(row) if cell) for row in rows if any(row)), default=0)
     source.replace_text("".join("\t".join(row[margin:]) + "\n" for row in rows).encode())
     return replace(request, delimiter="\t")
 

@@ -61,9 +61,7 @@ class TextTable:
             or (detect_delimiter([line for _, line in data[:200]]) if data else BLANKS)
         )
         if len(self.delimiter.encode()) != 1:
-            raise InputError(
-                f"delimiter={self.delimiter!r}: give one character, or ' ' for any run of blanks"
-            )
+            raise InputError(f"delimiter={self.delimiter!r}: give one character, or ' ' for any run of blanks")
         self.sample = self._sample_rows(data)
         first_line = self.sample[0].line if self.sample else 0
         self.comment_lines = [
@@ -72,12 +70,8 @@ class TextTable:
             if number < first_line and self._is_comment(line)
         ]
         self._find_header()
-        self._lookalikes += [
-            number for number, line in head if number < first_line and self._looks_like_edge(line)
-        ]
-        self.width = (
-            len(self.header) if self.header else max((len(row.cells) for row in self.sample), default=0)
-        )
+        self._lookalikes += [number for number, line in head if number < first_line and self._looks_like_edge(line)]
+        self.width = len(self.header) if self.header else max((len(row.cells) for row in self.sample), default=0)
 
     def _head(self) -> Iterator[tuple[int, str]]:
         size = n_lines = 0
@@ -126,8 +120,7 @@ class TextTable:
         self.header, self.sample = rows[index].cells, rows[index + 1 :]
         # R writes row numbers without a title above them.
         if self.sample and all(
-            len(row.cells) == len(self.header) + 1
-            and (row.cells[0] == str(number) or row.cells[0] in self.header)
+            len(row.cells) == len(self.header) + 1 and (row.cells[0] == str(number) or row.cells[0] in self.header)
             for number, row in enumerate(self.sample, 1)
         ):
             self.header = ["", *self.header]
@@ -144,17 +137,9 @@ class TextTable:
             return False
         if self._is_asked_for(cells):
             return True
-        if (
-            below
-            and (not cells[0] or len(cells) > 3)
-            and [row[0] for row in below[:3]] in (cells[1:4], cells[:3])
-        ):
-            return len(set(cells)) == len(cells) and len(below) >= min(
-                len(cells) - 1, TITLE_LINES
-            )  # a labelled matrix
-        if any(map(is_number, cells)) or (
-            below and self.delimiter == BLANKS and len(cells) > max(map(len, below))
-        ):
+        if below and (not cells[0] or len(cells) > 3) and [row[0] for row in below[:3]] in (cells[1:4], cells[:3]):
+            return len(set(cells)) == len(cells) and len(below) >= min(len(cells) - 1, TITLE_LINES)  # a labelled matrix
+        if any(map(is_number, cells)) or (below and self.delimiter == BLANKS and len(cells) > max(map(len, below))):
             return False
         known = {cell for row in below + above for cell in row}
         if (ends := find_ends(cells, surely_titles=False)) and not known & {cells[end] for end in ends}:
@@ -238,31 +223,19 @@ class TextTable:
                 io.BytesIO(block),
                 pyarrow.csv.ReadOptions(column_names=titles),
                 pyarrow.csv.ParseOptions(delimiter=self.delimiter, ignore_empty_lines=False),
-                pyarrow.csv.ConvertOptions(
-                    column_types=dict.fromkeys(titles, pa.string()), include_columns=kept
-                ),
+                pyarrow.csv.ConvertOptions(column_types=dict.fromkeys(titles, pa.string()), include_columns=kept),
             )
         except pa.ArrowInvalid:
             return None
-        is_padded = not block.isascii() or any(
-            blank.encode() in block for blank in " \t" if blank != self.delimiter
-        )
-        cells = {
-            title: pc.utf8_trim_whitespace(table[title]) if is_padded else table[title] for title in kept
-        }
+        is_padded = not block.isascii() or any(blank.encode() in block for blank in " \t" if blank != self.delimiter)
+        cells = {title: pc.utf8_trim_whitespace(table[title]) if is_padded else table[title] for title in kept}
         marks = [mark for mark in self.request.comments if mark.encode() in block]
-        if table.num_rows != n_lines or any(
-            pc.any(pc.starts_with(cells["0"], mark)).as_py() for mark in marks
-        ):
+        if table.num_rows != n_lines or any(pc.any(pc.starts_with(cells["0"], mark)).as_py() for mark in marks):
             return None
         arrays = [cells[str(column)] for column in wanted]
         if self.header and pc.any(pc.equal(arrays[0], self.header[wanted[0]])).as_py():
             return None
-        return (
-            None
-            if any(pc.min(pc.binary_length(array)).as_py() == 0 for array in arrays[:n_required])
-            else arrays
-        )
+        return None if any(pc.min(pc.binary_length(array)).as_py() == 0 for array in arrays[:n_required]) else arrays
 
     def _irregular(
         self, block: bytes, first_line: int, wanted: Sequence[int], n_required: int

@@ -100,9 +100,7 @@ def _parquet(stream: BinaryIO, names: list[str], result: Clustering, _graph: Any
 def _xlsx(stream: BinaryIO, names: list[str], result: Clustering, _graph: Any) -> None:
     openpyxl = require("openpyxl", "tables", "writing a workbook")
     if len(names) > EXCEL_ROWS or any(map(openpyxl.cell.cell.ILLEGAL_CHARACTERS_RE.search, names)):
-        raise InputError(
-            f"a sheet holds at most {EXCEL_ROWS:,} nodes, and no control characters: write tsv or parquet"
-        )
+        raise InputError(f"a sheet holds at most {EXCEL_ROWS:,} nodes, and no control characters: write tsv or parquet")
     book = openpyxl.Workbook(write_only=True)
     sheet = book.create_sheet("clusters")
     sheet.append(["node", "cluster"])

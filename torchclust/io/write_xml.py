@@ -14,9 +14,7 @@ _NOT_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]")
 
 def _ids(names: list[str]) -> list[str]:
     if bad := next(filter(_NOT_XML.search, names), None):
-        raise InputError(
-            f"the node name {bad!r:.40} has a control character, which XML cannot hold: write tsv or json"
-        )
+        raise InputError(f"the node name {bad!r:.40} has a control character, which XML cannot hold: write tsv or json")
     return list(map(quoteattr, names))
 
 
@@ -39,12 +37,12 @@ def write_graphml(stream: BinaryIO, names: list[str], result: Clustering, graph:
     )
     for node, name, label in zip(ids, names, result.labels.tolist(), strict=True):
         stream.write(
-            f'<node id={node}><data key="name">{escape(name)}</data><data key="cluster">{label}</data></node>\n'.encode()
+            (
+                f'<node id={node}><data key="name">{escape(name)}</data><data key="cluster">{label}</data></node>\n'
+            ).encode()
         )
     for one, other, weight in _edges(graph, ids):
-        stream.write(
-            f'<edge source={one} target={other}><data key="weight">{weight!r}</data></edge>\n'.encode()
-        )
+        stream.write(f'<edge source={one} target={other}><data key="weight">{weight!r}</data></edge>\n'.encode())
     stream.write(b"</graph>\n</graphml>\n")
 
 

@@ -38,9 +38,7 @@ class _Reader:
         self.root = self.root or tag
         self.text.clear()
         if len(self.path) > limits.NESTING:
-            raise self.source.error(
-                f"elements are nested deeper than the limit of {limits.NESTING}", line, LimitError
-            )
+            raise self.source.error(f"elements are nested deeper than the limit of {limits.NESTING}", line, LimitError)
         if tag == "hyperedge":
             raise self.source.error("has a hyperedge, and only edges between two nodes are supported", line)
         if "data" in self.path[:-1]:  # an editor's own markup

@@ -57,12 +57,12 @@ class Groups(NamedTuple):
         crossing = self.times(is_right.float()).to(sizes.dtype) * ~is_right
         return self.totals(sizes * ~is_right), self.totals(sizes * is_right), self.totals(crossing)
 
-    def leading_vectors(
-        self, diagonal: Tensor, spike: Tensor, tolerance: float, seed: int
-    ) -> tuple[Tensor, bool]:
-        """Each block's eigenvector of the highest eigenvalue of inside + diag(diagonal) − spike·spikeᵀ; and whether all converged.
+    def leading_vectors(self, diagonal: Tensor, spike: Tensor, tolerance: float, seed: int) -> tuple[Tensor, bool]:
+        """Each block's eigenvector of the highest eigenvalue of inside + diag(diagonal) − spike·spikeᵀ; and
+        whether all converged.
 
-        Restarted Lanczos. A block is done, and drops out, when its residual is under `tolerance` of its spectrum's radius.
+        Restarted Lanczos. A block is done, and drops out, when its residual is under `tolerance` of its
+        spectrum's radius.
         """
         vectors = normal(seed, (len(self.nodes),), self.nodes.device)
         groups = self._replace(nodes=torch.arange(len(self.nodes), device=self.nodes.device))
@@ -79,9 +79,7 @@ class Groups(NamedTuple):
 
     def _lanczos(self, diagonal: Tensor, spike: Tensor, start: Tensor) -> tuple[Tensor, Tensor]:
         """Each block's best vector after one cycle, and its relative residual."""
-        basis, alphas, betas = lanczos(
-            self.inside, diagonal, spike, self.starts(), start, min(STEPS, len(start))
-        )
+        basis, alphas, betas = lanczos(self.inside, diagonal, spike, self.starts(), start, min(STEPS, len(start)))
         tridiagonal = torch.diag_embed(alphas) + torch.diag_embed(betas[:, :-1], -1)
         values, vectors = symmetric_eigenpairs(tridiagonal)
         top = vectors[:, :, -1]

@@ -47,11 +47,7 @@ def spread(adjacency: Csr, labels: Tensor, n_labels: int, rounds: int = SPREAD_R
             break
         links = sum_columns(edges, labels.clamp(min=0), n_labels)
         labels = labels.index_put((waiting,), strongest(links, links.values, labels[waiting]))
-    return (
-        torch.where(labels >= 0, labels, n_labels + connected_parts(adjacency, labels))
-        if len(waiting)
-        else labels
-    )
+    return torch.where(labels >= 0, labels, n_labels + connected_parts(adjacency, labels)) if len(waiting) else labels
 
 
 def settle(adjacency: Csr, labels: Tensor, seed: int) -> Tensor:

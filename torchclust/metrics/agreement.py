@@ -79,9 +79,7 @@ def _expected_information(first: Tensor, second: Tensor) -> float:
         pair, shared = ranges(least[start:stop], n_terms[start:stop])
         a, b = one[start + pair], other[start + pair]
         above = sum(log_factorial[count] for count in (a, b, total - a, total - b)) - log_factorial[total]
-        below = sum(
-            log_factorial[count] for count in (shared, a - shared, b - shared, total - a - b + shared)
-        )
+        below = sum(log_factorial[count] for count in (shared, a - shared, b - shared, total - a - b + shared))
         information = shared.double() / total * torch.log(shared.double() * total / (a * b))
         expected += float((repeats[start + pair] * information * torch.exp(above - below)).sum())
     return expected

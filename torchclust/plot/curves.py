@@ -25,18 +25,16 @@ def sizes(result: Clustering, *, ax: Any = None) -> Any:
 
 
 def sweep(table: Any, *, ax: Any = None) -> Any:
-    """The number of clusters and their quality along a table from `sweep`, or along the thresholds of an `slp` result."""
+    """The number of clusters and their quality along a table from `sweep`, or along the thresholds of an
+    `slp` result.
+    """
     option, columns = (
-        ("threshold", detail(table, "sweep", "slp"))
-        if isinstance(table, Clustering)
-        else (table.columns[0], table)
+        ("threshold", detail(table, "sweep", "slp")) if isinstance(table, Clustering) else (table.columns[0], table)
     )
     ax = axes(ax, "Sweep", option, "clusters")
     lines = ax.semilogy(columns[option], columns["n_clusters"], ".-", label="clusters")
     scores = ax.twinx()
-    for index, name in enumerate(
-        ("modularity",) if isinstance(table, Clustering) else ("modularity", "stability")
-    ):
+    for index, name in enumerate(("modularity",) if isinstance(table, Clustering) else ("modularity", "stability")):
         lines += scores.plot(columns[option], columns[name], "--", color=f"C{index + 1}", label=name)
     scores.set_ylabel("score")
     scores.legend(handles=lines)

@@ -70,15 +70,12 @@ def write_report(
     )
     labels = result.sizes.nonzero().flatten().tolist()
     clusters = (
-        [str(label), f"{len(names):,}", _members(names)]
-        for label, names in zip(labels, result._members(), strict=True)
+        [str(label), f"{len(names):,}", _members(names)] for label, names in zip(labels, result._members(), strict=True)
     )
     explanations = ""
     if rules is not None:
         header, *rows = rules._cells()
-        explanations = "<h2>Rules that explain the clusters</h2>" + _table(
-            header, (map(escape, row) for row in rows)
-        )
+        explanations = "<h2>Rules that explain the clusters</h2>" + _table(header, (map(escape, row) for row in rows))
     page = Template(files(__package__).joinpath("report.html").read_text("utf-8")).substitute(
         title=escape(title),
         facts="".join(f"<div><dd>{escape(value)}</dd><dt>{name}</dt></div>" for name, value in facts.items()),
@@ -95,12 +92,8 @@ def write_report(
 
 
 def _members(names: Sequence[Any]) -> str:
-    first, rest = (
-        escape(", ".join(map(str, part))) for part in (names[:SHOWN_MEMBERS], names[SHOWN_MEMBERS:])
-    )
-    return first + (
-        f"<details><summary>{len(names) - SHOWN_MEMBERS:,} more</summary> {rest}</details>" if rest else ""
-    )
+    first, rest = (escape(", ".join(map(str, part))) for part in (names[:SHOWN_MEMBERS], names[SHOWN_MEMBERS:]))
+    return first + (f"<details><summary>{len(names) - SHOWN_MEMBERS:,} more</summary> {rest}</details>" if rest else "")
 
 
 def _table(header: Sequence[str], rows: Iterable[Iterable[str]]) -> str:

@@ -43,9 +43,7 @@ def graph(graph: Any, result: Any, *, ax: Any = None) -> Any:
     if not len(labels):
         return ax
     # Edges inside clusters pull harder, and between clusters only each one's strongest ties pull.
-    pull = (
-        edges.data / edges.data.max(initial=1e-300) * np.where(labels[edges.row] == labels[edges.col], 3, 1)
-    )
+    pull = edges.data / edges.data.max(initial=1e-300) * np.where(labels[edges.row] == labels[edges.col], 3, 1)
     if whole.n_nodes > MOST_NODES and edges.nnz:
         strongest = (edges + edges.T).max(1).toarray().ravel()
         pull = (edges.data / np.minimum(strongest[edges.row], strongest[edges.col])) ** 3
@@ -53,9 +51,7 @@ def graph(graph: Any, result: Any, *, ax: Any = None) -> Any:
     layout.add_weighted_edges_from(zip(edges.row.tolist(), edges.col.tolist(), pull.tolist(), strict=True))
     found = nx.spring_layout(layout, k=2 / len(labels) ** 0.5, iterations=150, seed=0, method="energy")
     places = np.array([found[node] for node in layout])
-    drawn = np.argsort(-pull)[
-        : min(MOST_EDGES, 4 * len(labels)) if whole.n_nodes > MOST_NODES else MOST_EDGES
-    ]
+    drawn = np.argsort(-pull)[: min(MOST_EDGES, 4 * len(labels)) if whole.n_nodes > MOST_NODES else MOST_EDGES]
     lines = np.stack([places[edges.row[drawn]], places[edges.col[drawn]]], 1)
     ax.add_collection(
         require("matplotlib.collections", "plot", "drawing").LineCollection(
@@ -74,9 +70,7 @@ def adjacency(graph: Any, result: Any, *, ax: Any = None) -> Any:
     n_nodes, entries = max(len(labels), 1), matrix.tocoo()
     n_pixels = min(PIXELS, n_nodes)
     pixel = np.argsort(np.argsort(labels, kind="stable")) * n_pixels // n_nodes
-    image = np.bincount(pixel[entries.row] * n_pixels + pixel[entries.col], minlength=n_pixels**2).reshape(
-        n_pixels, -1
-    )
+    image = np.bincount(pixel[entries.row] * n_pixels + pixel[entries.col], minlength=n_pixels**2).reshape(n_pixels, -1)
     ax = axes(ax, "Adjacency, ordered by cluster", "node", "node")
     ax.imshow(np.log1p(image), cmap="Blues", extent=(0, n_nodes, n_nodes, 0), interpolation="nearest", vmin=0)
     return ax

@@ -61,9 +61,7 @@ def betweenness(adjacency: Csr, sources: Tensor) -> tuple[Tensor, Tensor, Tensor
 
     work_in_all = len(starts) ** 2 * nnz // n_nodes
     n_blocks = min(2 * -(-work_in_all // (8 * BLOCK_WORK)), MOST_BLOCKS) if work_in_all > BLOCK_WORK else 1
-    by_entry, by_node, lowest = zip(
-        *map_blocks(work, len(starts), -(-len(starts) // n_blocks), scratch), strict=True
-    )
+    by_entry, by_node, lowest = zip(*map_blocks(work, len(starts), -(-len(starts) // n_blocks), scratch), strict=True)
     return (
         torch.from_numpy(sum(by_entry)),
         torch.from_numpy(sum(by_node)),

@@ -23,9 +23,7 @@ def fine_tune(inside: Csr, sizes: Tensor, sides: Tensor, starts: Tensor, penalty
             moved: list[int] = []
             change, best, kept, is_free = 0.0, TOLERANCE, 0, torch.ones_like(side, dtype=torch.bool)
             while len(moved) < min(last - first, kept + PATIENCE):
-                gains = (
-                    side * (penalty * size * (size * side).sum() - pull[first:last]) - penalty * size * size
-                )
+                gains = side * (penalty * size * (size * side).sum() - pull[first:last]) - penalty * size * size
                 node = int(gains.masked_fill(~is_free, -torch.inf).argmax())
                 edges = inside.slice(first + node, first + node + 1)
                 pull[edges.indices] -= 2 * side[node] * edges.values.double()

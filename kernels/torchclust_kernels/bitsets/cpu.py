@@ -7,9 +7,7 @@ from ..intrinsics import bit_count
 
 
 @jit
-def _count(
-    left: Array, left_rows: Array, right: Array, right_rows: Array, counts: Array, used: Array
-) -> None:
+def _count(left: Array, left_rows: Array, right: Array, right_rows: Array, counts: Array, used: Array) -> None:
     """Pairs come row by row of `left`, whose sets are small: only its words that hold anything are read."""
     listed, n_used = -1, 0
     for pair in range(len(counts)):

@@ -37,9 +37,7 @@ def _strongest(
         winners[row], totals[row] = winner, most
 
 
-def strongest_centres(
-    visits: Tensor, owners: Tensor, weights: Tensor, scales: Tensor
-) -> tuple[Tensor, Tensor]:
+def strongest_centres(visits: Tensor, owners: Tensor, weights: Tensor, scales: Tensor) -> tuple[Tensor, Tensor]:
     rows, centres = view(visits), (view(owners), view(weights), view(scales))
     winners, totals = np.empty(len(rows), np.int64), np.empty(len(rows), np.float32)
     map_blocks(
@@ -54,9 +52,7 @@ def strongest_centres(
 
 
 @jit
-def _reinforce(
-    visits: Array, winners: Array, gains: Array, centres: tuple[Array, ...], change: Array
-) -> None:
+def _reinforce(visits: Array, winners: Array, gains: Array, centres: tuple[Array, ...], change: Array) -> None:
     owners, weights, scales = centres
     for row in range(len(visits)):
         _ask_for(visits[min(row + 1, len(visits) - 1)], owners, weights)
@@ -86,7 +82,5 @@ def reinforce(
     visits: Tensor, winners: Tensor, gains: Tensor, owners: Tensor, weights: Tensor, scales: Tensor
 ) -> Tensor:
     change = np.zeros(len(scales))
-    _reinforce(
-        view(visits), view(winners), view(gains), (owners.numpy(), weights.numpy(), view(scales)), change
-    )
+    _reinforce(view(visits), view(winners), view(gains), (owners.numpy(), weights.numpy(), view(scales)), change)
     return torch.from_numpy(change)

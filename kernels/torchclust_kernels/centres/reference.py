@@ -6,9 +6,7 @@ from ..coalesce.reference import coalesce
 from ..scatter.reference import scatter_argmax, scatter_sum
 
 
-def strongest_centres(
-    visits: Tensor, owners: Tensor, weights: Tensor, scales: Tensor
-) -> tuple[Tensor, Tensor]:
+def strongest_centres(visits: Tensor, owners: Tensor, weights: Tensor, scales: Tensor) -> tuple[Tensor, Tensor]:
     """For each row, the centre with most weight on its nodes (the lowest among ties; -1 for none), and that weight."""
     winners, sums = [], []
     for block in visits.split(block_items(visits.device, 128 * visits.shape[1] * owners.shape[1])):
@@ -41,9 +39,7 @@ def reinforce(
     )
     merged = coalesce(*entries, (len(nodes), n_centres))
     places = merged.rows()
-    order = torch.argsort(
-        (places << 32) - (merged.values * scales[merged.indices]).view(torch.int32), stable=True
-    )
+    order = torch.argsort((places << 32) - (merged.values * scales[merged.indices]).view(torch.int32), stable=True)
     ranks = torch.arange(merged.nnz, device=places.device) - merged.indptr[places]
     kept = (ranks < n_slots).nonzero().squeeze(1)
     cells, centres, values = (

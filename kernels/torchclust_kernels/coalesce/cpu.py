@@ -50,12 +50,8 @@ def _sorted_by(keys: Array, n_keys: int, others: Array, values: Array) -> tuple[
     return starts, sorted_others, sorted_values
 
 
-def coalesce(
-    rows: Tensor, cols: Tensor, values: Tensor, shape: tuple[int, int], reduction: Reduction = "sum"
-) -> Csr:
-    starts, keys, entries = _sorted_by(
-        view(cols, torch.int32), shape[1], view(rows, torch.int32), view(values)
-    )
+def coalesce(rows: Tensor, cols: Tensor, values: Tensor, shape: tuple[int, int], reduction: Reduction = "sum") -> Csr:
+    starts, keys, entries = _sorted_by(view(cols, torch.int32), shape[1], view(rows, torch.int32), view(values))
     columns = np.repeat(np.arange(shape[1], dtype=np.int32), np.diff(starts))
     indptr, columns, entries = _sorted_by(keys, shape[0], columns, entries)
     _merge(indptr, columns, entries, reduction != "max", reduction == "mean")

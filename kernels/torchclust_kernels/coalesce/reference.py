@@ -9,9 +9,7 @@ from ..sparse import Csr, from_sorted
 Reduction = Literal["max", "sum", "mean"]
 
 
-def coalesce(
-    rows: Tensor, cols: Tensor, values: Tensor, shape: tuple[int, int], reduction: Reduction = "sum"
-) -> Csr:
+def coalesce(rows: Tensor, cols: Tensor, values: Tensor, shape: tuple[int, int], reduction: Reduction = "sum") -> Csr:
     """The matrix of these float entries, with ascending columns. Zeros stay."""
     n_rows, n_cols = shape
     keys, order = torch.sort(rows.long() * n_cols + cols, stable=True)

@@ -78,9 +78,7 @@ def _sum_groups(
     return written
 
 
-def _summed(
-    matrix: Csr, starts: Array, members: Array, labels: Array, n_groups: int, drop_loops: bool
-) -> Csr:
+def _summed(matrix: Csr, starts: Array, members: Array, labels: Array, n_groups: int, drop_loops: bool) -> Csr:
     arrays, n_rows = views(matrix), len(starts) - 1
     indptr = np.zeros(n_rows + 1, np.int64)
     degrees = np.diff(arrays[0])

@@ -39,11 +39,7 @@ def _expand_rows(
             middles[indptr[row] : indptr[row + 1]],
             weights[indptr[row] : indptr[row + 1]],
         )
-        if (
-            normalise
-            and len(row_middles) == 1
-            and right[0][row_middles[0] + 1] - right[0][row_middles[0]] == 1
-        ):
+        if normalise and len(row_middles) == 1 and right[0][row_middles[0] + 1] - right[0][row_middles[0]] == 1:
             # All flow goes one way, as it does for most rows in most rounds.
             out_columns[written], out_values[written] = right[1][right[0][row_middles[0]]], 1
             lengths[row], chaos[row] = 1, 0
@@ -83,7 +79,7 @@ def expand_inflate(
         pruning.scale,
         float(pruning.normalise),
     )
-    rule = tuple(map(float, (np.float32(pruning.threshold), *pruning[1:4])))
+    rule = (float(np.float32(pruning.threshold)), *map(float, pruning[1:4]))
     indptr, chaos = np.zeros(n_rows + 1, np.int64), np.empty(n_rows, np.float32)
     width = -(-n_cols // MASK_WIDTH) * MASK_WIDTH
     capacity = width + min(OUTPUT_ENTRIES, work_bytes // (8 * torch.get_num_threads()))

@@ -51,9 +51,7 @@ def _kth_largest(values: Array, k: int, histogram: Array) -> float:
 
 
 @jit
-def prune(
-    columns: Array, values: Array, count: int, rule: tuple[float, ...], histogram: Array
-) -> tuple[int, float]:
+def prune(columns: Array, values: Array, count: int, rule: tuple[float, ...], histogram: Array) -> tuple[int, float]:
     """Move the entries that stay to the front: their count, and the sum of squares before pruning."""
     threshold, select, recover, recover_mass = rule
     square, n_passing, mass = _summary(values[:count], threshold)
@@ -88,9 +86,7 @@ def inflate(values: Array, peak: float, inflation: float) -> None:
 
 
 @jit
-def store_descending(
-    columns: Array, values: Array, histogram: Array, out_columns: Array, out_values: Array
-) -> None:
+def store_descending(columns: Array, values: Array, histogram: Array, out_columns: Array, out_values: Array) -> None:
     if len(values) <= SHORT_ROW:
         for entry in range(len(values)):
             slot = entry

@@ -69,9 +69,7 @@ class _TableSummation:
     def __init__(self, right: Csr, n_rows: int, scale: float, share: float, work_bytes: int) -> None:
         self.right, self.scale, self.share = right, scale, share
         sum_type = torch.int32 if scale < 2**31 else torch.int64
-        self.n_rows = min(
-            n_rows, block_items(right.device, sum_type.itemsize * right.n_cols, work_bytes // 2)
-        )
+        self.n_rows = min(n_rows, block_items(right.device, sum_type.itemsize * right.n_cols, work_bytes // 2))
         self.table = torch.zeros(self.n_rows * right.n_cols, dtype=sum_type, device=right.device)
 
     def __call__(self, left: Csr, counts: Tensor) -> Csr:

@@ -104,11 +104,7 @@ class _StripSummation:
         starts = self.right.indptr[left.indices].index_select(0, owner).add_(strip, alpha=STRIP)
         used = counts.index_select(0, owner).sub_(strip, alpha=STRIP).clamp_(max=STRIP)
         products = self.values.index_select(0, starts).mul_(self.first_ones.index_select(0, used))
-        products = (
-            products.mul_((left.values * self.scale).index_select(0, owner)[:, None])
-            .to(self.sum_type)
-            .view(-1)
-        )
+        products = products.mul_((left.values * self.scale).index_select(0, owner)[:, None]).to(self.sum_type).view(-1)
         row_starts = (left.rows() * n_cols).index_select(0, owner)[:, None]
         cells = (self.columns.index_select(0, starts) + row_starts).view(-1)
         if n_cells <= DENSE_CELLS * len(cells):
@@ -116,9 +112,7 @@ class _StripSummation:
             return large_sums(table.view(-1, n_cols), self.scale, self.share)
         formed = products.nonzero().squeeze(1)
         # Narrow keys halve the passes of the radix sort.
-        cells, order = torch.sort(
-            cells.index_select(0, formed).to(torch.int32 if n_cells < 2**31 else torch.int64)
-        )
+        cells, order = torch.sort(cells.index_select(0, formed).to(torch.int32 if n_cells < 2**31 else torch.int64))
         cells, runs = torch.unique_consecutive(cells, return_inverse=True)
         sums = products.new_zeros(len(cells)).scatter_add_(0, runs, products.index_select(0, formed[order]))
         rows = cells // n_cols

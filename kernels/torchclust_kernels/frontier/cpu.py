@@ -21,7 +21,10 @@ def _most_entries(sets: tuple[Array, ...], indptr: Array, most: Array) -> None:
 
 @jit
 def _place(node: int, table: Array, mask: int, first: int, end: int, columns: Array) -> int:
-    """The node's place in `columns[first:end]`, or `end`. Places before `first` are stale, so nothing is ever cleared."""
+    """The node's place in `columns[first:end]`, or `end`.
+
+    Places before `first` are stale, so nothing is ever cleared.
+    """
     slot = unsigned((np.int64(node) * 0x9E3779B1 >> 16) & mask)
     while table[slot] >= first and columns[unsigned(table[slot])] != node:
         slot = unsigned((np.int64(slot) + 1) & mask)
@@ -77,7 +80,5 @@ def frontier(sets: Csr, adjacency: Csr, weighted: bool) -> tuple[Csr, Tensor]:
     pieces = map_blocks(work, sets.n_rows, block_rows(sets.n_rows, int(most.sum())))
     columns, sums = (torch.from_numpy(np.concatenate(parts)) for parts in zip(*pieces, strict=True))
     np.cumsum(indptr, out=indptr)
-    places = np.repeat((indptr - members[0])[:-1], np.diff(members[0])) + np.arange(
-        sets.nnz
-    )  # members come first
+    places = np.repeat((indptr - members[0])[:-1], np.diff(members[0])) + np.arange(sets.nnz)  # members come first
     return Csr(torch.from_numpy(indptr), columns, sums, adjacency.n_cols), torch.from_numpy(places)

@@ -17,9 +17,7 @@ WORK_A_CALL = 1 << 24  # Ctrl-C gets its turn between calls
 
 
 @jit
-def _gather(
-    group: int, lists: tuple[Array, ...], parent: Array, sums: Array, listed: Array, count: int
-) -> int:
+def _gather(group: int, lists: tuple[Array, ...], parent: Array, sums: Array, listed: Array, count: int) -> int:
     starts, lengths, neighbors, weights = lists
     for entry in range(starts[group], starts[group] + lengths[group]):
         other = neighbors[entry]
@@ -109,7 +107,5 @@ def greedy_merges(adjacency: Csr, sizes: Tensor, penalty: float) -> tuple[Tensor
             end = int(lengths.sum())
             live = np.repeat(starts - packed, lengths) + np.arange(end)
             neighbors[:end], weights[:end], starts[:] = neighbors[live], weights[live], packed
-        end, n_merges = _merge(
-            (starts, lengths, neighbors, weights), heap, state, float(penalty), end, n_merges
-        )
+        end, n_merges = _merge((starts, lengths, neighbors, weights), heap, state, float(penalty), end, n_merges)
     return torch.from_numpy(pairs[:n_merges]), torch.from_numpy(gains[:n_merges])

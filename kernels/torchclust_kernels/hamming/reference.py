@@ -13,29 +13,21 @@ def last_within(codes: Csr, by_bin: Csr, radii: Tensor) -> tuple[Tensor, Tensor]
     """
     n_rows, device, weights = codes.n_rows, codes.device, codes.lengths()
     ranks = torch.arange(n_rows, device=device)
-    costs = (
-        offsets(by_bin.lengths()[codes.indices])[codes.indptr]
-        + torch.arange(n_rows + 1, device=device) * n_rows
-    )
-    earlier, latest = [], []
+    costs = offsets(by_bin.lengths()[codes.indices])[codes.indptr] + torch.arange(n_rows + 1, device=device) * n_rows
+    earlier: list[Tensor] = []
+    latest: list[Tensor] = []
     for start, stop in balanced_blocks(costs, block_items(device, 48)):
         part, own = codes.slice(start, stop), ranks[start:stop, None]
         partners = by_bin.take(part.indices)
         cells = part.rows()[partners.rows()] * n_rows + partners.indices
-        shared = (
-            cells.new_zeros(part.n_rows * n_rows)
-            .scatter_add_(0, cells, torch.ones_like(cells))
-            .view(-1, n_rows)
-        )
+        shared = cells.new_zeros(part.n_rows * n_rows).scatter_add_(0, cells, torch.ones_like(cells)).view(-1, n_rows)
         shells = torch.bucketize(weights[own] + weights - 2 * shared, radii)
         shells.masked_fill_((weights[own] == 0) | (weights == 0), len(radii))
         for found, sources in (
             (earlier, torch.where(ranks < own, ranks, -1)),
             (latest, ranks.expand_as(shells)),
         ):
-            last = shells.new_full((part.n_rows, len(radii) + 1), -1).scatter_reduce_(
-                1, shells, sources, "amax"
-            )
+            last = shells.new_full((part.n_rows, len(radii) + 1), -1).scatter_reduce_(1, shells, sources, "amax")
             last = last[:, :-1].cummax(1).values
             found.append(torch.where(last < 0, own, last).int())
     return torch.cat(earlier).T, torch.cat(latest).T

@@ -6,9 +6,7 @@ from ..sparse import Csr
 
 # A vector that decays along a chain would reach denormal numbers, on which processors crawl.
 LIFT = 1e-12
-EXHAUSTED = (
-    1e-4  # a step this short, for the operator's scale, means that a small block has no direction left
-)
+EXHAUSTED = 1e-4  # a step this short, for the operator's scale, means that a small block has no direction left
 
 
 def lanczos(
@@ -29,9 +27,7 @@ def lanczos(
     basis, alphas, betas, beta = [], [], [], vector.new_zeros(members.n_rows)
     for _ in range(steps):
         basis.append(vector)
-        image = (
-            multiply(matrix, vector[:, None])[:, 0] + diagonal * vector - spike * dot(spike, vector)[block_of]
-        )
+        image = multiply(matrix, vector[:, None])[:, 0] + diagonal * vector - spike * dot(spike, vector)[block_of]
         alphas.append(dot(image, vector))
         image -= alphas[-1][block_of] * vector + beta[block_of] * before
         scale, beta = alphas[-1].abs() + beta, dot(image, image).sqrt()

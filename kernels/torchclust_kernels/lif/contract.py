@@ -8,7 +8,10 @@ from ..sparse import Csr
 
 
 class Network(NamedTuple):
-    """A spike of i adds `weight · (synapses[i, j] + background)` to neuron j. `synapses` is symmetric, of small integers."""
+    """A spike of i adds `weight · (synapses[i, j] + background)` to neuron j.
+
+    `synapses` is symmetric, of small integers.
+    """
 
     synapses: Csr
     background: int

@@ -106,15 +106,11 @@ def integrate(
                 buffers[1].fill(0)
             count = _pulse(synapses, settings, inputs, order[pulse], buffers[:4], *buffers[4:])
             done[:] = done[0] + count, done[1] + 1
-            if max(done[0], count) > max_spikes or (
-                done[1] >= 64 and done[0] * len(order) > 4 * max_spikes * done[1]
-            ):
+            if max(done[0], count) > max_spikes or (done[1] >= 64 and done[0] * len(order) > 4 * max_spikes * done[1]):
                 raise TooManySpikes(*done, len(order))  # type: ignore[call-arg]
             found.append(buffers[-1][:count] + pulse * len(inputs) * n_neurons)
         return found
 
     size = len(order) if carry_over else block_rows(len(order), len(order) * n_neurons // 16)
-    keys = np.sort(
-        np.concatenate([keys for block in map_blocks(work, len(order), size, scratch) for keys in block])
-    )
+    keys = np.sort(np.concatenate([keys for block in map_blocks(work, len(order), size, scratch) for keys in block]))
     return torch.from_numpy(keys // n_neurons), torch.from_numpy(keys % n_neurons)

@@ -45,9 +45,7 @@ def _pulses(
         potential, wakes = tl.load(potentials + row + target), tl.load(ready + row + target)
         fading, n_primed = one, tl.full((), 1, tl.int64)  # the first step looks for spikes carried over
         while now < end:
-            potential = tl.where(
-                now >= wakes, potential * decay + tl.load(drive + now - pulse * n_steps), potential
-            )
+            potential = tl.where(now >= wakes, potential * decay + tl.load(drive + now - pulse * n_steps), potential)
             fading = fading * decay
             if (potential >= threshold) | (n_primed > 0) | (now == end - 1):
                 n_fired, first = 0 * program, 0 * program
@@ -89,9 +87,7 @@ def _pulses(
                 while first < n_neurons:
                     neurons = first + lanes
                     exists = neurons < n_neurons
-                    arrived = tl.atomic_xchg(
-                        inputs + row + neurons, tl.zeros((BLOCK,), tl.int32), mask=exists
-                    )
+                    arrived = tl.atomic_xchg(inputs + row + neurons, tl.zeros((BLOCK,), tl.int32), mask=exists)
                     level = tl.load(potentials + row + neurons, mask=exists, other=0.0)
                     level += weight * (arrived + background * n_fired).to(tl.float64)
                     level = tl.where(
@@ -126,9 +122,7 @@ def _run(
 ) -> tuple[Tensor, int]:
     n_neurons, device = network.synapses.n_rows, network.device
     # Triton would round plain float arguments to float32.
-    constants = torch.tensor([network.weight, network.threshold, network.decay], dtype=torch.float64).to(
-        device
-    )
+    constants = torch.tensor([network.weight, network.threshold, network.decay], dtype=torch.float64).to(device)
     keys, n_spikes = driven.new_empty(capacity + 1), driven.new_zeros(1)
     size = len(driven) if carry_over else block_items(device, 28 * n_neurons)
     for first in range(0, len(driven), size):

@@ -53,16 +53,10 @@ def _pulses(
     while True:
         # The recurrence is linear: the driven neuron follows the free response, plus a fading difference.
         wakes = torch.maximum(now, ready.gather(1, column)).clamp(max=n_steps)
-        course = (
-            response + (potentials.gather(1, column) - response[wakes]) * powers[(steps - wakes).clamp(min=0)]
-        )
+        course = response + (potentials.gather(1, column) - response[wakes]) * powers[(steps - wakes).clamp(min=0)]
         course = torch.where(steps > wakes, course, potentials.gather(1, column))
-        crosses = torch.where((course >= network.threshold) & (steps > wakes), steps, n_steps + 1).amin(
-            1, keepdim=True
-        )
-        is_primed = (potentials.scatter(1, column, 0) * network.decay >= network.threshold).any(
-            1, keepdim=True
-        )
+        crosses = torch.where((course >= network.threshold) & (steps > wakes), steps, n_steps + 1).amin(1, keepdim=True)
+        is_primed = (potentials.scatter(1, column, 0) * network.decay >= network.threshold).any(1, keepdim=True)
         then = torch.where(is_primed, now + 1, crosses)
         is_live, then = then <= n_steps, then.clamp(max=n_steps)
         potentials = (potentials * powers[then - now]).scatter_(1, column, course.gather(1, then))

@@ -8,9 +8,7 @@ from ..sparse import Csr
 
 
 @jit
-def _scan(
-    graph: tuple[Array, ...], heap: tuple[Array, Array, Array], order: Array, cuts: Array, bounds: Array
-) -> None:
+def _scan(graph: tuple[Array, ...], heap: tuple[Array, Array, Array], order: Array, cuts: Array, bounds: Array) -> None:
     indptr, columns, values = graph
     attached, cut = heap[0], 0.0
     for place in range(len(order)):

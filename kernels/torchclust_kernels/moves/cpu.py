@@ -68,9 +68,7 @@ def _visit(
         home_total = totals[home]
         totals[home] = max(home_total - sizes[node], 0.0)
         staying = links[home] * (1 + TOLERANCE) - cost * totals[home] * (1 - TOLERANCE)
-        best, best_score = _best_cluster(
-            listed[:count], links, totals, cost, np.int64(home), staying, seed + node
-        )
+        best, best_score = _best_cluster(listed[:count], links, totals, cost, np.int64(home), staying, seed + node)
         if max(staying, best_score) < 0 and counts[home] > 1:  # better off alone
             best = vacant[vacant[-1] - 1]
             vacant[-1] -= 1

@@ -26,9 +26,7 @@ def move_nodes(
     restless = torch.arange(n_nodes, device=labels.device)
     totals, share = scatter_sum(sizes, labels, n_nodes), 0.5
     for round_ in range(8 * max_sweeps):
-        targets, gains = _best_moves(
-            adjacency, restless, sizes, labels, totals, penalty, derive(seed, round_)
-        )
+        targets, gains = _best_moves(adjacency, restless, sizes, labels, totals, penalty, derive(seed, round_))
         wish = (gains > 0).nonzero().squeeze(1)
         if not len(wish):
             return labels, True
@@ -37,18 +35,12 @@ def move_nodes(
         go = ((draws < int(share * 2**63)) | (draws == draws.min())).nonzero().squeeze(1)
         movers = restless[go]
         is_leaving, vacant = targets[go] < 0, torch.argsort(scatter_count(labels, n_nodes), stable=True)
-        moved = labels.index_put(
-            (movers,), torch.where(is_leaving, vacant[is_leaving.cumsum(0) - 1], targets[go])
-        )
+        moved = labels.index_put((movers,), torch.where(is_leaving, vacant[is_leaving.cumsum(0) - 1], targets[go]))
         new_totals = scatter_sum(sizes, moved, n_nodes)
         edges = adjacency.take(movers)
         ends, others = movers[edges.rows()], edges.indices.long()
-        joined = (moved[ends] == moved[others]).to(totals.dtype) - (labels[ends] == labels[others]).to(
-            totals.dtype
-        )
-        directions = 2 - (moved[others] != labels[others]).to(
-            totals.dtype
-        )  # between two movers, both are listed
+        joined = (moved[ends] == moved[others]).to(totals.dtype) - (labels[ends] == labels[others]).to(totals.dtype)
+        directions = 2 - (moved[others] != labels[others]).to(totals.dtype)  # between two movers, both are listed
         change = (edges.values * joined * directions).sum() - penalty * (
             (new_totals - totals) * (new_totals + totals)
         ).sum()
@@ -71,12 +63,12 @@ def _best_moves(
     seed: int,
     is_open: Tensor | None = None,
 ) -> tuple[Tensor, Tensor]:
-    """For each node, its best neighbouring cluster (among the open ones; -1 for a new one) and the gain of going there."""
+    """For each node, its best neighbouring cluster (among the open ones; -1 for a new one) and the gain of
+    going there.
+    """
     targets, gains = [], []
     tolerance = max(TOLERANCE, 8 * torch.finfo(totals.dtype).eps)
-    for start, stop in balanced_blocks(
-        offsets(adjacency.lengths()[nodes]), block_items(nodes.device, BYTES_PER_ENTRY)
-    ):
+    for start, stop in balanced_blocks(offsets(adjacency.lengths()[nodes]), block_items(nodes.device, BYTES_PER_ENTRY)):
         part, count = nodes[start:stop], stop - start
         links = sum_columns(adjacency.take(part), labels, adjacency.n_rows)
         rows, clusters = links.rows(), links.indices.long()
@@ -108,9 +100,7 @@ def refine_clusters(adjacency: Csr, sizes: Tensor, labels: Tensor, penalty: floa
         movers = is_mover.nonzero().squeeze(1)
         if len(movers):
             totals = scatter_sum(sizes, parts, n_nodes)
-            targets, gains = _best_moves(
-                inside, movers, sizes, parts, totals, penalty, derive(seed, round_), ~is_mover
-            )
+            targets, gains = _best_moves(inside, movers, sizes, parts, totals, penalty, derive(seed, round_), ~is_mover)
             parts = parts.index_put((movers,), torch.where((gains > 0) & (targets >= 0), targets, movers))
         elif not bool(is_alone.any()):
             break

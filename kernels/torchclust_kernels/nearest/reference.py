@@ -11,7 +11,5 @@ def nearest_centres(points: Tensor, centres: Tensor) -> tuple[Tensor, Tensor]:
     """
     norms = centres.square().sum(1)
     blocks = points.split(block_items(points.device, 4 * len(centres)))
-    values, indices = zip(
-        *(torch.addmm(norms, block, centres.T, alpha=-2).min(1) for block in blocks), strict=True
-    )
+    values, indices = zip(*(torch.addmm(norms, block, centres.T, alpha=-2).min(1) for block in blocks), strict=True)
     return torch.cat(indices), (torch.cat(values) + points.square().sum(1)).clamp_(min=0)

@@ -11,15 +11,11 @@ def scatter_count(groups: Tensor, size: int) -> Tensor:
 
 
 def scatter_max(values: Tensor, groups: Tensor, size: int, empty: float = 0) -> Tensor:
-    return values.new_full((size,), empty).scatter_reduce_(
-        0, groups.long(), values, "amax", include_self=False
-    )
+    return values.new_full((size,), empty).scatter_reduce_(0, groups.long(), values, "amax", include_self=False)
 
 
 def scatter_min(values: Tensor, groups: Tensor, size: int, empty: float = 0) -> Tensor:
-    return values.new_full((size,), empty).scatter_reduce_(
-        0, groups.long(), values, "amin", include_self=False
-    )
+    return values.new_full((size,), empty).scatter_reduce_(0, groups.long(), values, "amin", include_self=False)
 
 
 def scatter_sum(values: Tensor, groups: Tensor, size: int) -> Tensor:

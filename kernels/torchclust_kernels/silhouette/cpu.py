@@ -23,9 +23,7 @@ def _add_tile(
 ) -> None:
     for query in range(len(queries)):
         if first <= queries[query] < first + len(tile):
-            tile[queries[query] - first, query] = (
-                -4 * query_norms[query]
-            )  # a point is at distance 0 from itself
+            tile[queries[query] - first, query] = -4 * query_norms[query]  # a point is at distance 0 from itself
     for point in range(len(tile)):
         row, norm = tile[point], norms[first + point]
         for query in range(len(row)):
@@ -37,9 +35,7 @@ def _add_tile(
                 totals[query] += row[query]
 
 
-def mean_distances(
-    points: Tensor, queries: Tensor, labelings: Tensor, n_clusters: int
-) -> tuple[Tensor, Tensor]:
+def mean_distances(points: Tensor, queries: Tensor, labelings: Tensor, n_clusters: int) -> tuple[Tensor, Tensor]:
     norms, labels, sizes = (
         view(points.square().sum(1)),
         view(labelings.T),
@@ -66,7 +62,5 @@ def mean_distances(
             )
         return from_sums(sums, labelings[:, block], sizes)
 
-    blocks = map_blocks(
-        work, len(queries), QUERIES, lambda: (points.new_empty(QUERIES * POINTS),), calls_torch=True
-    )
+    blocks = map_blocks(work, len(queries), QUERIES, lambda: (points.new_empty(QUERIES * POINTS),), calls_torch=True)
     return torch.cat([own for own, _ in blocks], 1), torch.cat([other for _, other in blocks], 1)

@@ -37,15 +37,9 @@ def _means(
         while first < start + size:
             is_member = first + tl.arange(0, MEMBERS) < start + size
             columns = tl.load(members + first + tl.arange(0, MEMBERS), mask=is_member, other=0)
-            tile = products(
-                points, rows, is_query, points, columns, is_member, width, QUERIES, MEMBERS, DEPTH
-            )
+            tile = products(points, rows, is_query, points, columns, is_member, width, QUERIES, MEMBERS, DEPTH)
             squares = own_norms[:, None] + tl.load(norms + columns)[None, :] - 2 * tile
-            counts = (
-                is_member[None, :]
-                & (rows[:, None] != columns[None, :])
-                & (squares > NOISE * own_norms[:, None])
-            )
+            counts = is_member[None, :] & (rows[:, None] != columns[None, :]) & (squares > NOISE * own_norms[:, None])
             total += tl.sum(tl.sqrt(tl.where(counts, squares, 0.0)), 1)
             first += MEMBERS
         within = tl.where(own == cluster, total / tl.maximum(size - 1, 1).to(tl.float32), within)
@@ -57,9 +51,7 @@ def _means(
     tl.store(outside + labeling * n_queries + places, nearest, mask=is_query)
 
 
-def mean_distances(
-    points: Tensor, queries: Tensor, labelings: Tensor, n_clusters: int
-) -> tuple[Tensor, Tensor]:
+def mean_distances(points: Tensor, queries: Tensor, labelings: Tensor, n_clusters: int) -> tuple[Tensor, Tensor]:
     if points.dtype != torch.float32:  # the few points that are done again in float64
         return reference.mean_distances(points, queries, labelings, n_clusters)
     inside, outside = points.new_empty(2, len(labelings), len(queries))

@@ -9,9 +9,7 @@ from ..scatter.reference import scatter_count
 NOISE = 8
 
 
-def mean_distances(
-    points: Tensor, queries: Tensor, labelings: Tensor, n_clusters: int
-) -> tuple[Tensor, Tensor]:
+def mean_distances(points: Tensor, queries: Tensor, labelings: Tensor, n_clusters: int) -> tuple[Tensor, Tensor]:
     """For each labeling and query: the mean distance to the rest of its cluster, and to the nearest other.
 
     `queries` are positions in `points`, which should be centred. `labelings` has a row of labels below

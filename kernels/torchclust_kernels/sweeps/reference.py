@@ -17,9 +17,7 @@ def sweep_in_order(adjacency: Csr, sizes: Tensor, order: Tensor, penalty: float)
             links = torch.zeros_like(sizes).index_add_(0, clusters[1:], edges.values.to(sizes.dtype))
             slack = TOLERANCE * (clusters == home)
             labels[node] = clusters[
-                (
-                    links[clusters] * (1 + slack) - penalty * sizes[node] * totals[clusters] * (1 - slack)
-                ).argmax()
+                (links[clusters] * (1 + slack) - penalty * sizes[node] * totals[clusters] * (1 - slack)).argmax()
             ]
             totals[labels[node]] += sizes[node]
             has_moved |= bool(labels[node] != home)

@@ -11,9 +11,7 @@ ABREAST = 64  # walks that step together, so that their cache misses overlap
 
 
 @jit
-def _walk(
-    start: int, stop: int, table: tuple[Array, ...], seed: int, walks: Array, edges: Array, coins: Array
-) -> None:
+def _walk(start: int, stop: int, table: tuple[Array, ...], seed: int, walks: Array, edges: Array, coins: Array) -> None:
     indptr, neighbors, odds, aliases = table
     for base in range(start, stop, ABREAST):
         count = min(ABREAST, stop - base)

@@ -59,9 +59,7 @@ def walk(table: WalkTable, starts: Tensor, length: int, seed: int) -> Tensor:
     if len(starts):
         with launching_on(starts.device):
             grid = (triton.cdiv(len(starts), BLOCK),)
-            _walk[grid](
-                *table, starts.long().contiguous(), out, len(starts), length, seed, len(table.odds) > 0, BLOCK
-            )
+            _walk[grid](*table, starts.long().contiguous(), out, len(starts), length, seed, len(table.odds) > 0, BLOCK)
     return out
 
 

@@ -17,18 +17,14 @@ BOWTIE = nx.compose(nx.complete_graph("abcx"), nx.complete_graph("xdef"))
 @pytest.mark.parametrize("normalized", [True, False])
 def test_bisection_follows_the_fiedler_vector(normalized, device):
     laplacian = (nx.normalized_laplacian_matrix if normalized else nx.laplacian_matrix)(KARATE).toarray()
-    result = tc.cluster(
-        KARATE, "spectral", n_clusters=2, strategy="bisection", normalized=normalized, device=device
-    )
+    result = tc.cluster(KARATE, "spectral", n_clusters=2, strategy="bisection", normalized=normalized, device=device)
     assert partition(result.labels) == partition(np.linalg.eigh(laplacian)[1][:, 1] > 0)
 
 
 def test_the_sparse_eigensolver_finds_the_dense_ones_subspace(device):
     graph = tc.generators.planted_partition(300, 6, mixing=0.3)[0].to(device)
     found, _, converged = smoothest_vectors(graph._adjacency, graph._adjacency.indptr.new_zeros(300), 1, 5, 0)
-    expected = np.linalg.eigh(scipy.sparse.csgraph.laplacian(graph.to_scipy(), normed=True).toarray())[1][
-        :, 1:6
-    ]
+    expected = np.linalg.eigh(scipy.sparse.csgraph.laplacian(graph.to_scipy(), normed=True).toarray())[1][:, 1:6]
     assert converged
     np.testing.assert_allclose(np.linalg.svd(found.cpu().numpy().T @ expected)[1], 1, atol=1e-3)
 
@@ -36,9 +32,7 @@ def test_the_sparse_eigensolver_finds_the_dense_ones_subspace(device):
 @pytest.mark.parametrize("strategy", ["kway", "bisection"])
 def test_spectral_divides_the_large_component_among_many_small_ones(strategy):
     graph = nx.disjoint_union_all([nx.ring_of_cliques(8, 12), *[nx.path_graph(2)] * 20, nx.empty_graph(3)])
-    assert (
-        tc.spectral(graph, n_clusters=31, strategy=strategy).sizes.tolist() == [12] * 8 + [2] * 20 + [1] * 3
-    )
+    assert tc.spectral(graph, n_clusters=31, strategy=strategy).sizes.tolist() == [12] * 8 + [2] * 20 + [1] * 3
 
 
 def test_betweenness_agrees_with_networkx(device):
@@ -77,11 +71,7 @@ def test_minimum_cut_agrees_with_networkx(seed, kernel_path):
     graph = weighted(nx.connected_watts_strogatz_graph(30, 4, 0.1, seed=seed), seed)
     whole = tc.as_graph(graph)._adjacency
     value, side = minimum_cut(whole.with_values(tc.as_graph(graph)._weights().float()))
-    assert (
-        value
-        == nx.stoer_wagner(graph)[0]
-        == nx.cut_size(graph, side.nonzero().flatten().tolist(), weight="weight")
-    )
+    assert value == nx.stoer_wagner(graph)[0] == nx.cut_size(graph, side.nonzero().flatten().tolist(), weight="weight")
 
 
 @pytest.mark.parametrize("options", [{}, {"remove_low_degrees": False}, {"min_degree": 6}])
@@ -91,9 +81,7 @@ def test_hcs_cores_are_highly_connected_and_recover_noisy_clusters(options):
     assert tc.metrics.minkowski_score(np.arange(60) // 20, result) < 0.2
     cores = result.details["cores"].numpy()
     for label in set(cores) - {-1}:
-        assert (
-            nx.edge_connectivity(graph.subgraph(np.flatnonzero(cores == label))) > (cores == label).sum() / 2
-        )
+        assert nx.edge_connectivity(graph.subgraph(np.flatnonzero(cores == label))) > (cores == label).sum() / 2
 
 
 def test_hcs_refinements_each_place_more_nodes():
@@ -115,9 +103,7 @@ def test_spanning_tree_agrees_with_scipy(distances, device):
     )
     kept = np.argsort(tree.data)[:-3]
     assert partition(result.labels) == partition(
-        connected_components(
-            scipy.sparse.coo_array((tree.data[kept], (tree.row[kept], tree.col[kept])), (34, 34))
-        )[1]
+        connected_components(scipy.sparse.coo_array((tree.data[kept], (tree.row[kept], tree.col[kept])), (34, 34)))[1]
     )
 
 
@@ -130,13 +116,9 @@ def test_shared_neighbors_agrees_with_sets(threshold, n_neighbors, device):
     }
     linked = nx.empty_graph(34)
     linked.add_edges_from(
-        (u, v)
-        for u, v in graph.edges
-        if u in near[v] and v in near[u] and len(near[u] & near[v]) >= threshold
+        (u, v) for u, v in graph.edges if u in near[v] and v in near[u] and len(near[u] & near[v]) >= threshold
     )
-    result = tc.cluster(
-        graph, "shared_neighbors", threshold=threshold, n_neighbors=n_neighbors, device=device
-    )
+    result = tc.cluster(graph, "shared_neighbors", threshold=threshold, n_neighbors=n_neighbors, device=device)
     assert clusters(result) == set(map(frozenset, nx.connected_components(linked)))
 
 

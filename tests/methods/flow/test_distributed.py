@@ -40,9 +40,7 @@ def launch(n_ranks, fate, folder):
     shared = ENVIRONMENT | {"MASTER_PORT": free_port(), "WORLD_SIZE": str(n_ranks)}
     pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
     ranks = [
-        subprocess.Popen(
-            [sys.executable, "-c", RANK, fate], env=shared | {"RANK": str(rank)}, cwd=folder, **pipes
-        )
+        subprocess.Popen([sys.executable, "-c", RANK, fate], env=shared | {"RANK": str(rank)}, cwd=folder, **pipes)
         for rank in range(n_ranks)
     ]
     try:
@@ -60,11 +58,7 @@ def assert_like_one_process(outputs):
         for (labels, info), expected in zip(json.loads(out.splitlines()[-1]), alone, strict=True):
             assert tc.metrics.ari(labels, expected) >= 0.999
             assert info["peak_flow_entries"] <= 1.5 / len(outputs) * expected.info["peak_flow_entries"]
-            assert (
-                0
-                < info["peak_exchange_entries"]
-                <= max(BUFFER_ENTRIES, expected.info["peak_flow_entries"] // 2)
-            )
+            assert 0 < info["peak_exchange_entries"] <= max(BUFFER_ENTRIES, expected.info["peak_flow_entries"] // 2)
 
 
 def test_three_ranks_share_the_flow_and_agree_with_one(tmp_path):

@@ -41,9 +41,7 @@ def test_pruning_options_mean_what_they_mean_to_the_mcl_program(prune, select, r
         recover=recover,
         recover_mass=percent / 100,
     )
-    assert clusters(result) == mcl_clusters(
-        graph, "-I", 1.4, "-P", prune, "-S", select, "-R", recover, "-pct", percent
-    )
+    assert clusters(result) == mcl_clusters(graph, "-I", 1.4, "-P", prune, "-S", select, "-R", recover, "-pct", percent)
 
 
 @pytest.mark.parametrize("inflation", [1.4, 2, 4])

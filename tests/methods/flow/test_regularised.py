@@ -19,9 +19,8 @@ def test_rmcl_follows_the_dense_definition(monkeypatch, kernel_path):
     for _ in range(8):
         flow = (walk @ flow) ** 3
         flow /= flow.sum(1, keepdims=True)
-    assert partition(tc.rmcl(adjacency, inflation=3, max_iter=8, tolerance=0).labels) == partition(
-        flow.argmax(1)
-    )
+    expected = rmcl.without_stragglers(tc.as_graph(adjacency)._adjacency, torch.from_numpy(flow.argmax(1)))
+    assert partition(tc.rmcl(adjacency, inflation=3, max_iter=8, tolerance=0).labels) == partition(expected)
 
 
 @pytest.mark.parametrize("method", ["rmcl", "mlr_mcl", "ps_mcl"])
@@ -29,7 +28,7 @@ def test_recovers_communities_that_mcl_fragments(method, device):
     graph, truth = tc.generators.lfr(1500, mean_degree=14, max_degree=40, max_community=100)
     result = tc.cluster(graph, method, device=device)
     assert tc.metrics.nmi(result, truth) > 0.95
-    assert method == "rmcl" or result.info["level_sizes"][-1] < 750
+    assert method == "rmcl" or result.info["level_sizes"][-1] < 1000
 
 
 def test_matching_pairs_neighbours_and_takes_the_heaviest_edge(device):
@@ -41,9 +40,7 @@ def test_matching_pairs_neighbours_and_takes_the_heaviest_edge(device):
             adjacency.rows().tolist(), adjacency.indices.tolist(), adjacency.values.tolist(), strict=True
         )
     }
-    pairs = {
-        group for group in partition(heavy_edge_matching(adjacency.to(device), None, 0)) if len(group) > 1
-    }
+    pairs = {group for group in partition(heavy_edge_matching(adjacency.to(device), None, 0)) if len(group) > 1}
     assert pairs <= edges.keys()
     assert max(edges, key=edges.get) in pairs
     assert len(pairs) > 70

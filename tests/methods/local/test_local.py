@@ -9,30 +9,22 @@ from tests.support.graphs import cliques
 GRAPH, _ = cliques(6, 7)
 
 
-@pytest.mark.parametrize(
-    "path", ["karate/karate.gml", "dolphins/dolphins_groundtruth.gml", "football/football.gml"]
-)
+@pytest.mark.parametrize("path", ["karate/karate.gml", "dolphins/dolphins_groundtruth.gml", "football/football.gml"])
 def test_gives_the_clusters_of_the_localclustering_package(data, path, monkeypatch):
     from graphscraper.igraphwrapper import IGraphWrapper
     from localclustering.definitions.connectivity import ConnectivityClusterDefinition
     from localclustering.localengine import LocalClusterEngine
 
     graph = tc.read_graph(data / "real" / path)
-    peer = igraph.Graph(
-        np.argwhere(np.triu(graph.to_scipy().toarray())).tolist(), vertex_attrs={"name": graph.nodes}
-    )
-    starts = [
-        IGraphWrapper(peer).nodes.get_node_by_name(name, can_validate_and_load=True) for name in graph.nodes
-    ]
+    peer = igraph.Graph(np.argwhere(np.triu(graph.to_scipy().toarray())).tolist(), vertex_attrs={"name": graph.nodes})
+    starts = [IGraphWrapper(peer).nodes.get_node_by_name(name, can_validate_and_load=True) for name in graph.nodes]
     expected = [
         {node.name for node in LocalClusterEngine(ConnectivityClusterDefinition()).cluster([start]).nodes}
         for start in starts
     ]
     for kernels in ("auto", "reference"):
         monkeypatch.setenv("TORCHCLUST_KERNELS", kernels)
-        assert [
-            set(found.members) for found in tc.local_cluster(graph, [[name] for name in graph.nodes])
-        ] == expected
+        assert [set(found.members) for found in tc.local_cluster(graph, [[name] for name in graph.nodes])] == expected
 
 
 @pytest.mark.parametrize("method", ["hermina_janos", "pagerank"])
@@ -68,9 +60,7 @@ def test_weights_and_a_users_definition_steer_it():
     graph = nx.complete_graph(12)
     nx.set_edge_attributes(graph, {(u, v): 1 if u // 6 == v // 6 else 0.01 for u, v in graph.edges}, "weight")
     assert len(tc.local_cluster(graph, [0]).members) == 12
-    assert set(tc.local_cluster(graph, [0], definition=tc.Connectivity(weighted=True)).members) == set(
-        range(6)
-    )
+    assert set(tc.local_cluster(graph, [0], definition=tc.Connectivity(weighted=True)).members) == set(range(6))
 
     class NoHubs:
         weighted = False
@@ -84,9 +74,7 @@ def test_weights_and_a_users_definition_steer_it():
 @pytest.mark.parametrize("method", ["hermina_janos", "pagerank"])
 def test_a_neighbour_function_is_asked_once_and_only_nearby(method):
     endless, asked = nx.ring_of_cliques(500, 7), []
-    found = tc.local_cluster(
-        lambda node: asked.append(node) or endless[node], [3], method=method, tolerance=1e-3
-    )
+    found = tc.local_cluster(lambda node: asked.append(node) or endless[node], [3], method=method, tolerance=1e-3)
     assert set(found.members) == set(range(7))
     assert len(asked) == len(set(asked)) < 40
     assert method == "pagerank" or set(asked) == {*found.members, *found.neighbors}

@@ -35,18 +35,22 @@ def test_a_population_is_decoded_and_scored_as_networkx_would(device):
         assert modularity == pytest.approx(nx.community.modularity(graph, partition(found)), abs=1e-5)
         known = [node for node in range(34) if node % 4]
         assert similarity == pytest.approx(
-            sklearn.metrics.normalized_mutual_info_score(
-                [node % 4 for node in known], [found[node] for node in known]
-            ),
+            sklearn.metrics.normalized_mutual_info_score([node % 4 for node in known], [found[node] for node in known]),
             abs=1e-5,
         )
     assert partition(layer.decode(layer.encode(labels[0])[None])[0]) == partition(labels[0])
 
 
 def test_non_dominated_sorting():
-    assert pareto_fronts(
-        torch.tensor([[3.0, 1], [1, 3], [2, 2], [2, 1], [1, 1], [2, 2], [0, 0]])
-    ).tolist() == [0, 0, 0, 1, 2, 0, 3]
+    assert pareto_fronts(torch.tensor([[3.0, 1], [1, 3], [2, 2], [2, 1], [1, 1], [2, 2], [0, 0]])).tolist() == [
+        0,
+        0,
+        0,
+        1,
+        2,
+        0,
+        3,
+    ]
 
 
 @pytest.mark.parametrize("refine", [True, False])
@@ -103,7 +107,10 @@ def test_reads_layers_and_windows_from_a_table(file):
 
 
 def test_reads_mpx(file):
-    text = "#TYPE multiplex\n#ACTORS\na\nlonely\n#EDGE ATTRIBUTES\nwork,weight,NUMERIC\n-- a comment\n#EDGES\na,b,work,2.5\nb,c,home\n"
+    text = (
+        "#TYPE multiplex\n#ACTORS\na\nlonely\n#EDGE ATTRIBUTES\nwork,weight,NUMERIC\n-- a "
+        "comment\n#EDGES\na,b,work,2.5\nb,c,home\n"
+    )
     ((work, home),) = tc.read_layers(file(text, "net.mpx"))
     assert (work.nodes, work.to_scipy().max(), home.nodes) == (["a", "b", "lonely"], 2.5, ["b", "c"])
 

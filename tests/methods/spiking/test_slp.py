@@ -18,9 +18,7 @@ def test_one_neuron_fires_when_the_closed_form_says(device):
     alone = tc.as_graph(nx.empty_graph(1))._adjacency.to(device)
     physics = Physics(0.8, 0.025, 0.02, 0.75, 2.0, 0.2, 0.2, 1e9, 1e-5)
     network = Network(alone, 0, 0.75, 0.8, physics.decay, 2000)
-    steps, _ = integrate(
-        network, physics.drive(device), torch.zeros(1, dtype=torch.int64, device=device), False, 100
-    )
+    steps, _ = integrate(network, physics.drive(device), torch.zeros(1, dtype=torch.int64, device=device), False, 100)
     rise = 0.025 * math.log(2 / (2 - 0.8))
     np.testing.assert_allclose(steps.cpu() * 1e-5, 0.1 + rise + (0.02 + rise) * np.arange(6), atol=6e-5)
 
@@ -34,9 +32,7 @@ def step_by_step(synapses, order, carry_over, gap):
             potentials, last = np.zeros(len(order)), np.full(len(order), -99)
         time, awake = (now % n_steps - gap / 2) / 1000, now - last >= 20
         drive = (
-            6
-            * (math.tanh(50 * time) - math.tanh(50 * (time - 0.2)))
-            * (np.arange(len(order)) == order[now // n_steps])
+            6 * (math.tanh(50 * time) - math.tanh(50 * (time - 0.2))) * (np.arange(len(order)) == order[now // n_steps])
         )
         potentials = (potentials * decay + (1 - decay) * drive) * awake
         fired = potentials >= 0.8
@@ -90,9 +86,9 @@ def test_labels_pass_as_in_the_papers_update_rule(device):
     for radius, labels in zip([0, 1, 2, 3, 5], found.tolist(), strict=True):
         expected = np.arange(30)
         for source in sources:
-            expected[((codes != codes[source]).sum(1) <= radius) & codes.any(1) & codes[source].any()] = (
-                expected[source]
-            )
+            expected[((codes != codes[source]).sum(1) <= radius) & codes.any(1) & codes[source].any()] = expected[
+                source
+            ]
         assert partition(labels) == partition(expected)
 
 

@@ -96,10 +96,7 @@ def test_a_stream_of_walks_alone_takes_in_and_forgets_nodes():
     for seed in range(60):
         names = [*range(23), "early" if seed < 15 else "late"]
         model.partial_fit(
-            walks=[
-                [names[node] for node in walk]
-                for walk in tc.random_walks(graph, length=6, seed=seed).tolist()
-            ]
+            walks=[[names[node] for node in walk] for walk in tc.random_walks(graph, length=6, seed=seed).tolist()]
         )
     assert tc.metrics.nmi(model.clustering(), dict(zip(names, truth, strict=True))) == 1
 

@@ -6,6 +6,7 @@ from torch import Tensor
 from torchclust.core.graph import Graph
 from torchclust.core.method import check_size, require_float64
 from torchclust_kernels.betweenness import betweenness
+from torchclust_kernels.sparse import Csr
 
 # Symmetric edges have equal betweenness but for rounding; within this ratio the first is taken.
 TIE = 1 - 1e-9
@@ -24,13 +25,8 @@ class ShrinkingGraph:
         kept = (~is_gone).nonzero().squeeze(1)
         indptr, columns, weights, n_nodes = self.edges
         self.rows, old = self.rows.index_select(0, kept), self.by_entry.index_select(0, kept)
-        self.edges = self.edges._make(
-            (
-                torch.searchsorted(kept, indptr),
-                columns.index_select(0, kept),
-                weights.index_select(0, kept),
-                n_nodes,
-            )
+        self.edges = Csr(
+            torch.searchsorted(kept, indptr), columns.index_select(0, kept), weights.index_select(0, kept), n_nodes
         )
         is_changed = self.parts == self.parts[node]
         by_entry, by_node, parts = betweenness(self.edges, is_changed.nonzero().squeeze(1))

@@ -23,7 +23,9 @@ MOST_GAIN, MOST_DEGREE = 3000, 40
 def smoothest_vectors(
     adjacency: Csr, parts: Tensor, n_parts: int, count: int, seed: int
 ) -> tuple[Tensor, Tensor, bool]:
-    """`count` eigenvectors, leaving out each component's constant one; those, as one vector; and whether all converged."""
+    """`count` eigenvectors, leaving out each component's constant one; those, as one vector; and whether
+    all converged.
+    """
     sizes, members = strengths(adjacency), membership(parts, n_parts)
     constant = torch.where(sizes > 0, sizes / scatter_sum(sizes, parts, n_parts)[parts], 1).sqrt().float()
     matrix = adjacency.with_values(

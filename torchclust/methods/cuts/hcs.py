@@ -64,9 +64,7 @@ def hcs(
             break
         for _ in range(ADOPTION_ROUNDS * adopt):
             labels = _adopted(adjacency, labels, adoption_share)
-    result = Clustering.from_labels(
-        graph, torch.where(labels < 0, nodes, labels), iterations=rounds, weights="ignored"
-    )
+    result = Clustering.from_labels(graph, torch.where(labels < 0, nodes, labels), iterations=rounds, weights="ignored")
     result.details["cores"] = result.labels.masked_fill((cores < 0).to(graph.device), -1)
     return result
 
@@ -93,9 +91,7 @@ def _highly_connected(adjacency: Csr, nodes: Tensor, min_degree: int, in_bulk: b
                     1, int(PEELED_SHARE * min(int((2 * degrees <= len(nodes)).sum()), len(nodes) - 2 * value))
                 )
                 sides = [torch.argsort(torch.argsort(degrees, stable=True)) >= n_dropped]
-        pending += [
-            (nodes[side], induced(part, side.nonzero().squeeze(1))) for side in sides if int(side.sum()) > 2
-        ]
+        pending += [(nodes[side], induced(part, side.nonzero().squeeze(1))) for side in sides if int(side.sum()) > 2]
     return found
 
 

@@ -56,23 +56,15 @@ def k_algorithm(
     chosen = n_clusters or regroup.best_n_clusters(adjacency, lambda k: fit(k)[0])[0]
     labels, rounds, converged = fit(chosen)
     labels = labels if n_clusters else within_components(adjacency, labels)
-    return Clustering.from_labels(
-        graph, labels, options={"n_clusters": chosen}, iterations=rounds, converged=converged
-    )
+    return Clustering.from_labels(graph, labels, options={"n_clusters": chosen}, iterations=rounds, converged=converged)
 
 
-def _descend(
-    adjacency: Csr, labels: Tensor, k: int, cost: Cost, max_iter: int, seed: int
-) -> tuple[Tensor, int, bool]:
+def _descend(adjacency: Csr, labels: Tensor, k: int, cost: Cost, max_iter: int, seed: int) -> tuple[Tensor, int, bool]:
     strengths, n_nodes = regroup.strengths(adjacency), adjacency.n_rows
     unit = float(adjacency.values.mean())  # keeps the inverse of an empty inside finite
 
     def price(inside: Tensor, volume: Tensor) -> Tensor:
-        return (
-            1 - inside / volume.clamp(min=1e-9 * unit)
-            if cost == "conductance"
-            else unit / (inside + 0.1 * unit)
-        )
+        return 1 - inside / volume.clamp(min=1e-9 * unit) if cost == "conductance" else unit / (inside + 0.1 * unit)
 
     volume, cut = cluster_weights(adjacency, labels)
     inside, share = volume - cut, 0.5
@@ -82,9 +74,7 @@ def _descend(
         is_own = clusters == labels[rows]
         own_link = scatter_max(links.values * is_own, rows, n_nodes)
         leaving = prices[labels] - price(inside[labels] - 2 * own_link, volume[labels] - strengths)
-        joining = prices[clusters] - price(
-            inside[clusters] + 2 * links.values, volume[clusters] + strengths[rows]
-        )
+        joining = prices[clusters] - price(inside[clusters] + 2 * links.values, volume[clusters] + strengths[rows])
         gains = (leaving[rows] + joining).masked_fill(is_own, 0)
         best = scatter_argmax(gains, rows, n_nodes)
         gains = gains[best] * ((best >= 0) & (scatter_count(labels, k)[labels] > 1))

@@ -27,8 +27,6 @@ def minimum_cut(adjacency: Csr) -> tuple[float, Tensor]:
         if float(cuts[:-1].min()) < least:
             least, side = float(cuts[:-1].min()), torch.argsort(order)[places] <= cuts[:-1].argmin()
         is_safe = bounds >= min(least, float(bounds.max()))
-        groups, count = compact(
-            components(adjacency.rows()[is_safe], adjacency.indices[is_safe], adjacency.n_rows)
-        )
+        groups, count = compact(components(adjacency.rows()[is_safe], adjacency.indices[is_safe], adjacency.n_rows))
         adjacency, places = contract(adjacency, groups, count), groups[places]
     return least, side

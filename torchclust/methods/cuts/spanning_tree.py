@@ -49,7 +49,10 @@ def spanning_tree(graph: Graph, *, n_clusters: Count | None = None, distances: b
 
 
 def _boruvka(ones: Tensor, others: Tensor, n_nodes: int) -> Tensor:
-    """The positions of the spanning forest among edges in order of preference. Each round, every tree takes its first."""
+    """The positions of the spanning forest among edges in order of preference.
+
+    Each round, every tree takes its first.
+    """
     ranks, chosen = torch.arange(len(ones), device=ones.device), []
     while len(ones):
         firsts = scatter_min(

@@ -67,11 +67,7 @@ def spectral(
     @functools.lru_cache(maxsize=4)
     def fit(k: int) -> Tensor:
         labels = _k_way(vectors[:, : k - n_parts], constant, parts, n_parts, seed)
-        return (
-            regroup.exactly(adjacency, labels, k, seed)
-            if n_clusters
-            else within_components(adjacency, labels)
-        )
+        return regroup.exactly(adjacency, labels, k, seed) if n_clusters else within_components(adjacency, labels)
 
     chosen = n_clusters or regroup.best_n_clusters(adjacency, fit, most)[0]
     return Clustering.from_labels(graph, fit(chosen), options={"n_clusters": chosen}, converged=converged)
@@ -118,7 +114,9 @@ def _repeated_bisection(
 
 
 def _fiedler_sides(groups: Groups, normalized: bool, seed: int) -> tuple[Tensor, bool]:
-    """The Laplacian is flipped so that its lowest eigenvalues are highest, and its constant vector is pushed to the bottom."""
+    """The Laplacian is flipped so that its lowest eigenvalues are highest, and its constant vector is
+    pushed to the bottom.
+    """
     degrees = groups.times(torch.ones(len(groups.nodes), device=groups.nodes.device))
     ceiling = groups.spread(scatter_max(degrees, groups.of_node, groups.size)).clamp(min=1e-30)
     masses = torch.where(degrees > 0, degrees, ceiling) if normalized else ceiling
@@ -126,8 +124,6 @@ def _fiedler_sides(groups: Groups, normalized: bool, seed: int) -> tuple[Tensor,
     constant = roots * groups.spread(groups.totals(masses).rsqrt())
 
     inside = groups.inside
-    scaled = groups._replace(
-        inside=inside.with_values(inside.values / (roots[inside.rows()] * roots[inside.indices]))
-    )
+    scaled = groups._replace(inside=inside.with_values(inside.values / (roots[inside.rows()] * roots[inside.indices])))
     vector, converged = scaled.leading_vectors(2.001 - degrees / masses, 1.5 * constant, TOLERANCE, seed)
     return vector > 0, converged

@@ -33,7 +33,8 @@ def vertex_betweenness(
     Args:
         n_clusters: Stop at this number of clusters.
         threshold: Stop when no node is on more than this share of the shortest paths between other pairs.
-        size_limit: The most edges, since the time grows with their number times the square of the nodes; None for no limit.
+        size_limit: The most edges, since the time grows with their number times the square of the nodes; None for
+            no limit.
         progress: Show a progress bar.
     """
     adjacency, n_nodes = graph._adjacency, graph.n_nodes
@@ -46,16 +47,11 @@ def vertex_betweenness(
                 regroup.spread(adjacency, left.parts.masked_fill(is_cut, -1), n_nodes, rounds=n_nodes)
             )
             score = (
-                cluster_weights(adjacency, labels).modularity()
-                if n_clusters is None and threshold is None
-                else removed
+                cluster_weights(adjacency, labels).modularity() if n_clusters is None and threshold is None else removed
             )
             best = (score, labels, is_cut) if score > best[0] else best
             node, top = first_highest(left.by_node)
-            if (
-                count >= (n_clusters or n_nodes)
-                or top <= (threshold or 0) * (n_nodes - 1) * (n_nodes - 2) + 1e-9
-            ):
+            if count >= (n_clusters or n_nodes) or top <= (threshold or 0) * (n_nodes - 1) * (n_nodes - 2) + 1e-9:
                 break
             left.remove((left.rows == node) | (left.edges.indices == node), node)
             is_cut, removed = is_cut | (torch.arange(n_nodes, device=graph.device) == node), removed + 1

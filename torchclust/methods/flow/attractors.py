@@ -25,9 +25,7 @@ def attractor_labels(rows: Tensor, cols: Tensor, n_nodes: int) -> Tensor:
         rank = reached
     # Flow that was stopped early can circle without an attractor: each such group is a cluster.
     adrift = rank[rows] == 0
-    return torch.where(
-        rank > 0, n_nodes - 1 - rank % n_nodes, components(rows[adrift], cols[adrift], n_nodes)
-    )
+    return torch.where(rank > 0, n_nodes - 1 - rank % n_nodes, components(rows[adrift], cols[adrift], n_nodes))
 
 
 def main_arcs(flow: Csr, first_row: int = 0) -> tuple[Tensor, Tensor]:

@@ -33,9 +33,7 @@ def walk_matrix(adjacency: Csr, loops: Tensor) -> Csr:
 
     def merged(of_loops: Tensor, of_edges: Tensor) -> Tensor:
         return (
-            of_edges.new_empty(n_nodes + adjacency.nnz)
-            .scatter_(0, indptr[:-1], of_loops)
-            .scatter_(0, slots, of_edges)
+            of_edges.new_empty(n_nodes + adjacency.nnz).scatter_(0, indptr[:-1], of_loops).scatter_(0, slots, of_edges)
         )
 
     columns = merged(torch.arange(n_nodes, device=device, dtype=torch.int32), adjacency.indices)
@@ -71,9 +69,7 @@ class Expander:
             needed += min(needed // 3, MAX_WORK_BYTES)
             raise self.budget.refusal(needed, f"a flow of {excess.estimate:,} entries", self.remedy) from None
 
-    def _refuse_early(
-        self, left: Csr, right: Csr, inflation: float, pruning: Pruning, max_entries: int
-    ) -> None:
+    def _refuse_early(self, left: Csr, right: Csr, inflation: float, pruning: Pruning, max_entries: int) -> None:
         """Where the next flow might not fit, size it from a sample of rows before working it out."""
         if left.n_rows * right.n_cols <= max_entries or left.n_rows < 16 * SAMPLED_ROWS:
             return

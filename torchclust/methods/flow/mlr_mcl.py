@@ -35,7 +35,7 @@ def mlr_mcl(
 
     Args:
         inflation: Higher values give more and smaller clusters.
-        depth: How many times the graph is coarsened; more gives fewer and larger clusters.
+        depth: The most times that the graph is coarsened; more gives fewer and larger clusters.
         tolerance: Stop when at most this share of the nodes changed attractor in a round.
         max_iter: The most rounds, over all levels.
         seed: Breaks ties in the matching.

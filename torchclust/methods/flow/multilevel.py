@@ -16,12 +16,13 @@ from torchclust_kernels.scatter import scatter_sum
 from torchclust_kernels.sparse import Csr
 
 from .matrix import default_loops, walk_matrix
-from .rmcl import PRUNING, REMEDY, settle
+from .rmcl import PRUNING, REMEDY, settle, without_stragglers
 from .run import FlowRun, RunSettings
 
 # The flow takes shape on the coarsest graph, and only adjusts on the way down.
 COARSEST_ROUNDS, CURTAILED_ROUNDS = 16, 2
-COARSEST_NODES = 500  # a graph this small is quick as it is
+# A graph this small is quick as it is, and a coarser one would only cap the number of clusters.
+SMALL_GRAPH, SMALL_LEVEL = 200, 3000
 LEAST_SHRINKAGE = 0.05
 
 # From a graph, the number of original nodes in each of its nodes, and a seed, to the group of each node.
@@ -49,16 +50,13 @@ def multilevel_flow(
         sizes = [level.walk.n_rows for level in levels]
         flow = run.saved_flow or descending(levels[-1].walk)
         top = len(levels) - 1
-        heights = [
-            h for h in range(top, 0, -1) for _ in range(COARSEST_ROUNDS if h == top else CURTAILED_ROUNDS)
-        ]
+        heights = [h for h in range(top, 0, -1) for _ in range(COARSEST_ROUNDS if h == top else CURTAILED_ROUNDS)]
         while run.rounds < len(heights) and run.goes_on():
             height = heights[run.rounds]
             flow, _ = run.expand(levels[height].walk, _projected(flow, levels, height), inflation, PRUNING)
             run.end_round(flow, converged=False)
-        labels, info = run.outcome(
-            settle(run, levels[0].walk, _projected(flow, levels, 0), inflation, tolerance)
-        )
+        labels, info = run.outcome(settle(run, levels[0].walk, _projected(flow, levels, 0), inflation, tolerance))
+        labels = without_stragglers(graph._adjacency, labels)
     return Clustering.from_labels(graph, labels, **info, level_sizes=sizes)
 
 
@@ -67,7 +65,7 @@ def _levels(adjacency: Csr, coarsen: Coarsening, depth: int, seed: int) -> list[
     loops, sizes = default_loops(adjacency), torch.ones(adjacency.n_rows, device=adjacency.device)
     levels = []
     for height in range(depth):
-        if adjacency.n_rows <= COARSEST_NODES or not adjacency.nnz:
+        if adjacency.n_rows <= (SMALL_LEVEL if height else SMALL_GRAPH) or not adjacency.nnz:
             break
         parents, count = compact(coarsen(adjacency, sizes, derive(seed, height)))
         if count > (1 - LEAST_SHRINKAGE) * adjacency.n_rows:

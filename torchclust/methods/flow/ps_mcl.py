@@ -37,7 +37,7 @@ def ps_mcl(
 
     Args:
         inflation: Higher values give more and smaller clusters.
-        depth: How many times the graph is coarsened; more gives fewer and larger clusters.
+        depth: The most times that the graph is coarsened; more gives fewer and larger clusters.
         tolerance: Stop when at most this share of the nodes changed attractor in a round.
         max_iter: The most rounds, over all levels.
         seed: Breaks ties in the coarsening.
@@ -54,9 +54,7 @@ def shotgun_groups(adjacency: Csr, sizes: Tensor, seed: int) -> Tensor:
     n_nodes, rows, cols = adjacency.n_rows, adjacency.rows(), adjacency.indices
     nodes = torch.arange(n_nodes, device=rows.device)
     lots = hashed(derive(seed), nodes)
-    appeal = ((0xFFFF - sizes.long().clamp(max=0xFFFF)) << 16)[cols] + (
-        (lots >> 47)[rows] ^ (lots >> 47)[cols]
-    )
+    appeal = ((0xFFFF - sizes.long().clamp(max=0xFFFF)) << 16)[cols] + ((lots >> 47)[rows] ^ (lots >> 47)[cols])
     best = scatter_argmax((adjacency.values.view(torch.int32).long() << 32) + appeal, rows, n_nodes)
     wanted = torch.where(best >= 0, cols[best], nodes)
     groups = components(nodes, wanted, n_nodes)

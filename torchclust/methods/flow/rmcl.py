@@ -14,6 +14,7 @@ from torchclust_kernels.expand import Pruning
 from torchclust_kernels.scatter import scatter_max, scatter_min
 from torchclust_kernels.sparse import Csr
 
+from ..regroup import absorb_small
 from .matrix import Inflation, transition_matrix
 from .run import FlowRun, RunSettings
 
@@ -53,7 +54,7 @@ def rmcl(
         walk = run.own_rows(transition_matrix(graph._adjacency))
         attractors = settle(run, walk, run.saved_flow or walk, inflation, tolerance)
         labels, info = run.outcome(run.by_original(run.team.gather(attractors)))
-    return Clustering.from_labels(graph, labels, **info)
+    return Clustering.from_labels(graph, without_stragglers(graph._adjacency, labels), **info)
 
 
 def settle(run: FlowRun, walk: Csr, flow: Csr, inflation: float, tolerance: float) -> Tensor:
@@ -65,6 +66,11 @@ def settle(run: FlowRun, walk: Csr, flow: Csr, inflation: float, tolerance: floa
         n_moved = run.team.total(int((attractors != before).sum()))
         run.end_round(flow, converged=run.rounds > 1 and n_moved <= tolerance * walk.n_cols)
     return attractors
+
+
+def without_stragglers(adjacency: Csr, labels: Tensor) -> Tensor:
+    """A leaf keeps its own attractor for as long as its hub's flow is divided. Alone, it joins its neighbours."""
+    return absorb_small(adjacency, labels, 2)
 
 
 def _strongest(run: FlowRun, flow: Csr) -> Tensor:

@@ -72,17 +72,13 @@ class FlowRun:
     ) -> None:
         self.team, self._max_iter, self._checkpoint, self._bar = team, max_iter, checkpoint, bar
         saved = checkpoint.load(arcs.device) if checkpoint else None
-        self.saved_flow, self._order, self.rounds, self._converged = saved or (None, None, 0, False)
+        self.saved_flow: Csr | None = saved.flow if saved else None
+        self._order: Tensor | None = saved.order if saved else None
+        self.rounds, self._converged = (saved.rounds, saved.converged) if saved else (0, False)
         self._resumed_at, self._most_entries = self.rounds, 0
         starts = [0, arcs.n_rows]
-        if (
-            not saved
-            and reorder
-            and (team.size > 1 or (arcs.device.type == "cpu" and arcs.n_rows > CACHED_NODES))
-        ):
-            order = (
-                local_order(arcs) if team.rank == 0 else torch.empty(0, dtype=torch.int64, device=arcs.device)
-            )
+        if not saved and reorder and (team.size > 1 or (arcs.device.type == "cpu" and arcs.n_rows > CACHED_NODES)):
+            order = local_order(arcs) if team.rank == 0 else torch.empty(0, dtype=torch.int64, device=arcs.device)
             self._order = deal(team.gather(order), team.size)[0]
         if self._order is not None:
             starts = deal(self._order, team.size)[1]
@@ -112,9 +108,7 @@ class FlowRun:
         self.rounds, self._converged = self.rounds + 1, converged
         self._most_entries = max(self._most_entries, flow.nnz)
         if self._checkpoint:
-            self._checkpoint.offer(
-                Saved(flow, self._order, self.rounds, converged), is_last=not self.goes_on()
-            )
+            self._checkpoint.offer(Saved(flow, self._order, self.rounds, converged), is_last=not self.goes_on())
         self._bar.set_postfix(entries=flow.nnz, refresh=False)
         self._bar.update()
 

@@ -76,9 +76,7 @@ def assemble(distributed: bool, device: torch.device) -> Iterator[Team]:
         try:
             dist.init_process_group("nccl" if device.type == "cuda" else "gloo", timeout=PATIENCE)
         except (RuntimeError, ValueError) as error:
-            raise TorchclustError(
-                f"the ranks could not connect ({error!s:.200}): check torchrun's settings"
-            ) from error
+            raise TorchclustError(f"the ranks could not connect ({error!s:.200}): check torchrun's settings") from error
         try:
             yield Ranks(device)
         finally:

@@ -12,9 +12,7 @@ from torchclust.core.options import NonNegative, Positive, check_option
 class Candidates(NamedTuple):
     """Nodes in or beside a cluster, for many queries at once. Each field has one value a node."""
 
-    links: (
-        Tensor  # the weight of its edges into the cluster, or their number if the definition is not weighted
-    )
+    links: Tensor  # the weight of its edges into the cluster, or their number if the definition is not weighted
     degree: Tensor
     strength: Tensor  # the weight of all its edges, in the unit of `links`
     is_member: Tensor
@@ -53,6 +51,4 @@ class Connectivity:
     def judge(self, candidates: Candidates) -> tuple[Tensor, Tensor]:
         links, degree, strength, _, size, volume = candidates
         by_size = (size - 2).clamp(min=0) * (strength / degree.clamp(min=1))
-        return self.weighting * links, self.strictness * torch.minimum(
-            torch.minimum(by_size, strength), volume / size
-        )
+        return self.weighting * links, self.strictness * torch.minimum(torch.minimum(by_size, strength), volume / size)

@@ -79,9 +79,7 @@ def grow(
         if min_size > 1:
             factor = torch.minimum(outer.shortfall(is_new & ~outer.belongs), inner.shortfall(leaves))
             relaxes = is_settled & (sizes < min_size) & factor.isfinite()
-            relaxation = torch.where(
-                relaxes, relaxation * factor.clamp(min=LEAST_RELAXATION) * (1 + 1e-12), relaxation
-            )
+            relaxation = torch.where(relaxes, relaxation * factor.clamp(min=LEAST_RELAXATION) * (1 + 1e-12), relaxation)
             past = past.masked_fill(relaxes[:, None], -1)
         ends = (is_settled & ~relaxes) | (sizes >= max_size)
         ended, going = (mask.nonzero().squeeze(1) for mask in (ends | (round_ == max_iter), ~ends))
@@ -111,9 +109,7 @@ def _judge(
 ) -> _Verdicts:
     seen.visit(clusters.indices)
     adjacency, wide = seen.adjacency, relaxation.dtype
-    reached, places = frontier(
-        clusters.with_values(torch.ones_like(clusters.values)), adjacency, definition.weighted
-    )
+    reached, places = frontier(clusters.with_values(torch.ones_like(clusters.values)), adjacency, definition.weighted)
     if members_only:
         roles, links = clusters, reached.values.index_select(0, places)
     else:
@@ -135,9 +131,7 @@ def _judge(
     return _Verdicts(roles, rows, gains, thresholds, (links > 0) & (gains >= thresholds))
 
 
-def _steps(
-    round_: int, actions: tuple[str, str], verdicts: _Verdicts, mask: Tensor, queries: Tensor
-) -> Steps:
+def _steps(round_: int, actions: tuple[str, str], verdicts: _Verdicts, mask: Tensor, queries: Tensor) -> Steps:
     columns = (
         queries[verdicts.rows],
         verdicts.roles.indices,

@@ -63,22 +63,18 @@ def local_cluster(
     if not all(queries):
         raise InputError("sources is empty: name at least one node for each query")
     if method == "pagerank" and (definition or record):
-        raise InputError(
-            "definition and record belong to method='hermina_janos': drop them, or change the method"
-        )
+        raise InputError("definition and record belong to method='hermina_janos': drop them, or change the method")
 
     results = []
     for first in range(0, len(queries), QUERIES_A_BATCH[method]):
         batch = queries[first : first + QUERIES_A_BATCH[method]]
         nodes = torch.tensor([node for query in batch for node in query], dtype=torch.int32)
-        starts = Csr(
-            offsets(torch.tensor(list(map(len, batch)))), nodes, torch.ones(len(nodes)), len(seen.names)
-        ).to(seen.device)
+        starts = Csr(offsets(torch.tensor(list(map(len, batch)))), nodes, torch.ones(len(nodes)), len(seen.names)).to(
+            seen.device
+        )
         with running(method, seen.device) as run:
             if method == "pagerank":
-                found = push_and_sweep(
-                    seen, starts, damping, tolerance, min_size, max_size or 2**31, max_iter
-                )
+                found = push_and_sweep(seen, starts, damping, tolerance, min_size, max_size or 2**31, max_iter)
             else:
                 found = grow(
                     seen,
@@ -93,9 +89,7 @@ def local_cluster(
             found.ranks.indptr.tolist(),
             {name: values.tolist() for name, values in found.info.items()},
         )
-        columns = [
-            tensor.cpu().numpy() for tensor in (found.ranks.indices, found.ranks.values, found.is_member)
-        ]
+        columns = [tensor.cpu().numpy() for tensor in (found.ranks.indices, found.ranks.values, found.is_member)]
         for query in range(len(batch)):
             info = run | {name: values[query] for name, values in facts.items()}
             results.append(

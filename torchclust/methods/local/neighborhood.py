@@ -27,9 +27,7 @@ class Neighborhood:
         """Make sure that the rows of these nodes are known."""
 
     def degrees(self, nodes: Tensor) -> Tensor:
-        return (
-            self.adjacency.indptr[1:].index_select(0, nodes) - self.adjacency.indptr.index_select(0, nodes)
-        ).float()
+        return (self.adjacency.indptr[1:].index_select(0, nodes) - self.adjacency.indptr.index_select(0, nodes)).float()
 
 
 class AskedNeighborhood(Neighborhood):
@@ -73,9 +71,7 @@ class AskedNeighborhood(Neighborhood):
                 f"the neighbours of {name!r} are {answer!r:.60}: return names, or a mapping from name to weight"
             ) from error
         if not all(0 <= weight < float("inf") for weight in weights.values()):
-            raise InputError(
-                f"a neighbour of {name!r} has a negative or non-finite weight: weights are similarities"
-            )
+            raise InputError(f"a neighbour of {name!r} has a negative or non-finite weight: weights are similarities")
         weights = {other: weight for other, weight in weights.items() if weight and other != name}
         return torch.tensor(self.positions(weights), dtype=torch.int32), torch.tensor(
             list(weights.values()), dtype=torch.float32

@@ -29,9 +29,7 @@ def push_and_sweep(
 ) -> Findings:
     ranks, is_source, converged = _push(seen, sources, damping, tolerance, max_iter)
     ranks = ranks.with_values(ranks.values / seen.strengths[ranks.indices].clamp(min=1e-30))
-    order = torch.argsort(
-        descending_keys(ranks.rows(), ranks.values.masked_fill(is_source, torch.inf)), stable=True
-    )
+    order = torch.argsort(descending_keys(ranks.rows(), ranks.values.masked_fill(is_source, torch.inf)), stable=True)
     ranks = ranks._replace(indices=ranks.indices[order], values=ranks.values[order])
     rows = ranks.rows()
     sizes = torch.arange(ranks.nnz, device=rows.device) - ranks.indptr[rows] + 1
@@ -82,17 +80,11 @@ def _push(
         if not len(due) or round_ == max_iter:
             break
         amounts = residual.values[due]
-        shares = torch.zeros_like(kept).index_put_(
-            (due,), damping * amounts / seen.strengths[nodes].clamp(min=1e-30)
-        )
+        shares = torch.zeros_like(kept).index_put_((due,), damping * amounts / seen.strengths[nodes].clamp(min=1e-30))
         reached, places = frontier(residual.with_values(shares), seen.adjacency, True)
-        kept = torch.zeros_like(reached.values).scatter_(
-            0, places, kept.index_add_(0, due, (1 - damping) * amounts)
-        )
+        kept = torch.zeros_like(reached.values).scatter_(0, places, kept.index_add_(0, due, (1 - damping) * amounts))
         is_source = torch.zeros_like(kept, dtype=torch.bool).scatter_(0, places, is_source)
-        residual = reached.with_values(
-            reached.values.index_add_(0, places, residual.values.index_fill(0, due, 0))
-        )
+        residual = reached.with_values(reached.values.index_add_(0, places, residual.values.index_fill(0, due, 0)))
     converged = scatter_max(torch.ones_like(due), residual.rows()[due], residual.n_rows) == 0
     return (
         residual.with_values(kept + (1 - damping) * residual.values).keep(kept > 0),
@@ -114,9 +106,7 @@ class _Support:
         self.strengths = seen.strengths[ranked.indices].to(wide_float(rows.device))
 
     def links(self, is_member: Tensor) -> Tensor:
-        return scatter_sum(
-            self._edges.values * is_member[self._edges.indices], self._origins, self._ranked.nnz
-        )
+        return scatter_sum(self._edges.values * is_member[self._edges.indices], self._origins, self._ranked.nnz)
 
     def conductance(self, cuts: Tensor, volumes: Tensor) -> Tensor:
         """A set with most of the graph is measured against the rest, and the whole graph is no cluster."""
@@ -126,9 +116,7 @@ class _Support:
     def prefix_conductances(self) -> Tensor:
         """A node's edges to the nodes before it stop being cut."""
         rows = self._ranked.rows()
-        backward = scatter_sum(
-            self._edges.values * (self._edges.indices < self._origins), self._origins, len(rows)
-        )
+        backward = scatter_sum(self._edges.values * (self._edges.indices < self._origins), self._origins, len(rows))
         unit = scatter_sum(self.strengths, rows, self._ranked.n_rows).clamp(min=1e-20)[rows] * 2.0**-40
 
         def prefix_sums(values: Tensor) -> Tensor:

@@ -54,9 +54,7 @@ class LocalCluster:
     def _ranked(self, mask: np.ndarray) -> dict[Any, float]:
         nodes, ranks = self._nodes[mask], self._ranks[mask]
         order = np.lexsort((nodes, -ranks))
-        return dict(
-            zip(map(self._names.__getitem__, nodes[order].tolist()), ranks[order].tolist(), strict=True)
-        )
+        return dict(zip(map(self._names.__getitem__, nodes[order].tolist()), ranks[order].tolist(), strict=True))
 
     @cached_property
     def members(self) -> list[Any]:
@@ -85,4 +83,7 @@ class LocalCluster:
         return decisions
 
     def __repr__(self) -> str:
-        return f"LocalCluster({len(self.members):,} members: {', '.join(map(repr, self.members[:5]))}{', ...' * (len(self.members) > 5)})"
+        return (
+            f"LocalCluster({len(self.members):,} members: "
+            f"{', '.join(map(repr, self.members[:5]))}{', ...' * (len(self.members) > 5)})"
+        )

@@ -44,17 +44,13 @@ class Describer:
         volumes, cuts = (part.cpu().double() for part in cluster_weights(self.adjacency, labels))
         sizes = scatter_count(labels[self.is_linked], len(volumes)).cpu().double()
         held = sizes > 0
-        plain, cautious = (
-            _length(sizes[held], scale * volumes[held], scale * cuts[held]) for scale in self.scales
-        )
+        plain, cautious = (_length(sizes[held], scale * volumes[held], scale * cuts[held]) for scale in self.scales)
         return Lengths(plain, cautious, ClusterWeights(volumes, cuts).modularity())
 
 
 def _length(sizes: Tensor, volumes: Tensor, cuts: Tensor) -> float:
     n_nodes, n_clusters = float(sizes.sum()), len(sizes)
-    partition = (
-        _log_factorial(n_nodes) - _log_factorial(sizes) + _log_shares(n_clusters, n_nodes - n_clusters)
-    )
+    partition = _log_factorial(n_nodes) - _log_factorial(sizes) + _log_shares(n_clusters, n_nodes - n_clusters)
     degrees = _log_factorial(sizes + volumes - 1) - _log_factorial(sizes - 1) - _log_factorial(volumes)
     return partition + degrees + _log_factorial(volumes) + _edge_counts((volumes - cuts) / 2, cuts)
 

@@ -36,10 +36,7 @@ def greedy_modularity(
     sizes = regroup.strengths(adjacency)
     total = float(sizes.sum())
     pairs, gains = greedy_merges(adjacency, sizes, resolution / total)
-    scores = (
-        torch.cat([gains.new_zeros(1), 2 * gains.cumsum(0) / total])
-        - resolution * (sizes / total).square().sum()
-    )
+    scores = torch.cat([gains.new_zeros(1), 2 * gains.cumsum(0) / total]) - resolution * (sizes / total).square().sum()
     made = pairs[: graph.n_nodes - n_clusters if n_clusters else int(scores.argmax())]
     labels = components(made[:, 0], made[:, 1], graph.n_nodes)
     return Clustering.from_labels(

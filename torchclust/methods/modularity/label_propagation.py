@@ -15,9 +15,7 @@ from torchclust_kernels.moves import move_nodes
 
 
 @method
-def label_propagation(
-    graph: Graph, *, initial: Any = None, max_iter: Count = 100, seed: Seed = 0
-) -> Clustering:
+def label_propagation(graph: Graph, *, initial: Any = None, max_iter: Count = 100, seed: Seed = 0) -> Clustering:
     """Each node takes its neighbours' heaviest label: very fast, but may flood a weakly clustered graph.
 
     Args:
@@ -27,7 +25,5 @@ def label_propagation(
     """
     nodes = torch.arange(graph.n_nodes, device=graph.device)
     start = nodes if initial is None else aligned(initial, graph._names).to(graph.device)
-    labels, converged = move_nodes(
-        graph._adjacency, torch.ones_like(nodes).float(), start, 0.0, seed, max_iter
-    )
+    labels, converged = move_nodes(graph._adjacency, torch.ones_like(nodes).float(), start, 0.0, seed, max_iter)
     return Clustering.from_labels(graph, connected_parts(graph._adjacency, labels), converged=converged)

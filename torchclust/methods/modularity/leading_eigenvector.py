@@ -64,9 +64,7 @@ def leading_eigenvector(
 
 def _bisect(groups: Groups, sizes: Tensor, penalty: float, fine_tune: bool, seed: int) -> tuple[Tensor, bool]:
     strengths = sizes.float()
-    row_sums = groups.times(torch.ones_like(strengths)) - penalty * strengths * groups.spread(
-        groups.totals(strengths)
-    )
+    row_sums = groups.times(torch.ones_like(strengths)) - penalty * strengths * groups.spread(groups.totals(strengths))
     vector, converged = groups.leading_vectors(-row_sums, penalty**0.5 * strengths, TOLERANCE, seed)
     if fine_tune:
         sides = torch.where(vector.cpu() > 0, 1.0, -1.0).double()

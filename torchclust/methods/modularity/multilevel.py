@@ -45,7 +45,8 @@ class Pass(NamedTuple):
 
 def one_pass(adjacency: Csr, quality: Quality, labels: Tensor, refine: bool, seed: int) -> Pass:
     sizes, penalty, total = quality
-    places, levels = torch.arange(adjacency.n_rows, device=labels.device), []
+    places = torch.arange(adjacency.n_rows, device=labels.device)
+    levels: list[Tensor] = []
     while True:
         level_seed, n_nodes = derive(seed, len(levels)), adjacency.n_rows
         labels, count = compact(move_nodes(adjacency, sizes, labels, penalty, level_seed, SWEEPS)[0])
@@ -78,7 +79,9 @@ def optimise(
     tolerance: float,
     seed: int,
 ) -> tuple[Pass, Pass, int, bool]:
-    """Passes until one gains at most `tolerance` of the quality: the first, the last, their number, and whether that happened."""
+    """Passes until one gains at most `tolerance` of the quality: the first, the last, their number, and
+    whether that happened.
+    """
     labels = torch.arange(adjacency.n_rows, device=adjacency.device) if labels is None else labels
     first = last = one_pass(adjacency, quality, labels, refine, derive(seed, 0))
     for iteration in range(1, max_iter):
@@ -100,9 +103,7 @@ def multilevel_clustering(
 ) -> Clustering:
     start = None if initial is None else aligned(initial, graph._names).to(graph.device)
     quality = Quality.of(graph, objective, resolution)
-    first, last, iterations, converged = optimise(
-        graph._adjacency, quality, start, refine, max_iter, tolerance, seed
-    )
+    first, last, iterations, converged = optimise(graph._adjacency, quality, start, refine, max_iter, tolerance, seed)
     levels = [by_size(level) for level in [*first.levels[:-1], last.levels[-1]]]
     return Clustering(
         levels[-1],

@@ -4,7 +4,7 @@ Layer after layer, a genetic search trades the layer's own modularity against ag
 partition before it: that of the last layer, or at a snapshot's first layer that of the last snapshot.
 """
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sized
 from typing import Annotated, Any
 
 import torch
@@ -72,12 +72,13 @@ def dmultimoga(
         or hasattr(snapshots, "shape")
     ):
         raise InputError(
-            f"snapshots is a {type(snapshots).__name__}: give a list of snapshots, each a list of layers; for a file, use read_layers"
+            f"snapshots is a {type(snapshots).__name__}: give a list of snapshots, "
+            "each a list of layers; for a file, use read_layers"
         )
     breeding, evolution = Breeding(population, max_iter, patience, crossover, mutation), Evolution()
     options = breeding._asdict() | {"leiden_seeding": leiden_seeding, "refine": refine, "seed": seed}
     with progress_bar(
-        progress, "dmultimoga", len(snapshots) if hasattr(snapshots, "__len__") else None, "snapshot"
+        progress, "dmultimoga", len(snapshots) if isinstance(snapshots, Sized) else None, "snapshot"
     ) as bar:
         for time, data in enumerate(snapshots):
             snapshot, last = Snapshot.of(data, device), evolution[-1].to_dict() if evolution else {}
@@ -110,23 +111,16 @@ def _shared_communities(
     generations, converged, best = 0, True, current
     for number, (nodes, adjacency) in enumerate(snapshot.layers):
         reference = None if current is None else current[nodes]
-        founders = [labels[nodes] for labels in overall] + (
-            [_leiden(adjacency, seed)] if leiden_seeding else []
-        )
+        founders = [labels[nodes] for labels in overall] + ([_leiden(adjacency, seed)] if leiden_seeding else [])
         founders += [] if reference is None else [reference]
-        front, count, has_settled = evolve(
-            Layer(adjacency), reference, founders, breeding, derive(seed, number)
-        )
+        front, count, has_settled = evolve(Layer(adjacency), reference, founders, breeding, derive(seed, number))
         generations, converged = generations + count, converged and has_settled
         candidates = front[:: -(-len(front) // MOST_CANDIDATES)] if refine else front[:1]
         wholes = [
-            _assign_rest(union, torch.full_like(earlier, -1).index_put((nodes,), labels))
-            for labels in candidates
+            _assign_rest(union, torch.full_like(earlier, -1).index_put((nodes,), labels)) for labels in candidates
         ]
         if refine:
-            settled = [
-                regroup.settle(union, labels, seed) for labels in [*wholes, *([] if best is None else [best])]
-            ]
+            settled = [regroup.settle(union, labels, seed) for labels in [*wholes, *([] if best is None else [best])]]
             best = current = max([*map(_renumbered, settled[::-1]), *overall], key=shared_quality)
         else:
             best = current = wholes[0]

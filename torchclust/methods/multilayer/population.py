@@ -46,9 +46,7 @@ class Layer:
         rows, cols = inside.rows(), inside.indices.long()
         genes = torch.where(connected_parts(self.adjacency, labels) == nodes, nodes, self.n_nodes)
         while bool((is_waiting := genes == self.n_nodes).any()):
-            nearer = scatter_min(
-                cols.masked_fill(is_waiting[cols], self.n_nodes), rows, self.n_nodes, self.n_nodes
-            )
+            nearer = scatter_min(cols.masked_fill(is_waiting[cols], self.n_nodes), rows, self.n_nodes, self.n_nodes)
             genes = torch.where(is_waiting, nearer, genes)
         return genes
 
@@ -95,16 +93,16 @@ class Layer:
         mutation: float,
         seed: int,
     ) -> Tensor:
-        """Uniform crossover; then mutation, which re-links a node to the commonest cluster among a few of its neighbours."""
+        """Uniform crossover; then mutation, which re-links a node to the commonest cluster among a few of
+        its neighbours.
+        """
         shape = (len(mothers), self.n_nodes)
         crosses = uniform(derive(seed, 0), (len(mothers), 1), self.device) < crossover
         draws = bits(derive(seed, 1), shape[0] * shape[1], self.device).view(shape)
         children = torch.where(crosses & (draws & 1 == 0), genes[fathers], genes[mothers])
         individuals, nodes = (draws >> 31 < mutation * 2**32).nonzero(as_tuple=True)
         polled = (
-            walk(self._any_neighbor, nodes.repeat_interleave(POLLED), 2, derive(seed, 2))[:, 1]
-            .long()
-            .view(-1, POLLED)
+            walk(self._any_neighbor, nodes.repeat_interleave(POLLED), 2, derive(seed, 2))[:, 1].long().view(-1, POLLED)
         )
         votes = labels[mothers[individuals, None], polled]
         commonest = (votes[:, :, None] == votes[:, None]).sum(2).argmax(1, keepdim=True)

@@ -52,9 +52,7 @@ def _crowding(scores: Tensor, fronts: Tensor) -> Tensor:
         order = torch.argsort(column, stable=True)
         order = order[torch.argsort(fronts[order], stable=True)]
         gaps = torch.where(fronts[order].diff() == 0, column[order].diff(), torch.inf)
-        gaps = torch.nn.functional.pad(
-            gaps / (column.max() - column.min()).clamp(min=1e-12), (1, 1), value=torch.inf
-        )
+        gaps = torch.nn.functional.pad(gaps / (column.max() - column.min()).clamp(min=1e-12), (1, 1), value=torch.inf)
         room[order] += gaps[1:] + gaps[:-1]
     return room
 
@@ -69,9 +67,7 @@ def survivors(
     )
     scores = scores.round(decimals=5)  # or rounding noise would rank equal partitions
     if parents is not None:
-        genes, labels, scores = (
-            torch.cat(pair) for pair in zip((genes, labels, scores), parents, strict=False)
-        )
+        genes, labels, scores = (torch.cat(pair) for pair in zip((genes, labels, scores), parents, strict=False))
     fronts = pareto_fronts(scores)
     order = torch.argsort(_crowding(scores, fronts), descending=True, stable=True)
     best = order[torch.argsort(fronts[order], stable=True)][:size]
@@ -93,10 +89,10 @@ def next_generation(
 def evolve(
     layer: Layer, reference: Tensor | None, founders: list[Tensor], breeding: Breeding, seed: int
 ) -> tuple[Tensor, int, bool]:
-    """The labels on the Pareto front, highest modularity first; the generations; and whether modularity stopped rising."""
-    genes = torch.cat(
-        [*(layer.encode(labels)[None] for labels in founders), layer.random(breeding.population, seed)]
-    )
+    """The labels on the Pareto front, highest modularity first; the generations; and whether modularity
+    stopped rising.
+    """
+    genes = torch.cat([*(layer.encode(labels)[None] for labels in founders), layer.random(breeding.population, seed)])
     generation = survivors(layer, reference, genes, None, breeding.population)
     best, stale, count = -1.0, 0, 0
     while count < breeding.max_iter and stale < breeding.patience:

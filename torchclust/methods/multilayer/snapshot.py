@@ -25,8 +25,7 @@ class Snapshot(NamedTuple):
         graphs = [graph.to(device) for graph in _layer_graphs(data)]
         target = graphs[0].device if graphs else resolve_device(device)
         position = {
-            name: index
-            for index, name in enumerate(dict.fromkeys(name for graph in graphs for name in graph._names))
+            name: index for index, name in enumerate(dict.fromkeys(name for graph in graphs for name in graph._names))
         }
         layers, entries = (
             [],

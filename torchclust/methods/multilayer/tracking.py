@@ -52,24 +52,17 @@ class Evolution(list[Clustering]):
             self._record(goes_into, comes_from, alive, numbers)
         return torch.from_numpy(numbers).to(labels.device)[labels]
 
-    def _record(
-        self, goes_into: np.ndarray, comes_from: np.ndarray, old: np.ndarray, new: np.ndarray
-    ) -> None:
+    def _record(self, goes_into: np.ndarray, comes_from: np.ndarray, old: np.ndarray, new: np.ndarray) -> None:
         """Both tables are old by new: where most of the old went, and where most of the new came from."""
         found = [("merge", old[goes_into[:, c]], new[[c]]) for c in np.flatnonzero(goes_into.sum(0) > 1)]
         found += [("split", old[[r]], new[comes_from[r]]) for r in np.flatnonzero(comes_from.sum(1) > 1)]
-        named_old, named_new = (
-            {number for event in found for number in event[side].tolist()} for side in (1, 2)
-        )
+        named_old = {number for _, before, _ in found for number in before.tolist()}
+        named_new = {number for _, _, after in found for number in after.tolist()}
         found += [
-            ("birth", old[:0], np.array([number]))
-            for number in np.setdiff1d(new, old)
-            if number not in named_new
+            ("birth", old[:0], np.array([number])) for number in np.setdiff1d(new, old) if number not in named_new
         ]
         found += [
-            ("death", np.array([number]), new[:0])
-            for number in np.setdiff1d(old, new)
-            if number not in named_old
+            ("death", np.array([number]), new[:0]) for number in np.setdiff1d(old, new) if number not in named_old
         ]
         self.events += [
             Event(len(self), kind, tuple(before.tolist()), tuple(sorted(after.tolist())))

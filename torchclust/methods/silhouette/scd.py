@@ -97,9 +97,7 @@ def scd(
 
 def _settings(grid: dict | list | None) -> list[dict[str, Any]]:
     if isinstance(grid, dict):
-        choices = [
-            values if isinstance(values, list | tuple | range) else [values] for values in grid.values()
-        ]
+        choices = [values if isinstance(values, list | tuple | range) else [values] for values in grid.values()]
         grid = [dict(zip(grid, values, strict=True)) for values in itertools.product(*choices)]
     if grid is not None and not (grid and all(isinstance(setting, dict) for setting in grid)):
         raise InputError(
@@ -108,9 +106,7 @@ def _settings(grid: dict | list | None) -> list[dict[str, Any]]:
     return grid or [{}]
 
 
-def _embed(
-    graph: Graph, embedding: Any, setting: dict[str, Any], seed: int, memory_limit: MemoryLimit
-) -> Tensor:
+def _embed(graph: Graph, embedding: Any, setting: dict[str, Any], seed: int, memory_limit: MemoryLimit) -> Tensor:
     options: dict[str, Any] = {"seed": seed, "memory_limit": memory_limit} | setting
     if isinstance(embedding, str):
         if embedding not in ("netmf", "ppr"):
@@ -124,7 +120,8 @@ def _embed(
     vectors = as_points(embedding, "embedding").to(graph.device)
     if len(vectors) != graph.n_nodes or setting:
         raise InputError(
-            f"embedding has {len(vectors):,} rows for {graph.n_nodes:,} nodes: give one a node, and no dimension, window or grid with it"
+            f"embedding has {len(vectors):,} rows for {graph.n_nodes:,} nodes: give one a node, "
+            "and no dimension, window or grid with it"
         )
     return vectors
 

@@ -6,9 +6,7 @@ from typing import TypeVar
 Labels = TypeVar("Labels")
 
 ZOOM = 3
-RESOLUTION = (
-    0.02  # the search ends when its step is under this share of k, where k-means's own noise is larger
-)
+RESOLUTION = 0.02  # the search ends when its step is under this share of k, where k-means's own noise is larger
 
 
 def search_k(

@@ -48,12 +48,8 @@ class Physics(NamedTuple):
 
     def drive(self, device: torch.device) -> Tensor:
         """What a pulse adds in each step of its window, which has half the gap on either side."""
-        times = (
-            torch.arange(self.steps_per_pulse, device=device).double() * self.time_step - self.pulse_gap / 2
-        )
-        pulse = torch.tanh(self.pulse_slope * times) - torch.tanh(
-            self.pulse_slope * (times - self.pulse_width)
-        )
+        times = torch.arange(self.steps_per_pulse, device=device).double() * self.time_step - self.pulse_gap / 2
+        pulse = torch.tanh(self.pulse_slope * times) - torch.tanh(self.pulse_slope * (times - self.pulse_width))
         return (1 - self.decay) * self.pulse_height / 2 * pulse
 
     def warn_of_broken_conditions(self, mean_degree: float) -> None:
@@ -76,9 +72,7 @@ def wire(adjacency: Csr, layout: Layout, a0: int, physics: Physics, budget: Budg
     ones = adjacency.with_values(torch.ones_like(adjacency.values))
     if layout == "two_paths":
         n_paths = min(int(adjacency.lengths().square().sum()), adjacency.n_rows**2)
-        budget.check(
-            BYTES_PER_SYNAPSE * n_paths, "the inhibition by paths of length 2", "use layout='spin_glass'"
-        )
+        budget.check(BYTES_PER_SYNAPSE * n_paths, "the inhibition by paths of length 2", "use layout='spin_glass'")
         ones = _with_two_path_inhibition(ones, a0)
     synapses, background = (ones.with_values(2 * ones.values), -1) if layout == "spin_glass" else (ones, 0)
     refractory_steps = max(1, round(physics.refractory / physics.time_step))
@@ -106,9 +100,7 @@ def _with_two_path_inhibition(ones: Csr, a0: int) -> Csr:
             torch.cat([paths.indices, part.indices]),
         )
         # An edge outweighs any number of paths, so the sign of the sum tells the two apart.
-        counts = coalesce(
-            rows, cols, torch.cat([paths.values, -n_nodes * part.values]), (part.n_rows, n_nodes)
-        )
+        counts = coalesce(rows, cols, torch.cat([paths.values, -n_nodes * part.values]), (part.n_rows, n_nodes))
         counts = counts.keep((counts.values <= a0) & (counts.rows() + start != counts.indices))
         blocks.append(counts.with_values(-counts.values.sign()))
     return stack(blocks)
@@ -120,9 +112,7 @@ def simulate(
     """The step and neuron of every spike, when the neurons are driven in this order."""
     budget.check(64 * physics.steps_per_pulse, "one pulse", "raise time_step")
     try:
-        return integrate(
-            network, physics.drive(network.device), order, carry_over, budget.n_bytes // BYTES_PER_SPIKE
-        )
+        return integrate(network, physics.drive(network.device), order, carry_over, budget.n_bytes // BYTES_PER_SPIKE)
     except TooManySpikes as excess:
         remedy = "use layout='spin_glass', which keeps activity local"
         raise budget.refusal(

@@ -72,12 +72,11 @@ def slp(
     check_size("slp", n_nodes, "nodes", size_limit, "leiden")
     if pulse_height <= firing_threshold:
         raise InputError(
-            f"pulse_height={pulse_height} is not above firing_threshold={firing_threshold}, so nothing would fire: raise it"
+            f"pulse_height={pulse_height} is not above "
+            f"firing_threshold={firing_threshold}, so nothing would fire: raise it"
         )
     if graph.is_weighted:
-        warn(
-            "slp ignores weights: every edge is one synapse; pass weight=None when making the graph to confirm that"
-        )
+        warn("slp ignores weights: every edge is one synapse; pass weight=None when making the graph to confirm that")
     physics = Physics(
         firing_threshold,
         time_constant,
@@ -95,9 +94,7 @@ def slp(
     steps, neurons = simulate(
         wire(adjacency, layout, a0, physics, budget), physics, order, schedule == "sequential", budget
     )
-    trains = Trains.decode(
-        steps, neurons, bin_width / time_step, permutation(derive(seed, 1), n_nodes, device)
-    )
+    trains = Trains.decode(steps, neurons, bin_width / time_step, permutation(derive(seed, 1), n_nodes, device))
     radii = trains.sweep_radii() if threshold is None else [trains.radius(threshold)]
     labelings = trains.propagate(radii)
     counts, scores = summarise(adjacency, labelings)
@@ -116,9 +113,7 @@ def slp(
                 "labels": labelings,
             },
         },
-        options={
-            "threshold": threshold if threshold is not None else 0.0 if chosen is None else thresholds[chosen]
-        },
+        options={"threshold": threshold if threshold is not None else 0.0 if chosen is None else thresholds[chosen]},
         weights="ignored",
         spikes=len(steps),
     )

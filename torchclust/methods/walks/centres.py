@@ -73,9 +73,7 @@ class Centres:
         for round_, centres in enumerate(empty.chunk(SEEDING_ROUNDS) if len(empty) else ()):
             _, cosines, entry = self.match(visits)
             race = -uniform(derive(seed, round_), cosines.shape, visits.device).log()
-            picks = torch.argsort(race / (1 - cosines).clamp(min=1e-3) ** SEEDING_POWER, stable=True)[
-                : len(centres)
-            ]
+            picks = torch.argsort(race / (1 - cosines).clamp(min=1e-3) ** SEEDING_POWER, stable=True)[: len(centres)]
             self._add(visits[picks], centres, entry[picks])
 
     def learn(self, visits: Tensor, learning_rate: float) -> None:
@@ -87,9 +85,7 @@ class Centres:
         self._add(visits, winners, entry / (1 / learning_rate - 1))
 
     def _add(self, visits: Tensor, centres: Tensor, gains: Tensor) -> None:
-        change = reinforce(
-            visits, centres, gains / self.scales[centres], self.owners, self.weights, self.scales
-        )
+        change = reinforce(visits, centres, gains / self.scales[centres], self.owners, self.weights, self.scales)
         self.squares = (self.squares + change).float().clamp(min=0)
         self.scales = torch.where(self.squares > 0, self.squares.rsqrt(), 1)
 

@@ -66,9 +66,7 @@ def hippocluster(
         tuning = Tuning.for_graph(graph.n_nodes, k, learning_rate, walk_length, batch_size, threshold)
         return (*_fit(adjacency, walker, k, n_walks, learning_rate, tuning, refine, seed, progress), tuning)
 
-    chosen, curve = (
-        (n_clusters, None) if n_clusters else regroup.best_n_clusters(adjacency, lambda k: fit(k)[0])
-    )
+    chosen, curve = (n_clusters, None) if n_clusters else regroup.best_n_clusters(adjacency, lambda k: fit(k)[0])
     labels, centres, tuning = fit(chosen)
     result = Clustering.from_labels(
         graph,

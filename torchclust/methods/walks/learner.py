@@ -61,13 +61,9 @@ class Walker:
         """Walks of one half to three halves of `length`, as sets of nodes."""
         numbers = torch.arange(first_walk, first_walk + count, device=self._order.device)
         shortest, longest = max(2, length // 2), length + length // 2
-        walks = walk(
-            self._table, self._order[numbers % len(self._order)], longest, derive(self._seed, 1, first_walk)
-        )
+        walks = walk(self._table, self._order[numbers % len(self._order)], longest, derive(self._seed, 1, first_walk))
         lengths = shortest + hashed(derive(self._seed, 2), numbers) % (longest - shortest + 1)
-        return first_visits(
-            walks.masked_fill_(torch.arange(longest, device=walks.device) >= lengths[:, None], -1)
-        )
+        return first_visits(walks.masked_fill_(torch.arange(longest, device=walks.device) >= lengths[:, None], -1))
 
 
 def read_labels(adjacency: Csr, centres: Centres) -> Tensor:
@@ -93,8 +89,6 @@ def inherit(labels: Tensor, old: Tensor, n_clusters: int) -> Tensor:
         heir = scatter_argmax(shared.values, shared.indices, n_clusters)
         wanted = shared.indices[favourite].long()
         numbers = torch.where((favourite >= 0) & (heir[wanted] == favourite), wanted, -1)
-    is_free = torch.ones(n_clusters + 1, dtype=torch.bool, device=labels.device).index_fill(
-        0, numbers + 1, False
-    )[1:]
+    is_free = torch.ones(n_clusters + 1, dtype=torch.bool, device=labels.device).index_fill(0, numbers + 1, False)[1:]
     newcomers = (numbers < 0).nonzero().squeeze(1)
     return numbers.index_put((newcomers,), is_free.nonzero().squeeze(1)[: len(newcomers)])[labels]

@@ -41,14 +41,8 @@ def random_walks(
         starts = torch.arange(graph.n_nodes, device=graph.device)
     elif not isinstance(starts, Tensor):
         starts = torch.tensor(graph._positions(starts), dtype=torch.int64)
-    elif (
-        starts.ndim != 1
-        or starts.is_floating_point()
-        or bool(((starts < 0) | (starts >= graph.n_nodes)).any())
-    ):
-        raise InputError(
-            f"starts must be a row of whole numbers from 0 to {graph.n_nodes - 1}, or a list of names"
-        )
+    elif starts.ndim != 1 or starts.is_floating_point() or bool(((starts < 0) | (starts >= graph.n_nodes)).any()):
+        raise InputError(f"starts must be a row of whole numbers from 0 to {graph.n_nodes - 1}, or a list of names")
     n_walks = len(starts) * walks_per_node
     Budget(memory_limit, graph.device).check(
         12 * n_walks * length, f"{n_walks:,} walks", "ask for fewer or shorter ones"

@@ -21,7 +21,7 @@ from torchclust_kernels.random import derive
 from torchclust_kernels.walks import first_visits
 
 from .. import regroup
-from .centres import Centres
+from .centres import Centres, Memberships
 from .learner import LearningRate, Tuning, Walker, WalkLength, inherit, read_labels, repaired
 
 KIND, VERSION = "Hippocluster model", 1
@@ -63,10 +63,10 @@ class Hippocluster:
             "n_clusters": int(n_clusters), "walk_length": walk_length, "batch_size": batch_size,
             "learning_rate": learning_rate, "threshold": threshold, "refine": refine, "seed": seed,
         }  # fmt: skip
-        self._device = resolve_device(device)
-        self._centres = Centres.empty(0, int(n_clusters), self._device)
+        self._device: torch.device = resolve_device(device)
+        self._centres: Centres = Centres.empty(0, int(n_clusters), self._device)
         self._position: dict[Hashable, int] = {}  # the centres may have spare rows past these
-        self._counts = {"batches": 0, "walks": 0, "repaired_at": 0}
+        self._counts: dict[str, int] = {"batches": 0, "walks": 0, "repaired_at": 0}
         self._labels: Tensor | None = None  # as read with a graph at hand
 
     @checked
@@ -93,13 +93,13 @@ class Hippocluster:
         labels = self._centres.labels() if self._labels is None else self._labels
         known = (labels >= 0).nonzero().squeeze(1)
         memberships = self._centres.memberships(labels, torch.arange(k, device=self._device))
-        info = {"method": "hippocluster", "device": str(self._device), "options": dict(self._options)}
+        info: dict[str, Any] = {"method": "hippocluster", "device": str(self._device), "options": dict(self._options)}
         info |= {
             "iterations": self._counts["batches"],
             "converged": False,
             "stored_weights": self._centres.n_weights(),
         }
-        details = {"memberships": memberships._make(part[known] for part in memberships)}
+        details = {"memberships": Memberships(*(part[known] for part in memberships))}
         return Clustering(labels[known], [names[row] for row in known.tolist()], info, details)
 
     def save(self, path: PathLike) -> None:
@@ -127,18 +127,13 @@ class Hippocluster:
         graph, k, seed = to_graph(data).to(self._device), self._options["n_clusters"], self._options["seed"]
         check_n_clusters(k, graph.n_nodes)
         if not graph._adjacency.nnz:
-            raise InputError(
-                "the graph has no edges, so there are no walks to learn from: wait until it has some"
-            )
+            raise InputError("the graph has no edges, so there are no walks to learn from: wait until it has some")
         self._hold(graph.nodes)
         adjacency, tuning, counts = graph._adjacency, self._tuning(), self._counts
         walker = Walker(adjacency, seed)
         for _ in range(n_batches):
             self._learn(walker.visits(counts["walks"], tuning.batch_size, tuning.walk_length), tuning)
-            if (
-                self._options["refine"]
-                and counts["walks"] - counts["repaired_at"] >= WALKS_PER_REPAIR * graph.n_nodes
-            ):
+            if self._options["refine"] and counts["walks"] - counts["repaired_at"] >= WALKS_PER_REPAIR * graph.n_nodes:
                 old = read_labels(adjacency, self._centres)
                 labels = inherit(repaired(adjacency, old, k, seed), old, k)
                 self._centres = Centres.of_partition(labels, regroup.strengths(adjacency), k)
@@ -157,8 +152,7 @@ class Hippocluster:
             return
         longest, position = max(map(len, rows)), self._position
         padded = [
-            [position.setdefault(name, len(position)) for name in row] + [-1] * (longest - len(row))
-            for row in rows
+            [position.setdefault(name, len(position)) for name in row] + [-1] * (longest - len(row)) for row in rows
         ]
         if (capacity := len(self._centres.owners)) < len(position):
             self._take_rows([*range(capacity), *[-1] * (2 * len(position) - capacity)])
@@ -175,9 +169,7 @@ class Hippocluster:
         self._counts["batches"] += 1
         self._counts["walks"] += len(visits)
         if centres.is_due_for_sweep():
-            can_tell = self._options["refine"] and int(centres.wins.sum()) >= DEAD_AFTER_WINS * len(
-                centres.wins
-            )
+            can_tell = self._options["refine"] and int(centres.wins.sum()) >= DEAD_AFTER_WINS * len(centres.wins)
             centres.sweep(tuning.threshold, centres.wins == 0 if can_tell else None)
 
     def _hold(self, names: Sequence[Hashable]) -> None:
