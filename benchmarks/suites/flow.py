@@ -23,8 +23,8 @@ METHODS = ("rmcl", "mlr_mcl", "ps_mcl")
 
 def _near_count(graph: tc.Graph, method: str, wanted: int) -> tc.Clustering:
     low, high, inflation = 1.05, 30.0, 4.0
-    for _ in range(10):
-        result = tc.cluster(graph, method, inflation=round(inflation, 2), device=graph.device)
+    for _ in range(14):
+        result = tc.cluster(graph, method, inflation=round(inflation, 3), device=graph.device)
         if abs(result.n_clusters / wanted - 1) <= 0.15:
             break
         low, high = (inflation, high) if result.n_clusters < wanted else (low, inflation)
@@ -50,7 +50,7 @@ def cuts(run: Runner) -> Report:
             row = {
                 "graph": name,
                 "method": method,
-                "inflation": result.info["options"]["inflation"],
+                "inflation": str(result.info["options"]["inflation"]),
                 "clusters": result.n_clusters,
             }
             row |= {

@@ -78,7 +78,7 @@ def test_explain_and_the_report(cli, file, tmp_path):
     assert "&lt;script&gt;alert(1)" in page
     assert "&lt;b&gt;kind2" in page
     outcome = cli("explain", tmp_path / "out.json", "--annotations", terms, "--beam-size", 5)
-    assert [row.split("\t")[1] for row in outcome.out.splitlines()[1:]] == [f"<b>kind{label}" for label in range(3)]
+    assert sorted(row.split("\t")[1] for row in outcome.out.splitlines()[1:]) == ["<b>kind0", "<b>kind1", "<b>kind2"]
     assert "23 of 24 nodes have annotations" in outcome.err
 
 

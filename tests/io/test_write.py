@@ -1,4 +1,5 @@
 import json
+from itertools import pairwise
 
 import networkx as nx
 import openpyxl
@@ -8,9 +9,7 @@ import torchclust as tc
 from tests.support.graphs import edges_of
 
 NAMES = ["007", "NA", "#tag", 'a "b", c', "<é&>", "1e3", "MARCH1"]
-GRAPH = tc.as_graph(
-    [(one, other, 0.1 + index) for index, (one, other) in enumerate(zip(NAMES, NAMES[1:], strict=False))]
-)
+GRAPH = tc.as_graph([(one, other, 0.1 + index) for index, (one, other) in enumerate(pairwise(NAMES))])
 RESULT = tc.Clustering.from_labels(GRAPH, [0, 0, 0, 1, 1, 1, 2])
 
 

@@ -24,11 +24,21 @@ def waits(graph, run):
 @pytest.mark.parametrize(
     ("method", "options"),
     [
-        ("mcl", {}), ("rmcl", {}), ("ps_mcl", {}), ("mlr_mcl", {}), ("leiden", {}), ("label_propagation", {}), ("slp", {"time_step": 1e-3}),
-        ("hippocluster", {"n_clusters": 8}), ("restrained_walks", {}), ("scd", {"n_clusters": 8}), ("spectral", {"n_clusters": 8}),
-        ("k_algorithm", {"n_clusters": 8}), ("shared_neighbors", {}),
+        ("mcl", {}),
+        ("rmcl", {}),
+        ("ps_mcl", {}),
+        ("mlr_mcl", {}),
+        ("leiden", {}),
+        ("label_propagation", {}),
+        ("slp", {"time_step": 1e-3}),
+        ("hippocluster", {"n_clusters": 8}),
+        ("restrained_walks", {}),
+        ("scd", {"n_clusters": 8}),
+        ("spectral", {"n_clusters": 8}),
+        ("k_algorithm", {"n_clusters": 8}),
+        ("shared_neighbors", {}),
     ],
-)  # fmt: skip
+)
 def test_waits_do_not_grow_with_the_nodes(method, options):
     graphs = (tc.generators.planted_partition(size, 8, mean_degree=8, mixing=0.05)[0] for size in (120, 480))
     small, large = (waits(graph, lambda moved: tc.cluster(moved, method, **options)) for graph in graphs)

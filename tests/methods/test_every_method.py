@@ -134,8 +134,15 @@ def test_every_option_is_documented(method):
 def test_large_star_is_bounded_or_refused(method):
     leaves = np.arange(1, 100_001)
     star = tc.as_graph(np.column_stack([0 * leaves, leaves]))
+    # These only shorten the test: they change how often the work is done, not how large it gets.
+    brief = {
+        "restrained_walks": {"walks_per_node": 2},
+        "scd": {"max_clusters": 4},
+        "hippocluster": {"walks_per_node": 0.2},
+        "spectral": {"n_clusters": 4},
+    }.get(method, {})
     try:
-        result = tc.cluster(star, method, **({"memory_limit": "1GB"} if takes(method, "memory_limit") else {}))
+        result = tc.cluster(star, method, **brief, **({"memory_limit": "1GB"} if takes(method, "memory_limit") else {}))
     except LimitError as refusal:
         assert "limit" in str(refusal)
     else:

@@ -96,11 +96,18 @@ def explain_clusters(
             ):
                 ids = _essential([term for term in used if term >= 0], terms)
                 count = members[block[index]].bit_count()
-                rows.append({
-                    "cluster": block[index], "terms": tuple(hierarchy.names.get(term, term) for term in ids), "ids": ids,
-                    "size": count, "positives": positives, "covered": covered, "precision": positives / covered,
-                    "lift": positives / covered * n_nodes / count,
-                })  # fmt: skip
+                rows.append(
+                    {
+                        "cluster": block[index],
+                        "terms": tuple(hierarchy.names.get(term, term) for term in ids),
+                        "ids": ids,
+                        "size": count,
+                        "positives": positives,
+                        "covered": covered,
+                        "precision": positives / covered,
+                        "lift": positives / covered * n_nodes / count,
+                    }
+                )
     _add_p_values(rows, n_nodes, n_tried, correction)
     place = {label: index for index, label in enumerate(clusters)}
     rows = sorted(

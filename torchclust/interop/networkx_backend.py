@@ -62,7 +62,7 @@ def convert_to_nx(result: Any, **_: Any) -> Any:
 
 def can_run(name: str, args: tuple[Any, ...], kwargs: dict[str, Any]) -> bool | str:
     graph = args[0] if args else kwargs["G"]
-    return "directed graphs are not supported" if name == "louvain_communities" and graph.is_directed() else True
+    return "directed graphs are not supported" if name.startswith("louvain") and graph.is_directed() else True
 
 
 def modularity(G: BackendGraph, communities: Any, weight: str | None = "weight", resolution: float = 1) -> float:
@@ -113,11 +113,16 @@ def louvain_communities(
     max_level: int | None = None,
     seed: Any = None,
 ) -> list[set[Any]]:
-    """Nodes are visited in the order that NetworkX draws from the seed, so the two mostly agree exactly."""
+    return _last(louvain_partitions(G, weight, resolution, threshold, seed), max_level)
+
+
+def louvain_partitions(
+    G: BackendGraph, weight: str | None = "weight", resolution: float = 1, threshold: float = 1e-7, seed: Any = None
+) -> Iterator[list[set[Any]]]:
+    """Nodes are visited in the order that NetworkX draws from the seed, so the two differ only through ties."""
     graph, quality = G.problem(weight, resolution)
-    return Clustering(
-        _last(_louvain_levels(graph, quality, threshold, _generator(seed)), max_level), graph._names, {}, {}
-    ).communities()
+    levels = _louvain_levels(graph, quality, threshold, _generator(seed))
+    return (Clustering(labels, graph._names, {}, {}).communities() for labels in levels)
 
 
 def _louvain_levels(graph: Graph, quality: Quality, threshold: float, generator: Any) -> Iterator[Tensor]:

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-FUNCTIONS = ("leiden_communities", "leiden_partitions", "louvain_communities", "modularity")
+FUNCTIONS = ("leiden_communities", "leiden_partitions", "louvain_communities", "louvain_partitions", "modularity")
 
 
 def get_info() -> dict[str, Any]:

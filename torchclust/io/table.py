@@ -132,7 +132,7 @@ class TextTable:
 
     def _is_header(self, index: int) -> bool:
         cells, below = self.sample[index].cells, [row.cells for row in self.sample[index + 1 : index + 200]]
-        above = [row.cells for row in self.sample[:index]]
+        above, below = [row.cells for row in self.sample[:index]], [row for row in below if row != cells]
         if len(cells) < 2 or (below and not min(map(len, below)) - 1 <= len(cells)):
             return False
         if self._is_asked_for(cells):

@@ -1,13 +1,9 @@
 """Mending a partition: labelling the nodes left over, and reaching a wanted number or size of clusters."""
 
-import math
-from collections.abc import Callable
-
 import torch
 from torch import Tensor
 
-from torchclust.core.labels import compact, component_labels, connected_parts
-from torchclust.metrics.quality import cluster_weights
+from torchclust.core.labels import compact, connected_parts
 from torchclust_kernels.components import components
 from torchclust_kernels.contract import contract, sum_columns
 from torchclust_kernels.moves import move_nodes
@@ -16,7 +12,6 @@ from torchclust_kernels.sparse import Csr
 
 SPREAD_ROUNDS = 8
 SWEEPS = 30
-LEAST_GAIN = 1e-4  # of modularity, for the search for k to go on
 
 
 def strengths(adjacency: Csr) -> Tensor:
@@ -113,32 +108,3 @@ def absorb_small(adjacency: Csr, labels: Tensor, least_size: int) -> Tensor:
         if torch.equal(partners, clusters):
             return labels
         labels = components(clusters, partners, count)[labels]
-
-
-def best_n_clusters(
-    adjacency: Csr, fit: Callable[[int], Tensor], most: int | None = None
-) -> tuple[int, dict[int, float]]:
-    """The k at which `fit(k)` has the highest modularity, by a climb in shrinking ratios; and each k tried."""
-    least = compact(component_labels(adjacency))[1]
-    most = max(least, min(most or adjacency.n_rows, adjacency.n_rows))
-    tried: dict[int, float] = {}
-
-    def score(k: int) -> float:
-        if k not in tried:
-            tried[k] = cluster_weights(adjacency, compact(fit(k))[0]).modularity()
-        return tried[k]
-
-    best = min(most, least + round(math.sqrt(adjacency.n_rows - least) / 2))
-    for ratio in (2, 1.4, 1.2, 1.07):
-        while True:
-            extra = best - least + 1
-            nearby = [
-                best,
-                least - 1 + min(extra - 1, round(extra / ratio)),
-                least - 1 + max(extra + 1, round(extra * ratio)),
-            ]
-            rival = max((k for k in nearby if least <= k <= most), key=score)
-            if score(rival) <= score(best) + LEAST_GAIN:
-                break
-            best = rival
-    return best, dict(sorted(tried.items()))

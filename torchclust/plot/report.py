@@ -98,4 +98,5 @@ def _members(names: Sequence[Any]) -> str:
 
 def _table(header: Sequence[str], rows: Iterable[Iterable[str]]) -> str:
     body = "".join("<tr>" + "".join(f"<td>{cell} </td>" for cell in row) + "</tr>\n" for row in rows)
-    return f"<table><thead><tr>{''.join(f'<th>{title}</th>' for title in header)}</tr></thead><tbody>{body}</tbody></table>"
+    titles = "".join(f"<th>{title}</th>" for title in header)
+    return f"<table><thead><tr>{titles}</tr></thead><tbody>{body}</tbody></table>"

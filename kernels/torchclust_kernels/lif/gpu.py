@@ -133,7 +133,8 @@ def _run(
         with launching_on(device):
             _pulses[(n_programs,)](
                 *network.synapses[:3], constants, drive, driven.contiguous(), *state, keys, n_spikes,
-                first, count // n_programs, n_neurons, len(drive), network.refractory_steps, network.background, capacity, BLOCK,
+                first, count // n_programs, n_neurons, len(drive),
+                network.refractory_steps, network.background, capacity, BLOCK,
             )  # fmt: skip
         if int(n_spikes) > max_spikes:
             raise TooManySpikes(int(n_spikes), first + count, len(driven))

@@ -32,6 +32,7 @@ def test_the_sparse_eigensolver_finds_the_dense_ones_subspace(device):
 @pytest.mark.parametrize("strategy", ["kway", "bisection"])
 def test_spectral_divides_the_large_component_among_many_small_ones(strategy):
     graph = nx.disjoint_union_all([nx.ring_of_cliques(8, 12), *[nx.path_graph(2)] * 20, nx.empty_graph(3)])
+    graph.remove_edge(0, 85)  # a ring could be halved anywhere
     assert tc.spectral(graph, n_clusters=31, strategy=strategy).sizes.tolist() == [12] * 8 + [2] * 20 + [1] * 3
 
 

@@ -17,7 +17,8 @@ def test_gives_the_clusters_of_the_localclustering_package(data, path, monkeypat
 
     graph = tc.read_graph(data / "real" / path)
     peer = igraph.Graph(np.argwhere(np.triu(graph.to_scipy().toarray())).tolist(), vertex_attrs={"name": graph.nodes})
-    starts = [IGraphWrapper(peer).nodes.get_node_by_name(name, can_validate_and_load=True) for name in graph.nodes]
+    wrapped = IGraphWrapper(peer)
+    starts = [wrapped.nodes.get_node_by_name(name, can_validate_and_load=True) for name in graph.nodes]
     expected = [
         {node.name for node in LocalClusterEngine(ConnectivityClusterDefinition()).cluster([start]).nodes}
         for start in starts
@@ -57,10 +58,10 @@ def test_the_hierarchical_form_relaxes_until_it_is_large_enough():
 
 
 def test_weights_and_a_users_definition_steer_it():
-    graph = nx.complete_graph(12)
-    nx.set_edge_attributes(graph, {(u, v): 1 if u // 6 == v // 6 else 0.01 for u, v in graph.edges}, "weight")
-    assert len(tc.local_cluster(graph, [0]).members) == 12
-    assert set(tc.local_cluster(graph, [0], definition=tc.Connectivity(weighted=True)).members) == set(range(6))
+    graph = nx.Graph(GRAPH)
+    graph.add_weighted_edges_from([("x", 4, 0.01), ("x", 5, 0.01), ("x", 6, 0.01), ("x", 20, 1)])
+    assert set(tc.local_cluster(graph, [3]).members) == {*range(7), "x"}
+    assert set(tc.local_cluster(graph, [3], definition=tc.Connectivity(weighted=True)).members) == set(range(7))
 
     class NoHubs:
         weighted = False

@@ -104,7 +104,7 @@ def test_auto_finds_the_small_communities_that_modularity_merges():
     result = tc.cluster(graph)
     assert tc.metrics.nmi(tc.leiden(graph), truth) < 0.97 < 0.995 < tc.metrics.nmi(result, truth)
     lengths = result.details["description_length"]
-    assert 1 < result.info["resolution"] == min(lengths, key=lengths.get)
+    assert lengths[1] > lengths[result.info["resolution"]] == min(lengths.values())
 
 
 @pytest.mark.parametrize("with_weights", [False, True])

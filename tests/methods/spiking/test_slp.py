@@ -116,4 +116,4 @@ def test_it_says_what_it_ignores_and_refuses():
     with pytest.raises(ValueError, match="size_limit=None"):
         tc.slp(GRAPH, size_limit=10)
     with pytest.raises(ValueError, match="raster of"):
-        tc.slp(nx.cycle_graph(300), layout="direct", memory_limit="1MB")
+        tc.slp(nx.cycle_graph(300), layout="direct", memory_limit="300KB")

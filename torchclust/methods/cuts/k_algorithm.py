@@ -22,6 +22,7 @@ from torchclust_kernels.scatter import scatter_argmax, scatter_count, scatter_ma
 from torchclust_kernels.sparse import Csr
 
 from .. import regroup
+from ..choose_k import best_n_clusters
 from ..walks.hippocluster import seeded_centres
 from ..walks.learner import SHORTEST_WALK, Walker, read_labels
 
@@ -41,7 +42,7 @@ def k_algorithm(
     """k-means for graphs: a given number of clusters, improved by moving nodes.
 
     Args:
-        n_clusters: By default the number with the highest modularity, which takes about ten fits.
+        n_clusters: By default the number with the highest modularity, which takes several fits.
         cost: The mean of cut / volume, or the sum of 1 / inner weight, which favours equal clusters.
         max_iter: The most rounds.
         seed: Decides the start, which is k-means++ on short walks, and who moves when.
@@ -53,7 +54,7 @@ def k_algorithm(
         start = read_labels(adjacency, seeded_centres(adjacency, walker, k, SHORTEST_WALK, seed))
         return _descend(adjacency, regroup.exactly(adjacency, start, k, seed), k, cost, max_iter, seed)
 
-    chosen = n_clusters or regroup.best_n_clusters(adjacency, lambda k: fit(k)[0])[0]
+    chosen = n_clusters or best_n_clusters(adjacency, lambda k: fit(k)[0])[0]
     labels, rounds, converged = fit(chosen)
     labels = labels if n_clusters else within_components(adjacency, labels)
     return Clustering.from_labels(graph, labels, options={"n_clusters": chosen}, iterations=rounds, converged=converged)

@@ -12,6 +12,7 @@ from torchclust_kernels.overlap import count_shared
 from torchclust_kernels.scatter import scatter_min
 
 from .. import regroup
+from ..choose_k import best_n_clusters
 
 
 @method
@@ -41,7 +42,7 @@ def spanning_tree(graph: Graph, *, n_clusters: Count | None = None, distances: b
         return components(ones[: n_nodes - k], others[: n_nodes - k], n_nodes)
 
     scored = adjacency.with_values(torch.ones_like(adjacency.values)) if distances else adjacency
-    chosen = n_clusters or regroup.best_n_clusters(scored, fit)[0]
+    chosen = n_clusters or best_n_clusters(scored, fit)[0]
     labels = regroup.merge_down(adjacency, fit(chosen), chosen)
     return Clustering.from_labels(
         graph, labels, details={"tree": (ones, others, weights[tree])}, options={"n_clusters": chosen}

@@ -21,6 +21,7 @@ from torchclust_kernels.sparse import Csr
 
 from .. import regroup
 from ..bisecting import Groups
+from ..choose_k import best_n_clusters
 from .eigenvectors import smoothest_vectors
 
 MOST_SEARCHED = 128
@@ -69,7 +70,7 @@ def spectral(
         labels = _k_way(vectors[:, : k - n_parts], constant, parts, n_parts, seed)
         return regroup.exactly(adjacency, labels, k, seed) if n_clusters else within_components(adjacency, labels)
 
-    chosen = n_clusters or regroup.best_n_clusters(adjacency, fit, most)[0]
+    chosen = n_clusters or best_n_clusters(adjacency, fit, most)[0]
     return Clustering.from_labels(graph, fit(chosen), options={"n_clusters": chosen}, converged=converged)
 
 
@@ -91,6 +92,7 @@ def _repeated_bisection(
 ) -> tuple[Tensor, bool]:
     """Every cluster keeps its best halving ready. The cheapest cuts are made first, or those that raise modularity."""
     sizes, count = regroup.strengths(adjacency), int(labels.max()) + 1
+    n_parts = count
     is_right, merits = torch.zeros_like(labels).bool(), torch.full_like(sizes, -torch.inf)
     is_new, converged, total = adjacency.lengths() > 0, True, float(sizes.sum())
     while count < (n_clusters or adjacency.n_rows):
@@ -104,7 +106,7 @@ def _repeated_bisection(
             merits[groups.nodes] = groups.spread(merit.masked_fill((left == 0) | (right == 0), -torch.inf))
         best = scatter_max(merits, labels, count)
         order = torch.argsort(best, descending=True, stable=True)
-        wanted = min(max(1, count // 4), n_clusters - count) if n_clusters else count
+        wanted = min(max(1, (count - n_parts) // 4), n_clusters - count) if n_clusters else count
         is_new = ((torch.argsort(order) < wanted) & (best > (-torch.inf if n_clusters else 0)))[labels]
         if not bool(is_new.any()):
             break

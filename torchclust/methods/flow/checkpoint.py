@@ -28,6 +28,7 @@ class Saved(NamedTuple):
     flow: Csr
     order: Tensor | None
     rounds: int
+    calm_rounds: int
     converged: bool
 
 
@@ -57,7 +58,7 @@ class Checkpoint:
         if self.team.size > 1:
             tensors |= load_state(self._shard(self._saved_round), KIND, VERSION, device)[1]
         flow = Csr(tensors["indptr"], tensors["indices"], tensors["values"], header["n_cols"])
-        return Saved(flow, tensors.get("order"), header["rounds"], header["converged"])
+        return Saved(flow, tensors.get("order"), header["rounds"], header["calm_rounds"], header["converged"])
 
     def offer(self, state: Saved, is_last: bool) -> None:
         """Save, unless the last save was too recent."""
@@ -66,6 +67,7 @@ class Checkpoint:
             return
         header = self.identity | {
             "rounds": state.rounds,
+            "calm_rounds": state.calm_rounds,
             "converged": state.converged,
             "n_cols": state.flow.n_cols,
         }

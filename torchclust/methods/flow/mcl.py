@@ -78,12 +78,12 @@ def simulate_flow(arcs: Csr, inflation: float, pruning: Pruning, settings: RunSe
     remedy = "keep less flow with a higher inflation, lower select and recover, or exact=False"
     with FlowRun.open("mcl", arcs, [inflation, *pruning], settings, remedy) as run:
         if run.saved_flow is None and bool((arcs.values < 0).any()):
-            run.end_round(flow := run.own_rows(signed_first_round(arcs, inflation, pruning)), converged=False)
+            run.end_round(flow := run.own_rows(signed_first_round(arcs, inflation, pruning)), is_calm=False)
         else:
             flow = run.saved_flow or run.own_rows(transition_matrix(arcs))
         while run.goes_on():
             power = inflation * CREEP ** min(max(run.rounds + 1 - CREEP_FROM, 0), 2000)
             flow, chaos = run.expand(flow, flow, power, pruning)
-            run.end_round(flow, converged=run.team.maximum(chaos) < SETTLED_CHAOS)
+            run.end_round(flow, is_calm=run.team.maximum(chaos) < SETTLED_CHAOS)
         rows, cols = (run.original(run.team.gather(ends)) for ends in main_arcs(flow, run.first_row))
         return run.outcome(attractor_labels(rows, cols, arcs.n_rows))

@@ -54,7 +54,7 @@ def multilevel_flow(
         while run.rounds < len(heights) and run.goes_on():
             height = heights[run.rounds]
             flow, _ = run.expand(levels[height].walk, _projected(flow, levels, height), inflation, PRUNING)
-            run.end_round(flow, converged=False)
+            run.end_round(flow, is_calm=False)
         labels, info = run.outcome(settle(run, levels[0].walk, _projected(flow, levels, 0), inflation, tolerance))
         labels = without_stragglers(graph._adjacency, labels)
     return Clustering.from_labels(graph, labels, **info, level_sizes=sizes)

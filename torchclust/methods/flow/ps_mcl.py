@@ -38,7 +38,7 @@ def ps_mcl(
     Args:
         inflation: Higher values give more and smaller clusters.
         depth: The most times that the graph is coarsened; more gives fewer and larger clusters.
-        tolerance: Stop when at most this share of the nodes changed attractor in a round.
+        tolerance: Stop when at most this share of the nodes change attractor, three rounds in a row.
         max_iter: The most rounds, over all levels.
         seed: Breaks ties in the coarsening.
         memory_limit: Bytes, or text such as "4GB"; by default the device's free memory.

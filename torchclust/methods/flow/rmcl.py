@@ -22,6 +22,8 @@ PRUNING = Pruning(threshold=0, select=16, recover=0, recover_mass=0, skip=1e-3, 
 REMEDY = "keep less flow with a higher inflation"
 # Flows within this ratio of a row's largest are tied with it.
 TIE = 1 - 1e-6
+# One calm round can come just before many alike nodes tip over together.
+CALM_ROUNDS = 3
 
 
 @method
@@ -42,7 +44,7 @@ def rmcl(
 
     Args:
         inflation: Higher values give more and smaller clusters.
-        tolerance: Stop when at most this share of the nodes changed attractor in a round.
+        tolerance: Stop when at most this share of the nodes change attractor, three rounds in a row.
         max_iter: The most rounds.
         memory_limit: Bytes, or text such as "4GB"; by default the device's free memory.
         checkpoint: A file in which the run saves itself, and from which it resumes.
@@ -64,7 +66,7 @@ def settle(run: FlowRun, walk: Csr, flow: Csr, inflation: float, tolerance: floa
         flow, _ = run.expand(walk, flow, inflation, PRUNING)
         before, attractors = attractors, _strongest(run, flow)
         n_moved = run.team.total(int((attractors != before).sum()))
-        run.end_round(flow, converged=run.rounds > 1 and n_moved <= tolerance * walk.n_cols)
+        run.end_round(flow, is_calm=n_moved <= tolerance * walk.n_cols, patience=CALM_ROUNDS)
     return attractors
 
 

@@ -74,7 +74,7 @@ class FlowRun:
         saved = checkpoint.load(arcs.device) if checkpoint else None
         self.saved_flow: Csr | None = saved.flow if saved else None
         self._order: Tensor | None = saved.order if saved else None
-        self.rounds, self._converged = (saved.rounds, saved.converged) if saved else (0, False)
+        self.rounds, self._calm_rounds, self._converged = saved[2:] if saved else (0, 0, False)
         self._resumed_at, self._most_entries = self.rounds, 0
         starts = [0, arcs.n_rows]
         if not saved and reorder and (team.size > 1 or (arcs.device.type == "cpu" and arcs.n_rows > CACHED_NODES)):
@@ -104,11 +104,15 @@ class FlowRun:
         self.saved_flow = None  # or it would outlive the rounds that replace it
         return self.rounds < self._max_iter and not self._converged
 
-    def end_round(self, flow: Csr, converged: bool) -> None:
-        self.rounds, self._converged = self.rounds + 1, converged
+    def end_round(self, flow: Csr, is_calm: bool, patience: int = 1) -> None:
+        """The flow has converged after `patience` calm rounds in a row."""
+        self.rounds, self._calm_rounds = self.rounds + 1, (self._calm_rounds + 1) * is_calm
+        self._converged = self._calm_rounds >= patience
         self._most_entries = max(self._most_entries, flow.nnz)
         if self._checkpoint:
-            self._checkpoint.offer(Saved(flow, self._order, self.rounds, converged), is_last=not self.goes_on())
+            self._checkpoint.offer(
+                Saved(flow, self._order, self.rounds, self._calm_rounds, self._converged), is_last=not self.goes_on()
+            )
         self._bar.set_postfix(entries=flow.nnz, refresh=False)
         self._bar.update()
 

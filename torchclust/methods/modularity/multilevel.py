@@ -91,6 +91,13 @@ def optimise(
     return first, last, max_iter, False
 
 
+def leiden_labels(adjacency: Csr, seed: int, passes: int = 5) -> Tensor:
+    """Plain Leiden, for the methods that start from it."""
+    sizes = strengths(adjacency)
+    total = float(sizes.sum())
+    return optimise(adjacency, Quality(sizes, 1 / total, total), None, True, passes, 0.01, seed)[1].levels[-1]
+
+
 def multilevel_clustering(
     graph: Graph,
     refine: bool,

@@ -21,7 +21,7 @@ from torchclust_kernels.random import derive
 from torchclust_kernels.sparse import Csr
 
 from .. import regroup
-from ..modularity.multilevel import Quality, optimise
+from ..modularity.multilevel import leiden_labels
 from .population import Layer
 from .search import Breeding, evolve
 from .snapshot import Snapshot
@@ -106,12 +106,12 @@ def _shared_communities(
     def shared_quality(labels: Tensor) -> float:
         return cluster_weights(union, labels).modularity()
 
-    overall = [_leiden(union, seed)] if leiden_seeding else []
+    overall = [leiden_labels(union, seed)] if leiden_seeding else []
     current = _assign_rest(union, earlier) if bool((earlier >= 0).any()) else None
     generations, converged, best = 0, True, current
     for number, (nodes, adjacency) in enumerate(snapshot.layers):
         reference = None if current is None else current[nodes]
-        founders = [labels[nodes] for labels in overall] + ([_leiden(adjacency, seed)] if leiden_seeding else [])
+        founders = [labels[nodes] for labels in overall] + ([leiden_labels(adjacency, seed)] if leiden_seeding else [])
         founders += [] if reference is None else [reference]
         front, count, has_settled = evolve(Layer(adjacency), reference, founders, breeding, derive(seed, number))
         generations, converged = generations + count, converged and has_settled
@@ -135,9 +135,3 @@ def _renumbered(labels: Tensor) -> Tensor:
 def _assign_rest(union: Csr, labels: Tensor) -> Tensor:
     """The paper's LabelAssignment: a node without a label takes the commonest among its neighbours in all layers."""
     return _renumbered(regroup.spread(union, labels, int(labels.max()) + 1))
-
-
-def _leiden(adjacency: Csr, seed: int) -> Tensor:
-    sizes = regroup.strengths(adjacency)
-    total = float(sizes.sum())
-    return optimise(adjacency, Quality(sizes, 1 / total, total), None, True, 5, 0.01, seed)[1].levels[-1]

@@ -84,6 +84,8 @@ def scd(
         _, setting, vectors, labels, curve = max(
             (attempt(fixed | setting) for setting in _settings(grid)), key=lambda found: found[0]
         )
+    if not n_clusters and max(curve.values()) <= 0:  # the embedding tells no nodes apart
+        labels = torch.zeros_like(labels)
     return Clustering.from_labels(
         graph,
         labels if n_clusters else within_components(graph._adjacency, labels),

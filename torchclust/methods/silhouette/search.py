@@ -35,7 +35,8 @@ def search_k(
     winner, done = coarse[0], 0
     while done < (ahead := min(coarse.index(winner) + patience + 1, len(coarse))):
         winner, done = try_out(coarse[done:ahead]), ahead
-    while step > max(1, RESOLUTION * winner):
+    is_flat = len(curve) > 2 and max(curve.values()) - min(curve.values()) < 1e-6
+    while step > max(1, RESOLUTION * winner) and not is_flat:
         step = -(-step // ZOOM)
         winner = try_out(winner + offset * step for offset in range(1 - ZOOM, ZOOM))
     return best[winner], dict(sorted(curve.items()))

@@ -21,6 +21,7 @@ from torchclust_kernels.scatter import scatter_max
 from torchclust_kernels.sparse import Csr
 
 from .. import regroup
+from ..choose_k import best_n_clusters
 from .centres import Centres
 from .learner import LearningRate, Tuning, Walker, WalkLength, inherit, read_labels, repaired
 
@@ -47,7 +48,7 @@ def hippocluster(
     `details["memberships"]` holds each node's share in up to eight clusters.
 
     Args:
-        n_clusters: By default the number with the highest modularity, which takes about ten fits.
+        n_clusters: By default the number with the highest modularity, which takes several fits.
         walks_per_node: The number of walks, over the number of nodes.
         walk_length: The mean number of nodes in a walk; by default 1.5 times the root of a cluster's mean size.
         batch_size: Walks an update; by default at least three a cluster.
@@ -66,7 +67,7 @@ def hippocluster(
         tuning = Tuning.for_graph(graph.n_nodes, k, learning_rate, walk_length, batch_size, threshold)
         return (*_fit(adjacency, walker, k, n_walks, learning_rate, tuning, refine, seed, progress), tuning)
 
-    chosen, curve = (n_clusters, None) if n_clusters else regroup.best_n_clusters(adjacency, lambda k: fit(k)[0])
+    chosen, curve = (n_clusters, None) if n_clusters else best_n_clusters(adjacency, lambda k: fit(k)[0])
     labels, centres, tuning = fit(chosen)
     result = Clustering.from_labels(
         graph,
