@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test lint
+.PHONY: demo test lint install-check
 
 demo: $(VENV)/.package
 	$(BIN)/torchclust cluster examples/ingredients.tsv
@@ -15,6 +15,14 @@ lint: $(VENV)/.dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+# The last commit, from a git URL and as a wheel, with only the required dependencies and away from the checkout.
+install-check:
+	set -e; place=$$(mktemp -d); trap 'rm -rf $$place' EXIT; cd $$place; cp $(CURDIR)/examples/ingredients.tsv .; \
+	$(PYTHON) -m venv env; env/bin/pip install -q torch==2.13.0 "git+file://$(CURDIR)"; \
+	env/bin/torchclust cluster ingredients.tsv -o from-git.tsv; \
+	env/bin/pip wheel -q --no-deps "git+file://$(CURDIR)"; env/bin/pip install -q --no-deps --force-reinstall *.whl; \
+	env/bin/torchclust cluster ingredients.tsv -o from-wheel.tsv; cmp from-git.tsv from-wheel.tsv
 
 # torch goes in first and pinned, so that nothing else picks its version.
 $(VENV)/.package: pyproject.toml

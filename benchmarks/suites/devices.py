@@ -1,13 +1,23 @@
 """Each method on each device and kernel path of this machine."""
 
+import copy
 import importlib.util
+import os
+import time
+from collections.abc import Callable
+from contextlib import suppress
+from typing import Any
+from unittest import mock
 
+import networkx as nx
 import numpy as np
 import scipy.sparse
 import torch
 
 import torchclust as tc
 from torchclust._table import METHODS
+from torchclust_kernels import dispatch
+from torchclust_kernels.dispatch import choose
 
 from .. import graphs
 from ..cases import ours
@@ -52,6 +62,11 @@ def _cugraph(_run: Runner, name: str, method: str) -> Case:
     return Case(run, run, lambda parts: (parts.sort_values("vertex")["partition"].to_numpy(), {}))
 
 
+def _case(method: str, n_nodes: int) -> tuple[str, dict[str, Any]]:
+    name = graphs.lfr(SMALL[method], 0.1, (15, 30), (10, 15)) if method in SMALL else graphs.lfr(n_nodes)
+    return name, {"n_clusters": len(np.unique(graphs.truth(name)))} if method in GIVEN_K else {}
+
+
 def compare(run: Runner) -> Report:
     paths = _paths()
     n_nodes = ACCELERATOR_NODES if len(paths) > 2 else CPU_NODES
@@ -60,9 +75,7 @@ def compare(run: Runner) -> Report:
         f"LFR with {n_nodes:,} nodes, or the number given. ARI is the agreement with the first path's labels.",
     )
     for method in METHODS:
-        size = SMALL.get(method, n_nodes)
-        name = graphs.lfr(size) if size > 500 else graphs.lfr(size, 0.1, (15, 30), (10, 15))
-        options = {"n_clusters": len(np.unique(graphs.truth(name)))} if method in GIVEN_K else {}
+        name, options = _case(method, n_nodes)
         found = {}
         for title, (device, kernels) in paths.items():
             try:
@@ -71,7 +84,7 @@ def compare(run: Runner) -> Report:
                 print(f"{method} on {title}: {refusal}")
         if method in ("leiden", "louvain") and importlib.util.find_spec("cugraph"):
             found["cuGraph"] = run._replace(device="cuda")(_cugraph, name, method)
-        row = {"method": method, "nodes": size}
+        row = {"method": method, "nodes": SMALL.get(method, n_nodes)}
         for place, (title, measured) in enumerate(found.items()):
             row |= {f"{title}: seconds": measured.seconds, f"{title}: MB": measured.megabytes}
             row |= (
@@ -91,4 +104,51 @@ def compare(run: Runner) -> Report:
     return report
 
 
-PARTS = [compare]
+def _timed(device: str, function: Callable[..., Any], arguments: tuple[Any, ...]) -> float:
+    def moved(value: Any) -> Any:
+        if isinstance(value, tuple):
+            return value._make(map(moved, value)) if hasattr(value, "_make") else value
+        return value.to(device, copy=True) if isinstance(value, torch.Tensor) else value
+
+    times = []
+    for _ in range(2):  # the first call compiles
+        inputs, started = list(map(moved, arguments)), time.perf_counter()
+        function(*inputs)
+        if device != "cpu":
+            torch.accelerator.synchronize()
+        times.append(time.perf_counter() - started)
+    return times[-1]
+
+
+def operations(_run: Runner) -> Report:
+    report = Report("Operations", "Milliseconds for the first call that each operation gets from the methods above.")
+    calls: dict[str, tuple[Any, ...]] = {}
+
+    def recording(reference: Callable[..., Any], device: torch.device) -> tuple[str, Callable[..., Any]]:
+        path, implementation = choose(reference, device)
+
+        def call(*arguments: Any) -> Any:
+            calls.setdefault(reference.__name__, copy.deepcopy(arguments))
+            return implementation(*arguments)
+
+        return path, call
+
+    with mock.patch.object(dispatch, "choose", recording):
+        for method in sorted(METHODS, key=SMALL.__contains__):
+            name, options = _case(method, CPU_NODES)
+            result = tc.cluster(graphs.matrix(name), method, device="cpu", **options)
+        tc.local_cluster(graphs.matrix(name), [[node] for node in range(100)])
+        tc.explain_clusters(result, annotations=dict(enumerate(graphs.truth(name).tolist())))
+        nx.community.louvain_communities(nx.karate_club_graph(), backend="torchclust")
+    for name, arguments in sorted(calls.items()):
+        row: dict[str, Any] = {"operation": name}
+        for title, (device, kernels) in _paths().items():
+            with mock.patch.dict(os.environ, TORCHCLUST_KERNELS=kernels), suppress(TypeError, NotImplementedError):
+                row[title] = 1000 * _timed(
+                    device, choose(dispatch.OPERATIONS[name], torch.device(device))[1], arguments
+                )
+        report.add(row)
+    return report
+
+
+PARTS = [compare, operations]

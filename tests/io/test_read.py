@@ -103,6 +103,11 @@ def test_numbered_formats(file):
         np.testing.assert_array_equal(tc.read_graph(file(content, name)).to_scipy().toarray(), matrix.toarray(), name)
 
 
+@pytest.mark.parametrize("header", ["u,v", "Name,Friend", "protein1,protein2", "SOURCE,TARGET"])
+def test_a_header_above_two_columns_of_names_is_no_edge(file, header):
+    assert tc.read_graph(file(f"{header}\nada,ben\nben,cy\n")).nodes == ["ada", "ben", "cy"]
+
+
 CHAIN = "".join(f"n{node} n{node + 1}\n" for node in range(30))
 
 

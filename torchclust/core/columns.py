@@ -15,6 +15,9 @@ _ENDS = [
 # These are as likely to be nodes as titles.
 _SHORT_ENDS = [("u", "v"), ("i", "j"), ("a", "b"), ("x", "y")]
 _NOUNS = "node|vertex|protein|gene|id|name|user|author|actor|interactor|item|person|character"
+_COMMON_TITLE = re.compile(
+    rf"({_NOUNS}|friend|partner|neighbou?r|contact|first|second|left|right|ego|alter)s?(id|name)?"
+)
 _NUMBERED = re.compile(rf"(.*(?:{_NOUNS})s?)(1|2|a|b|i|j)")
 
 SIMILARITIES = ("weight", "weights", "edgeweight", "combinedscore", "bitscore", "score", "similarity", "strength",
@@ -43,6 +46,10 @@ def find_ends(titles: Sequence[Any], surely_titles: bool = True) -> tuple[int, i
             if noun == other_noun and mark + other_mark in ("12", "ab", "ij"):
                 return index, other_index
     return None
+
+
+def is_common_title(cell: str) -> bool:
+    return _COMMON_TITLE.fullmatch(plain(cell)) is not None
 
 
 def find_column(titles: Sequence[Any], words: Sequence[str], taken: Sequence[int] = ()) -> int | None:

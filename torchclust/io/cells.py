@@ -21,6 +21,7 @@ def encode_names(one: pa.ChunkedArray, other: pa.ChunkedArray) -> tuple[np.ndarr
     names = encoded.chunks[-1].dictionary
     codes = np.concatenate([chunk.indices.to_numpy() for chunk in encoded.chunks])
     del encoded
+    pa.default_memory_pool().release_unused()
     # Codes go by first appearance down `one` and then down `other`; a file is read across.
     first_seen = np.full(len(names), 2 * n_rows)
     for side in (0, 1):

@@ -8,7 +8,7 @@ import numpy as np
 from . import matrix_table
 from .cells import encode_names, parse_weights
 from .edges import Edges, Request
-from .roles import ENOUGH_ROWS, Roles
+from .roles import Roles
 from .source import Source
 from .table import TextTable
 
@@ -52,7 +52,7 @@ def from_table(table: TextTable) -> Edges:
     sources, targets, names = encode_names(*columns)
     if konect and konect[1] == b"bip":
         return _two_mode(Edges(sources, targets, weights, names, lines), source)
-    if table.header_is_open and len(sources) >= ENOUGH_ROWS and weight is None:
+    if table.header_is_open and len(sources) > 3 and weight is None:
         _doubt_first_row(table, sources, targets, names)
     return Edges(sources, targets, weights, names, lines)
 
@@ -69,6 +69,7 @@ def _two_mode(edges: Edges, source: Source) -> Edges:
 def _doubt_first_row(table: TextTable, sources: np.ndarray, targets: np.ndarray, names: list[str]) -> None:
     """Two words that occur nowhere else may be titles that nobody has heard of."""
     is_alone = len(names) > 2 and targets[0] == 1 and min(sources[1:].min(), targets[1:].min()) > 1
+    is_alone = is_alone and len(names) < 2 * len(sources)  # in a list of separate pairs, every name is
     if is_alone and not (names[0].isdecimal() and names[1].isdecimal()):
         table.source.assume(
             f"line {table.sample[0].line} was read as an edge, though {names[0]!r} and {names[1]!r} occur "

@@ -3,6 +3,7 @@
 from typing import Any, Literal
 
 import numpy as np
+import pyarrow
 import torch
 
 from torchclust.core.build import build_graph
@@ -58,6 +59,7 @@ def read_graph(
     request = Request(source, target, weight, transform, header, delimiter, decimal, comments, sheet)
     edges = read_format(format or detect_format(file), file, request)
     file.data = b""
+    pyarrow.default_memory_pool().release_unused()  # or the freed columns would add to the peak that follows
     return graph_of(file, edges, request, combine)
 
 

@@ -73,6 +73,7 @@ def _pairs(source: Source, layout: str | None) -> list[Row]:
         return []
     node, cluster = (find_column(rows[0].cells, titles) for titles in (NODE_TITLES, CLUSTER_TITLES))
     widths = {len(row.cells) for row in rows}
+    cluster = cluster if node is not None or len(widths) == 1 else None  # or a member named "class" would make a header
     if layout == "lines" or (layout is None and cluster is None and _is_cluster_a_line(source, rows, widths)):
         return [Row(line, [name, str(number)]) for number, (line, names) in enumerate(rows) for name in names]
     has_header = cluster is not None or (

@@ -14,7 +14,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.csv
 
-from torchclust.core.columns import DISSIMILARITIES, SIMILARITIES, TIMES, find_column, find_ends, plain
+from torchclust.core.columns import DISSIMILARITIES, SIMILARITIES, TIMES, find_column, find_ends, is_common_title, plain
 from torchclust.core.errors import InputError
 
 from . import limits
@@ -143,6 +143,10 @@ class TextTable:
             return False
         known = {cell for row in below + above for cell in row}
         if (ends := find_ends(cells, surely_titles=False)) and not known & {cells[end] for end in ends}:
+            return True
+        # "u,v" above longer names, or "Name,Friend".
+        are_short = find_ends(cells[:2]) is not None and all(len(name) > 1 for row in below for name in row[:2])
+        if below and not known & set(cells[:2]) and (are_short or all(map(is_common_title, cells[:2]))):
             return True
         if len(cells) > 2 and find_column(cells, SIMILARITIES + DISSIMILARITIES + TIMES, (0, 1)) is not None:
             return not known & set(cells[2:])

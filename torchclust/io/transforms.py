@@ -42,7 +42,8 @@ def similarities(source: Source, edges: Edges, request: Request) -> np.ndarray |
     if transform == "one_minus":
         refuse((values > 1) & is_edge, "is above 1, so one_minus makes it negative: pass transform='inverse'")
     with np.errstate(all="ignore"):
-        return np.where(is_edge, _apply(values, transform, is_edge), 0)
+        values = _apply(values, transform, is_edge)
+    return np.require(values, requirements="W") if is_edge.all() else np.where(is_edge, values, 0)
 
 
 def _apply(values: np.ndarray, transform: str | None, is_edge: np.ndarray) -> np.ndarray:

@@ -4,6 +4,7 @@ import torch
 from torch import Tensor
 
 from torchclust.core.labels import compact, connected_parts
+from torchclust_kernels.coalesce import coalesce
 from torchclust_kernels.components import components
 from torchclust_kernels.contract import contract, sum_columns
 from torchclust_kernels.moves import move_nodes
@@ -101,10 +102,12 @@ def absorb_small(adjacency: Csr, labels: Tensor, least_size: int) -> Tensor:
     """Merge each cluster under `least_size` into the neighbouring cluster that it has most weight to."""
     while True:
         labels, count = compact(labels)
-        ties, clusters = contract(adjacency, labels, count), torch.arange(count, device=labels.device)
-        partners = torch.where(
-            scatter_count(labels, count) < least_size, strongest(ties, ties.values, clusters), clusters
-        )
+        is_small, clusters = scatter_count(labels, count) < least_size, torch.arange(count, device=labels.device)
+        members = is_small[labels].nonzero().squeeze(1)
+        edges = adjacency.take(members)
+        rows, cols = labels[members][edges.rows()], labels[edges.indices]
+        ties = coalesce(rows[rows != cols], cols[rows != cols], edges.values[rows != cols], (count, count))
+        partners = strongest(ties, ties.values, clusters)
         if torch.equal(partners, clusters):
             return labels
         labels = components(clusters, partners, count)[labels]

@@ -101,6 +101,12 @@ def test_a_stream_of_walks_alone_takes_in_and_forgets_nodes():
     assert tc.metrics.nmi(model.clustering(), dict(zip(names, truth, strict=True))) == 1
 
 
+def test_long_walks_need_no_keyword():
+    walks = tc.random_walks(cliques()[0], length=6)
+    plain, named = tc.Hippocluster(4).partial_fit(walks), tc.Hippocluster(4).partial_fit(walks=walks)
+    assert plain.clustering().to_dict() == named.clustering().to_dict() != {}
+
+
 def test_save_and_load_resume_exactly(tmp_path, device):
     graph = nx.relabel_nodes(cliques()[0], {0: ("a", 1), 1: "007", 2: 2.5})
 

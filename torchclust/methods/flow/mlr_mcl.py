@@ -52,15 +52,17 @@ def heavy_edge_matching(adjacency: Csr, _sizes: Tensor, seed: int) -> Tensor:
     n_nodes, rows, cols = adjacency.n_rows, adjacency.rows(), adjacency.indices.long()
     lots = hashed(derive(seed), torch.arange(n_nodes, device=rows.device)) >> 33
     # The same from both ends of an edge, so the best edge of any neighbourhood is always taken.
-    merit = (adjacency.values.view(torch.int32).long() << 30) + (lots[rows] ^ lots[cols])
+    merit = (adjacency.values.view(torch.int32).long() << 30) + (
+        lots.index_select(0, rows) ^ lots.index_select(0, cols)
+    )
     nodes = mates = torch.arange(n_nodes, device=rows.device)
     for _ in range(HANDSHAKES):
         best = scatter_argmax(merit, rows, n_nodes)
         wanted = torch.where(best >= 0, cols[best], nodes)
         mates = torch.where((wanted[wanted] == nodes) & (best >= 0), wanted, mates)
         is_free = mates == nodes
-        free = (is_free[rows] & is_free[cols]).nonzero().squeeze(1)
+        free = (is_free.index_select(0, rows) & is_free.index_select(0, cols)).nonzero().squeeze(1)
         if not len(free):
             break
-        rows, cols, merit = rows[free], cols[free], merit[free]
+        rows, cols, merit = (values.index_select(0, free) for values in (rows, cols, merit))
     return torch.minimum(nodes, mates)

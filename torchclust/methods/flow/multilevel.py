@@ -15,6 +15,7 @@ from torchclust_kernels.random import derive
 from torchclust_kernels.scatter import scatter_sum
 from torchclust_kernels.sparse import Csr
 
+from ..regroup import strengths
 from .matrix import default_loops, walk_matrix
 from .rmcl import PRUNING, REMEDY, settle, without_stragglers
 from .run import FlowRun, RunSettings
@@ -63,7 +64,7 @@ def multilevel_flow(
 def _levels(adjacency: Csr, coarsen: Coarsening, depth: int, seed: int) -> list[Level]:
     """From the graph itself up. A group's loop is all the weight inside it, so walks stay walks."""
     loops, sizes = default_loops(adjacency), torch.ones(adjacency.n_rows, device=adjacency.device)
-    levels = []
+    levels, volumes = [], strengths(adjacency) + loops
     for height in range(depth):
         if adjacency.n_rows <= (SMALL_LEVEL if height else SMALL_GRAPH) or not adjacency.nnz:
             break
@@ -71,10 +72,11 @@ def _levels(adjacency: Csr, coarsen: Coarsening, depth: int, seed: int) -> list[
         if count > (1 - LEAST_SHRINKAGE) * adjacency.n_rows:
             break
         levels.append(Level(walk_matrix(adjacency, loops), parents))
-        groups = parents[adjacency.rows()]
-        inside = adjacency.values * (groups == parents[adjacency.indices])
-        loops = (scatter_sum(loops, parents, count) + scatter_sum(inside, groups, count)).float()
-        adjacency, sizes = contract(adjacency, parents, count), scatter_sum(sizes, parents, count).float()
+        coarse = contract(adjacency, parents, count)
+        # What is inside a group is its members' weight, less what leaves it.
+        volumes = scatter_sum(volumes, parents, count)
+        loops = torch.maximum(volumes - strengths(coarse), scatter_sum(loops, parents, count)).float()
+        adjacency, sizes = coarse, scatter_sum(sizes, parents, count).float()
     return [*levels, Level(walk_matrix(adjacency, loops), None)]
 
 

@@ -1,6 +1,7 @@
 """The layers of one moment, on one list of nodes."""
 
 from collections.abc import Hashable, Mapping
+from numbers import Number
 from typing import Any, NamedTuple
 
 import torch
@@ -56,4 +57,4 @@ def _layer_graphs(data: Any) -> list[Graph]:
 
 
 def _is_edge(item: Any) -> bool:
-    return isinstance(item, tuple | list) and len(item) in (2, 3) and isinstance(item[0], str | int | float)
+    return isinstance(item, tuple | list) and len(item) in (2, 3) and isinstance(item[0], str | Number)

@@ -80,6 +80,8 @@ class Hippocluster:
         """
         if (graph is None) == (walks is None):
             raise InputError("partial_fit takes either a graph or walks=: pass exactly one")
+        if _are_walks(graph):
+            graph, walks = None, graph
         with running("Hippocluster", self._device):
             if walks is None:
                 self._fit_graph(graph, n_batches)
@@ -188,6 +190,13 @@ class Hippocluster:
         )
         centres.owners = pad(centres.owners, (0, 0, 0, 1), value=-1)[taken]
         centres.weights = pad(centres.weights, (0, 0, 0, 1))[taken]
+
+
+def _are_walks(data: Any) -> bool:
+    """Rows of over three nodes cannot be edges, so they need no keyword."""
+    if isinstance(data, np.ndarray) or (isinstance(data, Tensor) and data.layout == torch.strided):
+        return data.ndim == 2 and data.shape[1] > 3 and len(data) not in (2, data.shape[1])
+    return isinstance(data, list) and any(isinstance(row, list | tuple) and len(row) > 3 for row in data)
 
 
 def _storable(name: Any) -> Any:
