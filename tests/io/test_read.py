@@ -158,6 +158,7 @@ ENTITIES = '<?xml version="1.0"?>\n<!DOCTYPE g [<!ENTITY a "aaaa">]><graphml><gr
         ('{"nodes": []}', "JSON"),
         (workbook(one=ROWS, two=ROWS), "pass sheet="),
     ],
+    ids=lambda value: "bytes" if isinstance(value, bytes) else value[:30],  # archives hold the time of day
 )
 def test_a_fault_is_named_with_its_file_and_line(file, content, message):
     with pytest.raises(tc.TorchclustError, match=rf"graph\.txt.*{message}"):

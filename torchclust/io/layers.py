@@ -66,6 +66,8 @@ def read_layers(
     if file.suffix == ".mpx" or b"\n#EDGES\n" in b"\n" + file.text()[: 1 << 24].upper():
         return _read_mpx(file, request, combine)
     table = TextTable(file, request)
+    if not table.sample:
+        raise file.error("has no edges: give a table with an edge on each line")
     roles = table_roles(table)
     at = {
         name: (find_column(table.header, titles) if table.header else None)
@@ -86,7 +88,7 @@ def read_layers(
     weights = similarities(file, Edges(sources, targets, weights, names, lines), request)
     cells, nothing = dict(zip(taken, columns[2:], strict=False)), np.zeros(len(sources), np.int64)
     layer_of, _, layers = encode_names(cells["layer"], cells["layer"]) if "layer" in cells else (nothing, None, [""])
-    times, time_of = _windows(file, cells["time"], window) if "time" in cells and len(sources) else ([0], nothing)
+    times, time_of = _windows(file, cells["time"], window) if "time" in cells else ([0], nothing)
 
     keys = time_of * len(layers) + layer_of
     order = np.argsort(keys, kind="stable")

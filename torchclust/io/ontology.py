@@ -4,12 +4,12 @@ import io
 from collections import defaultdict
 from typing import Any, NamedTuple
 
-from torchclust.core.columns import plain
+from torchclust.core.columns import find_column, plain
 from torchclust.core.errors import require
 
 from .edges import Request
 from .source import Source
-from .table import TextTable
+from .table import TextTable, below_title_lines
 
 RELATIONS = ("is_a", "part_of")
 _TERM_TITLES = ("term", "terms", "go", "goid", "goterm", "termid", "annotation")
@@ -46,7 +46,7 @@ def read_obo(path: Any) -> Ontology:
 def read_annotations(path: Any) -> dict[str, set[str]]:
     """The terms of each name.
 
-    A table's columns after the first are terms, or with titles, attributes such as "role=Admin".
+    A table's columns beside the node's are terms, or with titles, attributes such as "role=Admin".
     """
     source = Source(path)
     first = next((line for _, line in source.lines() if line.strip()), "")
@@ -56,7 +56,11 @@ def read_annotations(path: Any) -> dict[str, set[str]]:
         or (first.count("\t") >= 14 > first.count("\t") - 3 and "\tGO:" in first)
     ):
         return _read_gaf(source)
-    rows = [row.cells for row in TextTable(source, Request(header=False)).rows()]
+    table = below_title_lines(list(TextTable(source, Request(header=False)).rows()), _NODE_TITLES)
+    rows = [row.cells for row in table]
+    node = find_column(rows[0], _NODE_TITLES) if rows else None
+    if node and all(len(row) > node for row in rows):
+        rows = [[row[node], *row[:node], *row[node + 1 :]] for row in rows]
     titles = rows.pop(0) if rows and (plain(rows[0][0]) in _NODE_TITLES or plain(rows[0][-1]) in _TERM_TITLES) else []
     prefixes = ["" if plain(title) in _TERM_TITLES else f"{title}=" for title in titles]
     terms: dict[str, set[str]] = defaultdict(set)

@@ -1,6 +1,7 @@
 """Reading a clustering back, or anyone's labels."""
 
 import json
+import re
 from typing import Any, Literal
 
 from torchclust.core.clustering import Clustering
@@ -12,7 +13,7 @@ from .dialect import Row, is_number
 from .edges import Request
 from .formats import detect_format
 from .source import Source
-from .table import TextTable
+from .table import TextTable, below_title_lines
 from .write import JSON_VERSION
 
 NODE_TITLES = ("node", "id", "name", "vertex", "gene", "protein", "nodeid")
@@ -62,7 +63,7 @@ def _pairs(source: Source, layout: str | None) -> list[Row]:
             from .spreadsheet import as_text_table
 
             request = as_text_table(source, request)
-        elif b"\t" in source.text():
+        elif b"\t" in re.sub(rb'(?m)(^|[,;])"[^"]*"', b"", source.text()):  # a quoted name may hold one
             request = Request(header=False, comments="", delimiter="\t")
         rows = [
             row
@@ -71,6 +72,7 @@ def _pairs(source: Source, layout: str | None) -> list[Row]:
         ]
     if not rows:
         return []
+    rows = below_title_lines(rows, NODE_TITLES, CLUSTER_TITLES)
     node, cluster = (find_column(rows[0].cells, titles) for titles in (NODE_TITLES, CLUSTER_TITLES))
     widths = {len(row.cells) for row in rows}
     cluster = cluster if node is not None or len(widths) == 1 else None  # or a member named "class" would make a header
@@ -83,11 +85,12 @@ def _pairs(source: Source, layout: str | None) -> list[Row]:
         node if node is not None and has_header else int(cluster == 0),
         1 if cluster is None else cluster,
     )
-    for line, cells in rows:
-        if len(cells) <= max(node, cluster):
+    for line, cells in rows[has_header:]:
+        if len(cells) <= max(node, cluster) or not (cells[cluster] and (cells[node] or not line)):
             raise source.error(
-                f"expected a node and its cluster, found {cells!r:.60}: pass layout='lines' for a cluster a line",
-                line,
+                f"expected a node and its cluster, found {cells!r:.60}: mend the line, "
+                "or pass layout='lines' for a cluster a line",
+                line or None,
             )
     return [Row(line, [cells[node], cells[cluster]]) for line, cells in rows[has_header:]]
 

@@ -59,6 +59,10 @@ class Roles(NamedTuple):
         if self.header:
             spoken_for = BOOKKEEPING + SIMILARITIES + DISSIMILARITIES
             others = [column for column in free if plain(self.header[column]) not in spoken_for]
+            if len(others) < 2 and (weight := find_column(self.header, SIMILARITIES[:3])) is not None:
+                raise self.source.error(
+                    f"has no two columns of nodes beside {self.title(weight)}: add one, or pass source= and target="
+                )
             free = others if len(others) > 1 else free
         if len(free) < 2:
             raise self.source.error("an edge list needs two columns of node names: pass delimiter= or format=")

@@ -276,3 +276,14 @@ class TextTable:
                 yield number, line
             elif self._looks_like_edge(line):
                 self._lookalikes.append(number)
+
+
+def below_title_lines(rows: list[Row], *titles: Sequence[str]) -> list[Row]:
+    """The rows from the header on, if one of the first has a column titled with a word of each of `titles`."""
+    for index, row in enumerate(rows[:TITLE_LINES]):
+        if all(find_column(row.cells, words) is not None for words in titles):
+            is_table = all(len(below.cells) == len(row.cells) for below in rows[index:])
+            return (
+                rows[index:] if is_table and all(len(set(above.cells) - {""}) < 2 for above in rows[:index]) else rows
+            )
+    return rows
