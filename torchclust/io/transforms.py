@@ -42,8 +42,8 @@ def similarities(source: Source, edges: Edges, request: Request) -> np.ndarray |
     if transform == "one_minus":
         refuse((values > 1) & is_edge, "is above 1, so one_minus makes it negative: pass transform='inverse'")
     with np.errstate(all="ignore"):
-        values = _apply(values, transform, is_edge)
-    return np.require(values, requirements="W") if is_edge.all() else np.where(is_edge, values, 0)
+        weights = _apply(values, transform, is_edge)
+    return np.require(weights, requirements="W") if is_edge.all() else np.where(is_edge, weights, 0)
 
 
 def _apply(values: np.ndarray, transform: str | None, is_edge: np.ndarray) -> np.ndarray:
