@@ -6,6 +6,7 @@ from scipy.cluster import hierarchy
 
 import torchclust as tc
 from tests.support.graphs import cliques, clusters, partition, weighted
+from torchclust.methods.modularity.auto import SCOUTED_ENTRIES
 
 KARATE = nx.Graph(nx.karate_club_graph().edges)
 # Newman's Table I: the spectral and the greedy method.
@@ -117,3 +118,11 @@ def test_auto_finds_nothing_in_a_random_graph(with_weights):
 def test_auto_finds_structure_that_is_only_in_the_weights():
     truth = np.arange(60) // 15
     assert partition(tc.auto(np.where(truth[:, None] == truth, 5e-9, 1e-9)).labels) == partition(truth)
+
+
+def test_auto_on_graphs_large_enough_to_be_scouted():
+    graph, truth = tc.generators.lfr(30_000, mixing=0.4, max_community=60)
+    noise, _ = tc.generators.planted_partition(30_000, 1, mean_degree=20, mixing=0)
+    assert 2 * min(graph.n_edges, noise.n_edges) > SCOUTED_ENTRIES
+    assert tc.metrics.nmi(tc.auto(graph), truth) > 0.995
+    assert tc.auto(noise).n_clusters == 1
