@@ -76,3 +76,10 @@ def mcl_program(runner: Runner, name: str) -> Measurement:
     for label, line in enumerate(output.read_text().splitlines()):
         labels[list(map(int, line.split()))] = label
     return Measurement(whole.seconds - loading.seconds, whole.megabytes, labels)
+
+
+def recovery(run: Runner, name: str, method: str) -> dict[str, Any]:
+    """The cost of one run with default options, and how well it finds the planted communities."""
+    measured = run(ours, name, method, repeats=1)
+    nmi = tc.metrics.nmi(measured.value[0], graphs.truth(name))
+    return {"seconds": measured.seconds, "MB": measured.megabytes, "NMI": nmi}

@@ -7,7 +7,7 @@ import numpy as np
 import torchclust as tc
 
 from .. import graphs
-from ..cases import mcl_program, ours
+from ..cases import mcl_program, ours, recovery
 from ..report import Report
 from ..runner import Runner
 
@@ -99,15 +99,8 @@ def million(run: Runner) -> Report:
         "`ps_mcl` with default options, on LFR with a million nodes from `tc.generators.lfr`.",
     )
     name = graphs.million()
-    measured = run(ours, name, "ps_mcl", repeats=1)
-    report.add(
-        {
-            "seconds": measured.seconds,
-            "MB": measured.megabytes,
-            "NMI": tc.metrics.nmi(measured.value[0], graphs.truth(name)),
-        }
-    )
-    report.goal("MB", measured.megabytes, "≤", 6000)
+    report.add(row := recovery(run, name, "ps_mcl"))
+    report.goal("MB", row["MB"], "≤", 6000)
     return report
 
 

@@ -16,7 +16,7 @@ import torchclust as tc
 from torchclust.methods.silhouette.search import search_k
 
 from .. import graphs
-from ..cases import ours
+from ..cases import ours, recovery
 from ..labelled import labelled
 from ..report import Report
 from ..runner import Case, Runner
@@ -182,16 +182,9 @@ def parts(run: Runner) -> Report:
 
 def large(run: Runner) -> Report:
     report, name = Report("LFR-100k", "Default options."), graphs.lfr(100_000)
-    measured = run(ours, name, "scd", repeats=1)
-    report.add(
-        {
-            "seconds": measured.seconds,
-            "MB": measured.megabytes,
-            "NMI": tc.metrics.nmi(measured.value[0], graphs.truth(name)),
-        }
-    )
-    report.goal("NMI", report.rows[0]["NMI"], "≥", 0.95)
-    report.goal("MB", measured.megabytes, "≤", 4000)
+    report.add(row := recovery(run, name, "scd"))
+    report.goal("NMI", row["NMI"], "≥", 0.95)
+    report.goal("MB", row["MB"], "≤", 4000)
     return report
 
 

@@ -15,7 +15,7 @@ from torchclust.core.memory import Budget
 from torchclust.methods.spiking.network import Physics, wire
 
 from .. import graphs
-from ..cases import ours
+from ..cases import ours, recovery
 from ..pictures import panels
 from ..report import Report
 from ..runner import Runner
@@ -203,16 +203,9 @@ def large(run: Runner) -> Report:
         Report("10,000 nodes", "LFR with degree 16, communities of 32 and mixing 0.1."),
         graphs.lfr(10_000, 0.1, (32, 32), (16, 16)),
     )
-    measured = run(ours, name, "slp", repeats=1)
-    report.add(
-        {
-            "seconds": measured.seconds,
-            "MB": measured.megabytes,
-            "NMI": tc.metrics.nmi(measured.value[0], graphs.truth(name)),
-        }
-    )
-    report.goal("NMI", report.rows[0]["NMI"], "≥", 0.95)
-    report.goal("MB", measured.megabytes, "≤", 2000)
+    report.add(row := recovery(run, name, "slp"))
+    report.goal("NMI", row["NMI"], "≥", 0.95)
+    report.goal("MB", row["MB"], "≤", 2000)
     return report
 
 

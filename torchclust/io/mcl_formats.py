@@ -48,10 +48,6 @@ class Native(NamedTuple):
     ids: np.ndarray  # ascending; a node's name is its id
 
 
-def is_native(source: Source) -> bool:
-    return b"(mclheader" in source.text()[: 1 << 16]
-
-
 def read_native(source: Source) -> Native:
     """A square matrix in the interchange format: each node, then `neighbour[:weight]`..., then `$`."""
     if source.data.startswith(b"\x12\x34\x56\x79") or source.data.startswith(b"\x79\x56\x34\x12"):
