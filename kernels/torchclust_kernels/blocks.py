@@ -28,7 +28,12 @@ def block_items(device: torch.device, bytes_each: int, most_bytes: int = DEVICE_
     """How many items a block may hold."""
     free = free_device_bytes(device)
     n_bytes = min(most_bytes, CPU_BYTES if free is None else free // 4)
-    return max(1, (n_bytes >> (_halvings.get() or 0)) // max(bytes_each, 1))
+    return max(1, shrunk(n_bytes) // max(bytes_each, 1))
+
+
+def shrunk(n_bytes: int) -> int:
+    """Halved for each time that the device has run out of memory in this attempt."""
+    return n_bytes >> (_halvings.get() or 0)
 
 
 def is_out_of_memory(error: BaseException) -> bool:

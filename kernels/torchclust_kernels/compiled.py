@@ -1,27 +1,35 @@
-"""What every `cpu.py` shares: compilation, zero-copy views and the thread pool.
+"""What every `cpu.py` shares: compilation and zero-copy views."""
 
-Kernels release the GIL and run in blocks on plain threads. That keeps a second OpenMP runtime
-out of the process, is safe under fork, and gives Ctrl-C a turn between blocks.
-"""
-
-import functools
-import os
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor, wait
-from typing import Any, TypeVar
+from contextlib import suppress
+from typing import Any
 
 import numba
 import numpy as np
 import torch
+from numba.core import event
 from torch import Tensor
 
+from . import notices
 from .sparse import Csr
 
 Array = np.ndarray
-R = TypeVar("R")
 
 # Numba checks every signed index for wrap-around; an unsigned one compiles to a bare load.
 unsigned: Any = np.uint64
+
+
+class _Announcer(event.Listener):
+    def on_start(self, _event: Any) -> None:
+        with suppress(IndexError):
+            while True:  # several threads may be here
+                notices.before_compiling.pop()()
+
+    def on_end(self, _event: Any) -> None:
+        pass
+
+
+event.register("numba:compile", _Announcer())
 
 
 def jit(function: Callable[..., Any], **extra: Any) -> Callable[..., Any]:
@@ -50,56 +58,3 @@ def view(tensor: Tensor, dtype: torch.dtype | None = None) -> Array:
 def views(matrix: Csr) -> tuple[Array, Array, Array]:
     """Row offsets, unsigned columns and values."""
     return view(matrix.indptr), view(matrix.indices).view(np.uint32), view(matrix.values)
-
-
-@functools.lru_cache(maxsize=4)
-def _pool(_process: int, helpers: int) -> ThreadPoolExecutor:
-    # Keyed by process, because threads do not survive a fork.
-    return ThreadPoolExecutor(helpers, thread_name_prefix="torchclust")
-
-
-def map_blocks(
-    work: Callable[..., R],
-    total: int,
-    size: int,
-    scratch: Callable[[], tuple[Any, ...]] = tuple,
-    calls_torch: bool = False,
-) -> list[R]:
-    """`work(start, stop, *scratch())` over `range(total)` in blocks; one scratch a thread.
-
-    With `calls_torch`, torch is held to one thread meanwhile, so that the two pools do not compete.
-    """
-    pending = iter(range(0, total, size))
-    results: dict[int, R] = {}
-
-    def drain() -> None:
-        try:
-            buffers = None
-            if calls_torch:
-                torch.set_num_threads(1)
-            for start in pending:
-                buffers = scratch() if buffers is None else buffers
-                results[start] = work(start, min(start + size, total), *buffers)
-        finally:
-            for _ in pending:  # after a failure or Ctrl-C, the other threads find nothing left
-                pass
-
-    threads = torch.get_num_threads()
-    n_helpers = min(threads, -(-total // size)) - 1
-    helpers = [_pool(os.getpid(), threads - 1).submit(drain) for _ in range(n_helpers)]
-    try:
-        drain()
-    finally:
-        started = [helper for helper in helpers if not helper.cancel()]
-        wait(started)
-        if calls_torch:
-            torch.set_num_threads(threads)
-    for helper in started:
-        helper.result()
-    return [results[start] for start in sorted(results)]
-
-
-def block_rows(n_rows: int, work: int, smallest: int = 1 << 15) -> int:
-    """Rows a block: several blocks a thread for balance, each worth waking a thread for."""
-    n_blocks = max(1, min(work // smallest, max(8 * torch.get_num_threads(), work >> 20)))
-    return max(1, -(-n_rows // n_blocks))

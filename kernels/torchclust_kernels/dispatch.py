@@ -28,6 +28,7 @@ Function = Callable[..., Any]
 MODES = ("auto", "reference", "triton")
 OPERATIONS: dict[str, Function] = {}
 _recorders: ContextVar[tuple[dict[str, str], ...]] = ContextVar("recorders", default=())
+_allowance: ContextVar[float] = ContextVar("allowance", default=0.0)
 _faults: dict[tuple[str, str], str | None] = {}
 
 
@@ -49,6 +50,27 @@ def recording() -> Iterator[dict[str, str]]:
         yield used
     finally:
         _recorders.reset(token)
+
+
+@contextmanager
+def compiling_after(work: float) -> Iterator[None]:
+    """Leave Numba alone until the block has reported this much work to `spend`.
+
+    Until then an operation takes its `uncompiled.py` if it has one, and else the torch path.
+    """
+    token = _allowance.set(work)
+    try:
+        yield
+    finally:
+        _allowance.reset(token)
+
+
+def spend(work: float) -> bool:
+    """Report work that is about to be done. True if that brings Numba in."""
+    if _allowance.get() <= 0:
+        return False
+    _allowance.set(_allowance.get() - work)
+    return _allowance.get() <= 0
 
 
 @functools.cache
@@ -109,8 +131,9 @@ def choose(reference: Function, device: torch.device) -> tuple[str, Function]:
     """The name of the path, and its function."""
     if wants_triton(device) and has_triton_kernel(reference) and triton_fault(reference, device) is None:
         return "triton", getattr(_load(_sibling(reference, "gpu")), reference.__name__)
-    if mode() == "auto" and device.type == "cpu" and _defines(_sibling(reference, "cpu"), reference.__name__):
-        return "numba", getattr(_load(_sibling(reference, "cpu")), reference.__name__)
+    path, module = ("scipy", "uncompiled") if _allowance.get() > 0 else ("numba", "cpu")
+    if mode() == "auto" and device.type == "cpu" and _defines(_sibling(reference, module), reference.__name__):
+        return path, getattr(_load(_sibling(reference, module)), reference.__name__)
     return "torch", reference
 
 

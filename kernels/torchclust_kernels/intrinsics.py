@@ -29,18 +29,33 @@ def prefetch(_context: Any, array: Any, index: Any) -> Any:
     return numba.void(array, numba.int64), emit
 
 
+def _run_beside(context: Any, builder: Any, signature: Any, args: Any) -> tuple[Any, Any]:
+    """64 integers of an array from an index on, and the third argument as many times."""
+    vector = ir.VectorType(args[2].type, MASK_WIDTH)
+    address = builder.bitcast(_address(context, builder, signature, args), vector.as_pointer())
+    first = builder.insert_element(vector(ir.Undefined), args[2], ir.IntType(32)(0))
+    repeated = builder.shuffle_vector(first, first, ir.VectorType(ir.IntType(32), MASK_WIDTH)(None))
+    return builder.load(address, align=1), repeated
+
+
 @intrinsic
 def mask_at_least(_context: Any, array: Any, index: Any, level: Any) -> Any:
     """Bit i says whether the signed integer `array[index + i]` reaches `level`, for 64 of them."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        vector = ir.VectorType(args[2].type, MASK_WIDTH)
-        values = builder.load(
-            builder.bitcast(_address(context, builder, signature, args), vector.as_pointer()), align=4
-        )
-        first = builder.insert_element(vector(ir.Undefined), args[2], ir.IntType(32)(0))
-        levels = builder.shuffle_vector(first, first, ir.VectorType(ir.IntType(32), MASK_WIDTH)(None))
+        values, levels = _run_beside(context, builder, signature, args)
         return builder.bitcast(builder.icmp_signed(">=", values, levels), ir.IntType(MASK_WIDTH))
+
+    return numba.uint64(array, numba.int64, array.dtype), emit
+
+
+@intrinsic
+def mask_with_bit(_context: Any, array: Any, index: Any, bit: Any) -> Any:
+    """Bit i says whether `array[index + i] & bit` is set, for 64 of them."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        values, bits = _run_beside(context, builder, signature, args)
+        return builder.bitcast(builder.icmp_unsigned("==", builder.and_(values, bits), bits), ir.IntType(MASK_WIDTH))
 
     return numba.uint64(array, numba.int64, array.dtype), emit
 

@@ -60,6 +60,11 @@ class Csr(NamedTuple):
         _, entries = ranges(starts, lengths)
         return Csr(offsets(lengths), self.indices[entries], self.values[entries], self.n_cols)
 
+    def among(self, nodes: Tensor, rows: Tensor | None = None) -> "Csr":
+        """The rows of these nodes, or of `rows` among them, whose columns become places in `nodes`."""
+        part = self.take(nodes if rows is None else rows)
+        return Csr(part.indptr, places_in(nodes, self.n_cols).index_select(0, part.indices), part.values, len(nodes))
+
     def keep(self, mask: Tensor) -> "Csr":
         """The entries where `mask` is true."""
         kept = mask.nonzero().squeeze(1)
@@ -82,6 +87,22 @@ def stack(blocks: Sequence[Csr]) -> Csr:
         torch.cat([block.values for block in blocks]),
         blocks[0].n_cols,
     )
+
+
+def block_diagonal(blocks: Sequence[Csr]) -> Csr:
+    """Several matrices, each under and to the right of the last."""
+    whole, entry, column = stack(blocks), 0, 0
+    for block in blocks:
+        if column:  # then `stack` has made a copy
+            whole.indices[entry : entry + block.nnz].add_(column)
+        entry, column = entry + block.nnz, column + block.n_cols
+    return whole._replace(n_cols=column)
+
+
+def places_in(items: Tensor, size: int) -> Tensor:
+    """For each number under `size`, its place among the distinct `items` as int32; 0 if it has none."""
+    places = torch.arange(len(items), dtype=torch.int32, device=items.device)
+    return places.new_zeros(size).scatter_(0, items, places)
 
 
 def offsets(lengths: Tensor) -> Tensor:

@@ -1,27 +1,11 @@
 import numpy as np
 import pytest
 
+from tests.support.flows import by_definition
 from tests.support.graphs import dense, random_adjacency
 from torchclust.methods.flow.matrix import transition_matrix
 from torchclust_kernels.expand import Pruning, TooManyEntries, expand_inflate
 from torchclust_kernels.expand.contract import GRADE_SHIFT
-
-
-def by_definition(matrix, inflation, rule):
-    """One round on dense rows."""
-    rows = []
-    for sums in matrix @ matrix:
-        ordered = np.sort(sums)[::-1]
-        kept = sums >= rule.threshold
-        if kept.sum() < rule.recover and sums[kept].sum() < rule.recover_mass:
-            kept = sums >= ordered[rule.recover - 1]
-        elif kept.sum() > rule.select:
-            kept = sums >= ordered[rule.select - 1]
-            if kept.sum() < rule.recover and sums[kept].sum() < rule.recover_mass:
-                kept = sums >= max(ordered[rule.recover - 1], rule.threshold)
-        inflated = (sums * kept) ** inflation
-        rows.append(inflated / inflated.sum())
-    return np.array(rows)
 
 
 @pytest.mark.parametrize("rule", [Pruning(0, 500, 0, 0), Pruning(0.02137, 30, 9, 0.8), Pruning(0.001, 6, 14, 0.6)])
@@ -35,9 +19,10 @@ def test_matches_the_dense_definition(device, rule, density):
     assert (np.diff(grades)[np.diff(result.rows().numpy()) == 0] <= 0).all()
 
 
-def test_all_paths_skip_the_same_products(device, monkeypatch):
+@pytest.mark.parametrize("diffuse", [0, 0.1])
+def test_all_paths_skip_the_same_products(device, monkeypatch, diffuse):
     flow = transition_matrix(random_adjacency(300, 0.1))
-    rule = Pruning(1e-4, 100, 120, 0.9, skip=2e-3, floor=1e-3)
+    rule = Pruning(1e-4, 100, 120, 0.9, skip=2e-3, floor=1e-3, diffuse=diffuse)
     result, chaos = expand_inflate(flow.to(device), flow.to(device), 2, rule, 10**9, 10**8)
     monkeypatch.setenv("TORCHCLUST_KERNELS", "reference")
     expected, expected_chaos = expand_inflate(flow, flow, 2, rule, 10**9, 10**8)

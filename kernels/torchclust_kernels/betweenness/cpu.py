@@ -2,8 +2,9 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from ..compiled import Array, jit, map_blocks, unsigned, view
+from ..compiled import Array, jit, unsigned, view
 from ..sparse import Csr
+from ..threads import map_blocks
 
 ONE = unsigned(1)
 UNSEEN = np.uint32(2**32 - 1)

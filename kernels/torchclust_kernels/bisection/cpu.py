@@ -2,8 +2,9 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from ..compiled import Array, jit, map_blocks, view, views
+from ..compiled import Array, jit, view, views
 from ..sparse import Csr
+from ..threads import map_blocks
 from .reference import PATIENCE, TOLERANCE
 
 

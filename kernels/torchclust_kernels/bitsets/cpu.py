@@ -2,8 +2,9 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from ..compiled import Array, block_rows, jit, map_blocks, view
+from ..compiled import Array, jit, view
 from ..intrinsics import bit_count
+from ..threads import block_rows, map_blocks
 
 
 @jit

@@ -2,8 +2,9 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from ..compiled import Array, block_rows, jit, map_blocks, unsigned, view
+from ..compiled import Array, jit, unsigned, view
 from ..intrinsics import prefetch
+from ..threads import block_rows, map_blocks
 
 
 @jit

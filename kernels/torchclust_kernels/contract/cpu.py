@@ -2,9 +2,10 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from ..compiled import Array, block_rows, jit, map_blocks, unsigned, view, views
+from ..compiled import Array, jit, unsigned, view, views
 from ..intrinsics import prefetch
 from ..sparse import Csr
+from ..threads import block_rows, map_blocks
 
 
 @jit

@@ -21,6 +21,9 @@ class Pruning(NamedTuple):
     skip: float = 0.0  # products under skip · Σa² (a: the left row) are never formed
     floor: float = 0.0  # inflated entries under this share of the row's largest are dropped first
     normalise: bool = True  # False keeps the pruned sums as they are, without inflation
+    # A row's products are about (Σa²)², so in a diffuse row the bound would cut into the bulk of them.
+    # Where Σa² is under this, the bound shrinks in proportion.
+    diffuse: float = 0.0
 
     @property
     def scale(self) -> float:

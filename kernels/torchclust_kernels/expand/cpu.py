@@ -4,15 +4,15 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from ..compiled import Array, block_rows, jit, map_blocks, views
+from ..compiled import Array, jit, views
 from ..intrinsics import MASK_WIDTH
 from ..sparse import Csr
+from ..threads import block_rows, map_blocks
 from .contract import Pruning, TooManyEntries
-from .cpu_prune import RADIX, inflate, keep, prune, store_descending
-from .cpu_sum import add_products, collect_by_replay, collect_by_scan, plan, row_tops
+from .cpu_prune import RADIX, inflate, keep, largest, prune, store_descending
+from .cpu_sum import SCAN_BYTES, add_products, collect_by_replay, collect_by_scan, plan, row_tops
 
 OUTPUT_ENTRIES = 1 << 20
-SCAN_BYTES = 128  # scanning this much of the sums costs about as much as replaying one product
 
 
 @jit
@@ -29,7 +29,7 @@ def _expand_rows(
 ) -> tuple[int, int]:
     """Work until `stop` or until the output buffer may overflow: the next row, and the entries written."""
     indptr, middles, weights = left
-    inflation, skip, share, scale, normalise = settings
+    inflation, skip, diffuse, share, scale, normalise = settings
     sums, counts, columns, values, histogram, out_columns, out_values = scratch
     written = 0
     for row in range(start, stop):
@@ -45,16 +45,14 @@ def _expand_rows(
             lengths[row], chaos[row] = 1, 0
             written += 1
             continue
-        n_products = plan(row_middles, row_weights, right, skip, counts)
+        n_products = plan(row_middles, row_weights, right, skip, diffuse, counts)
         large = add_products(row_middles, row_weights, counts, right, scale, sums)
         level = 1 + np.int64(0.99 * share * large)
         if n_products * SCAN_BYTES > len(sums) * sums.itemsize:
             count = collect_by_scan(sums, scale, level, columns, values)
         else:
             count = collect_by_replay(row_middles, counts, right, sums, scale, level, columns, values)
-        peak = np.float32(0)
-        for entry in range(count):
-            peak = max(peak, values[entry])
+        peak = largest(values[:count])
         count = keep(columns, values, count, peak * np.float32(share))
         count, square = prune(columns, values, count, rule, histogram)
         chaos[row] = (peak - square) * count
@@ -75,6 +73,7 @@ def expand_inflate(
     settings = (
         float(inflation),
         float(pruning.skip),
+        float(pruning.diffuse),
         pruning.least_share(inflation),
         pruning.scale,
         float(pruning.normalise),

@@ -1,5 +1,7 @@
 """Pruning, inflating and ordering one row of sums."""
 
+import math
+
 import numpy as np
 
 from ..compiled import Array, jit, jit_vectorised, unsigned
@@ -7,6 +9,9 @@ from .contract import GRADE_SHIFT
 
 RADIX = 2048
 SHORT_ROW = 12  # up to here an insertion sort beats a counting sort
+F = np.float32
+LN_2 = math.log(2)
+HALF_ROOT_TWO = int(F(0.5**0.5).view(np.int32))
 
 
 @jit_vectorised
@@ -70,19 +75,52 @@ def prune(columns: Array, values: Array, count: int, rule: tuple[float, ...], hi
     return count, square
 
 
+@jit
+def _raise(values: Array, to_share: float, inflation: float) -> None:
+    """(value * to_share) ** inflation, to float32's precision. Unlike a call of `pow`, it fills vector lanes."""
+    for entry in range(len(values)):
+        bits = np.float32(values[entry] * to_share).view(np.int32)
+        octave = np.int32(np.int32(bits - HALF_ROOT_TWO) >> 23)
+        rest = np.int32(bits - np.int32(octave << 23)).view(np.float32)  # within a factor of √2 from 1
+        ratio = (rest - F(1)) / (rest + F(1))
+        square = ratio * ratio
+        series = F(1) + square * (F(1 / 3) + square * (F(1 / 5) + square * (F(1 / 7) + square * F(1 / 9))))
+        power = (np.float64(octave) + np.float64(ratio * series) * (2 / LN_2)) * inflation
+        whole = np.rint(power)
+        x = F((power - whole) * LN_2)
+        tail = F(1 / 24) + x * (F(1 / 120) + x * (F(1 / 720) + x * F(1 / 5040)))
+        growth = F(1) + x * (F(1) + x * (F(1 / 2) + x * (F(1 / 6) + x * tail)))
+        values[entry] = growth * np.int32((np.int32(whole) + 127) << 23).view(np.float32)
+
+
 @jit_vectorised
-def inflate(values: Array, peak: float, inflation: float) -> None:
-    total, to_share = 0.0, np.float32(1 / peak)
-    if inflation == 2:
-        for entry in range(len(values)):
-            values[entry] = (values[entry] * to_share) * (values[entry] * to_share)
-    else:
-        for entry in range(len(values)):
-            values[entry] = (values[entry] * to_share) ** np.float32(inflation)
+def _normalise(values: Array) -> None:
+    total = 0.0
     for entry in range(len(values)):
         total += values[entry]
     for entry in range(len(values)):
         values[entry] *= 1 / total
+
+
+@jit
+def inflate(values: Array, peak: float, inflation: float) -> None:
+    """No value may be under `SMALLEST_SHARE` of the peak afterwards."""
+    to_share = np.float32(1 / peak)
+    if inflation == 2:
+        for entry in range(len(values)):
+            values[entry] = (values[entry] * to_share) * (values[entry] * to_share)
+    else:
+        _raise(values, to_share, inflation)
+    _normalise(values)
+
+
+@jit
+def largest(values: Array) -> float:
+    """Of floats that are at least 0, which are ordered as their bits are."""
+    bits, top = values.view(np.int32), np.int32(0)
+    for entry in range(len(bits)):
+        top = max(top, bits[entry])
+    return np.int32(top).view(np.float32)
 
 
 @jit

@@ -9,6 +9,7 @@ from .contract import BOUND_CAP, GRADE_MASK
 ONE = unsigned(1)
 LOOKAHEAD = 6  # left entries between asking for a right row and reading it
 LINE = 16  # values in a cache line
+SCAN_BYTES = 128  # scanning this much of the sums costs about as much as replaying one product
 
 
 @jit
@@ -19,7 +20,15 @@ def row_tops(indptr: Array, values: Array, tops: Array) -> None:
 
 
 @jit
-def plan(middles: Array, weights: Array, right: tuple[Array, ...], skip: float, counts: Array) -> int:
+def product_bound(square: float, largest: float, skip: float, diffuse: float) -> float:
+    """For a left row with this sum of squares and this largest product."""
+    if square < diffuse:
+        square *= square / diffuse
+    return min(np.float32(skip) * np.float32(square), np.float32(BOUND_CAP) * largest)
+
+
+@jit
+def plan(middles: Array, weights: Array, right: tuple[Array, ...], skip: float, diffuse: float, counts: Array) -> int:
     """How many products each left entry forms, and their total."""
     indptr, columns, values, tops = right
     square, largest, total = 0.0, np.float32(0), 0
@@ -27,7 +36,7 @@ def plan(middles: Array, weights: Array, right: tuple[Array, ...], skip: float, 
         prefetch(indptr, middles[entry])
         square += weights[entry] * weights[entry]
         largest = max(largest, weights[entry] * tops[middles[entry]])
-    bound = min(np.float32(skip) * np.float32(square), np.float32(BOUND_CAP) * largest)
+    bound = product_bound(square, largest, skip, diffuse)
     for entry in range(len(middles)):
         ahead = min(entry + LOOKAHEAD, len(middles) - 1)
         if 2 * weights[ahead] * tops[middles[ahead]] >= bound:

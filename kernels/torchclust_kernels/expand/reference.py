@@ -44,7 +44,7 @@ def in_blocks(
     budget = block_items(left.device, BYTES_PER_PRODUCT, work_bytes)
     blocks, chaos, pending = [], [], []
     entries = rows_done = rows_summed = 0
-    for part, counts in _planned_blocks(left, right, pruning.skip, budget):
+    for part, counts in _planned_blocks(left, right, pruning, budget):
         pending.append(summation(part, counts))
         rows_summed += part.n_rows
         if 4 * sum(sums.nnz for sums in pending) < budget and rows_summed < left.n_rows:
@@ -58,9 +58,9 @@ def in_blocks(
     return stack(blocks)._replace(n_cols=right.n_cols), torch.cat(chaos)
 
 
-def _planned_blocks(left: Csr, right: Csr, skip: float, budget: int) -> Iterator[tuple[Csr, Tensor]]:
+def _planned_blocks(left: Csr, right: Csr, pruning: Pruning, budget: int) -> Iterator[tuple[Csr, Tensor]]:
     """Runs of rows with about `budget` products, and how many products each left entry forms."""
-    if skip:
+    if skip := pruning.skip:
         grades = descending_keys(right.rows(), right.values) >> GRADE_SHIFT
         tops = _row_tops(right)
     for start, stop in balanced_blocks(left.indptr, budget):
@@ -69,6 +69,8 @@ def _planned_blocks(left: Csr, right: Csr, skip: float, budget: int) -> Iterator
             rows, values, top = part.rows(), part.values, tops.index_select(0, part.indices)
             largest = scatter_max(values * top, rows, part.n_rows)
             square = scatter_sum(values * values, rows, part.n_rows).float()
+            if pruning.diffuse:
+                square *= (square / pruning.diffuse).clamp_(max=1)
             least = (torch.minimum(skip * square, BOUND_CAP * largest)[rows] / values).clamp(max=2)
             part = part.keep(is_used := 2 * top > least)
             wanted = descending_keys(part.indices.long(), least[is_used]) >> GRADE_SHIFT

@@ -3,8 +3,8 @@
 import torch
 from torch import Tensor
 
-from ..scatter.reference import scatter_max, scatter_sum
-from ..sparse import Csr, offsets
+from ..scatter.reference import scatter_max
+from ..sparse import Csr, offsets, wide_float
 from .contract import Pruning
 
 
@@ -20,7 +20,7 @@ def descending(matrix: Csr) -> Csr:
 
 
 def _row_sums(matrix: Csr, values: Tensor) -> Tensor:
-    """Sums of values in [0, 1] whose rows add up to about 1 at most, exact in any order."""
+    """Sums of values in [0, 1], exact in any order. The running total may wrap, but no row's own."""
     running = offsets((values * 2.0**40).long())[matrix.indptr]
     return (running[1:] - running[:-1]).float() / 2.0**40
 
@@ -54,7 +54,15 @@ def prune_inflate(sums: Csr, inflation: float, pruning: Pruning) -> tuple[Csr, T
     chaos = spread * kept.lengths()
     if not pruning.normalise:
         return kept, chaos
+    return inflated(kept, peak, inflation), chaos
+
+
+def inflated(kept: Csr, peak: Tensor, inflation: float) -> Csr:
+    """Each row raised to the power, and summing to 1. `peak` has the rows' largest values."""
     rows = kept.rows()
-    inflated = (kept.values / peak[rows]) ** inflation
-    inflated = (inflated / scatter_sum(inflated, rows, n_rows)[rows]).float()
-    return kept.with_values(inflated), chaos
+    shares = kept.values / peak.index_select(0, rows)
+    if inflation == 2:
+        shares = shares.square_()
+    else:  # A float32 power rounds differently in a vector and at the end of a thread's range, which breaks ties.
+        shares = shares.to(wide_float(kept.device)).log_().mul_(inflation).exp_().float()
+    return kept.with_values(shares.div_(_row_sums(kept, shares).index_select(0, rows)))

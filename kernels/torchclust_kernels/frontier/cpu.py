@@ -4,9 +4,10 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from ..compiled import Array, block_rows, jit, map_blocks, unsigned, views
+from ..compiled import Array, jit, unsigned, views
 from ..intrinsics import prefetch
 from ..sparse import Csr
+from ..threads import block_rows, map_blocks
 
 
 @jit

@@ -2,8 +2,9 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from ..compiled import Array, block_rows, jit, map_blocks, unsigned, view, views
+from ..compiled import Array, jit, unsigned, view, views
 from ..sparse import Csr
+from ..threads import block_rows, map_blocks
 
 
 @jit

@@ -2,8 +2,9 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from ..compiled import Array, block_rows, jit, jit_vectorised, map_blocks, unsigned, view, views
+from ..compiled import Array, jit, jit_vectorised, unsigned, view, views
 from ..sparse import Csr
+from ..threads import block_rows, map_blocks
 from .reference import EXHAUSTED, LIFT
 
 

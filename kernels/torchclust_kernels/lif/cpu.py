@@ -4,7 +4,8 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from ..compiled import Array, block_rows, jit, map_blocks, view, views
+from ..compiled import Array, jit, view, views
+from ..threads import block_rows, map_blocks
 from .contract import Network, TooManySpikes
 
 

@@ -4,12 +4,13 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from ..compiled import Array, block_rows, jit, map_blocks, unsigned, view, views
+from ..compiled import Array, jit, unsigned, view, views
 from ..contract.cpu import group_members, narrow_labels, tally
 from ..intrinsics import prefetch
 from ..random import derive
 from ..random_cpu import hashed
 from ..sparse import Csr
+from ..threads import block_rows, map_blocks
 from .reference import TOLERANCE
 
 VISITS_A_CALL = 1 << 20  # Ctrl-C gets its turn between calls

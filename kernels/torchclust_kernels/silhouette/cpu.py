@@ -4,7 +4,8 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from ..compiled import Array, jit_vectorised, map_blocks, view
+from ..compiled import Array, jit_vectorised, view
+from ..threads import map_blocks
 from .reference import NOISE, cluster_sizes, from_sums
 
 QUERIES, POINTS = 128, 2048  # a tile

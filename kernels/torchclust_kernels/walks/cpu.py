@@ -2,9 +2,10 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from ..compiled import Array, block_rows, jit, map_blocks, unsigned, view
+from ..compiled import Array, jit, unsigned, view
 from ..intrinsics import prefetch
 from ..random_cpu import hashed
+from ..threads import block_rows, map_blocks
 from .alias import COIN, WalkTable
 
 ABREAST = 64  # walks that step together, so that their cache misses overlap

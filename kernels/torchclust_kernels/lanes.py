@@ -1,0 +1,146 @@
+"""Vectors of 32-bit numbers for Numba kernels.
+
+They are LLVM's generic vectors, which it lowers to whatever the processor has: one AVX-512 register,
+two of AVX2, four of NEON, or plain scalars.
+"""
+
+from collections.abc import Callable
+from typing import Any
+
+import numba
+from llvmlite import ir
+from numba.core import cgutils
+from numba.extending import intrinsic, models, register_model
+
+LANES = 16
+_WORD = ir.IntType(32)
+
+
+class Vector(numba.types.Type):
+    def __init__(self, element: Any) -> None:
+        self.element = element
+        super().__init__(f"Vector({element})")
+
+
+@register_model(Vector)
+class _VectorModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, vector: Vector) -> None:
+        element = manager.lookup(vector.element).get_value_type()
+        super().__init__(manager, vector, ir.VectorType(element, LANES))
+
+
+INTS, FLOATS = Vector(numba.int32), Vector(numba.float32)
+
+
+def _pointer(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+    data = context.make_array(signature.args[0])(context, builder, args[0]).data
+    vector = context.get_value_type(Vector(signature.args[0].dtype))
+    return builder.gep(builder.bitcast(data, vector.as_pointer()), [args[1]])
+
+
+def _spread(builder: Any, value: Any, count: int = LANES) -> Any:
+    first = builder.insert_element(ir.VectorType(value.type, count)(ir.Undefined), value, _WORD(0))
+    return builder.shuffle_vector(first, first, ir.VectorType(_WORD, count)(None))
+
+
+def _rounded_product(builder: Any, floats: Any, value: Any) -> Any:
+    """One instruction for every width, so that a product does not depend on the way that it was formed."""
+    count, kind = floats.type.count, ir.FunctionType(floats.type, [floats.type] * 3)
+    multiply_add = cgutils.get_or_insert_function(builder.module, kind, f"llvm.fmuladd.v{count}f32")
+    terms = floats, _spread(builder, value, count), _spread(builder, ir.FloatType()(0.5), count)
+    return builder.fptosi(builder.call(multiply_add, terms), ir.VectorType(_WORD, count))
+
+
+def _on_values(emit: Callable[..., Any]) -> Callable[..., Any]:
+    return lambda _context, builder, _signature, args: emit(builder, *args)
+
+
+@intrinsic
+def load(_context: Any, array: Any, index: Any) -> Any:
+    """Vector number `index` of a flat array."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.load(_pointer(context, builder, signature, args), align=4)
+
+    return Vector(array.dtype)(array, numba.uint64), emit
+
+
+@intrinsic
+def store(_context: Any, array: Any, index: Any, vector: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        builder.store(args[2], _pointer(context, builder, signature, args), align=4)
+        return context.get_dummy_value()
+
+    return numba.void(array, numba.uint64, Vector(array.dtype)), emit
+
+
+@intrinsic
+def spread(_context: Any, value: Any) -> Any:
+    """An int32 or a float32 in every lane."""
+    return Vector(value)(value), _on_values(_spread)
+
+
+@intrinsic
+def rounded_product(_context: Any, factors: Any, value: Any) -> Any:
+    """The integers nearest to `factors * value`, which are at least 0."""
+    return INTS(FLOATS, numba.float32), _on_values(_rounded_product)
+
+
+@intrinsic(prefer_literal=True)
+def scatter_products(_context: Any, sums: Any, columns: Any, values: Any, entry: Any, factor: Any, count: Any) -> Any:
+    """`sums[columns[e]] += round(values[e] * factor)` for a constant `count` of entries from `entry` on."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        to, indices, floats = (context.make_array(signature.args[i])(context, builder, args[i]).data for i in range(3))
+        run = builder.bitcast(builder.gep(floats, [args[3]]), ir.VectorType(ir.FloatType(), length).as_pointer())
+        products = _rounded_product(builder, builder.load(run, align=4), args[4])
+        found = [builder.load(builder.gep(builder.gep(indices, [args[3]]), [_WORD(i)])) for i in range(length)]
+        for lane, column in enumerate(found):
+            cell = builder.gep(to, [builder.zext(column, ir.IntType(64))])
+            builder.store(builder.add(builder.load(cell), builder.extract_element(products, _WORD(lane))), cell)
+        return context.get_dummy_value()
+
+    length = count.literal_value
+    return numba.void(sums, columns, values, numba.uint64, numba.float32, count), emit
+
+
+@intrinsic
+def add(_context: Any, one: Any, other: Any) -> Any:
+    def emit(builder: Any, *terms: Any) -> Any:
+        return builder.fadd(*terms) if one == FLOATS else builder.add(*terms)
+
+    return one(one, one), _on_values(emit)
+
+
+@intrinsic
+def to_floats(_context: Any, values: Any) -> Any:
+    return FLOATS(INTS), _on_values(lambda builder, ints: builder.sitofp(ints, ir.VectorType(ir.FloatType(), LANES)))
+
+
+@intrinsic
+def maximum(_context: Any, one: Any, other: Any) -> Any:
+    def emit(builder: Any, one: Any, other: Any) -> Any:
+        return builder.select(builder.icmp_signed(">", one, other), one, other)
+
+    return INTS(INTS, INTS), _on_values(emit)
+
+
+@intrinsic
+def where_at_least(_context: Any, values: Any, levels: Any, chosen: Any) -> Any:
+    """`chosen` in the lanes where the value reaches the level, and 0 in the others."""
+
+    def emit(builder: Any, values: Any, levels: Any, chosen: Any) -> Any:
+        return builder.select(builder.icmp_signed(">=", values, levels), chosen, chosen.type(None))
+
+    return INTS(INTS, INTS, INTS), _on_values(emit)
+
+
+@intrinsic
+def lanes_at_least(_context: Any, values: Any, levels: Any) -> Any:
+    """Bit i says whether the value in lane i reaches its level."""
+
+    def emit(builder: Any, values: Any, levels: Any) -> Any:
+        bits = builder.bitcast(builder.icmp_signed(">=", values, levels), ir.IntType(LANES))
+        return builder.zext(bits, ir.IntType(64))
+
+    return numba.uint64(INTS, INTS), _on_values(emit)

@@ -1,0 +1,84 @@
+"""The flow as both ways of summing read it: by rows alone, and by panels."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..compiled import Array, jit, unsigned
+from ..expand.contract import GRADE_MASK
+from ..expand.cpu_prune import largest, store_descending
+from ..expand.cpu_sum import product_bound
+from ..intrinsics import prefetch
+
+ONE, TWO, THREE, FOUR = map(unsigned, (1, 2, 3, 4))
+LOOKAHEAD = unsigned(4)  # middle nodes between asking for a row and reading it
+LINE = 16  # values in a cache line
+
+
+class Flow(NamedTuple):
+    indptr: Array
+    columns: Array
+    values: Array
+    tops: Array  # each row's largest value
+
+
+class Round(NamedTuple):
+    inflation: float
+    skip: float
+    diffuse: float
+    share: float  # `Pruning.least_share`
+    trim: float
+    rule: tuple[float, ...]  # the first four of `Pruning`
+
+
+class Middles(NamedTuple):
+    """The nodes that the rows in hand flow to, and whose own rows are read."""
+
+    keys: Array  # where the factor is
+    leasts: Array  # the smallest value of the row that is worth a product
+    starts: Array
+    ends: Array
+
+
+@jit
+def prepare(flow: Flow, start: int, stop: int, sorts: bool, columns: Array, values: Array, histogram: Array) -> None:
+    """Find the tops of these rows, and sort them by grade if products are to be skipped."""
+    for row in range(start, stop):
+        first, last = flow.indptr[row], flow.indptr[row + 1]
+        row_columns, row_values = flow.columns[first:last], flow.values[first:last]
+        flow.tops[row] = largest(row_values)
+        if sorts:
+            for entry in range(len(row_values)):
+                columns[entry], values[entry] = row_columns[entry], row_values[entry]
+            store_descending(columns, values[: len(row_values)], histogram, row_columns, row_values)
+
+
+@jit
+def unit_and_bound(flow: Flow, row: int, plan: Round) -> tuple[float, float]:
+    """What 1 is worth in the row's integer sums, and the bound under which its products may be skipped."""
+    square, ceiling, best = 0.0, 1e-20, np.float32(0)
+    for entry in range(unsigned(flow.indptr[row]), unsigned(flow.indptr[row + 1])):
+        product = flow.values[entry] * flow.tops[flow.columns[entry]]
+        square += flow.values[entry] * flow.values[entry]
+        ceiling += product
+        best = max(best, product)
+    # No sum passes the ceiling, so a diffuse row gets a finer unit. A power of two rounds nothing.
+    exponent = (np.float32(1.01 * ceiling).view(np.int32) >> 23) + 1 - 31
+    return np.int32(exponent << 23).view(np.float32), product_bound(square, best, plan.skip, plan.diffuse)
+
+
+@jit
+def enlist(flow: Flow, node: int, key: int, least: float, middles: Middles, count: int) -> int:
+    """Add a middle node to the list if any of its row reaches the grade of `least`; return the new count."""
+    grade = np.int32(np.float32(least).view(np.int32) & GRADE_MASK).view(np.float32)
+    middles.keys[count], middles.leasts[count] = key, grade
+    middles.starts[count], middles.ends[count] = flow.indptr[node], flow.indptr[node + ONE]
+    return count + unsigned(flow.tops[node] >= grade)
+
+
+@jit
+def look_ahead(flow: Flow, middles: Middles, index: int, count: int) -> None:
+    start = middles.starts[min(index + LOOKAHEAD, count - ONE)]
+    for offset in (0, LINE):
+        prefetch(flow.columns, start + offset)
+        prefetch(flow.values, start + offset)

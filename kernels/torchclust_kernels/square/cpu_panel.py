@@ -1,0 +1,133 @@
+"""Summing the products of a panel: similar rows, one in each vector lane.
+
+The panel's flow to one middle node is a vector, and each entry of that node's row is one vector step.
+A row of the flow is thus read once for all the lanes. It ends where no lane reaches its bound.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..compiled import Array, jit, unsigned
+from ..intrinsics import MASK_WIDTH, lowest_bit, mask_with_bit
+from ..lanes import LANES, add, load, rounded_product, spread, store
+from .cpu_flow import FOUR, ONE, THREE, TWO, Flow, Middles, Round, enlist, look_ahead, unit_and_bound
+
+
+class Panel(NamedTuple):
+    slot_of: Array  # by node, 0 for none; all zero between panels
+    nodes: Array  # by slot
+    factors: Array  # by slot, a vector: each row's flow to the node, in the row's units
+    reach: Array  # by slot: the largest ratio of such a flow to its row's bound
+    sums: Array  # by column, a vector; all zero between panels
+    touched: Array  # by column; all zero between panels
+    listed: Array
+
+
+@jit
+def sharing(flow: Flow, rows: Array, slot_of: Array) -> float:
+    """How many lanes would be of use in the average vector step, if nothing were skipped."""
+    n_products, n_steps = 1, 1
+    for row in rows:
+        for node in flow.columns[flow.indptr[row] : flow.indptr[row + 1]]:
+            length = flow.indptr[node + ONE] - flow.indptr[node]
+            n_products += length
+            n_steps += length * (slot_of[node] == 0)
+            slot_of[node] = 1
+    for row in rows:
+        for node in flow.columns[flow.indptr[row] : flow.indptr[row + 1]]:
+            slot_of[node] = 0
+    return n_products / n_steps
+
+
+@jit
+def _gather(flow: Flow, rows: Array, plan: Round, panel: Panel, units: Array) -> int:
+    """Give each middle node a slot, from 1 on, and return the end of the slots."""
+    slot_of, nodes, factors, reach, _, _, _ = panel
+    end = ONE
+    for lane in range(len(rows)):
+        units[lane], bound = unit_and_bound(flow, rows[lane], plan)
+        scale, to_reach = np.float32(1) / units[lane], np.float32(1) / max(bound, np.float32(1e-30))
+        entries = range(unsigned(flow.indptr[rows[lane]]), unsigned(flow.indptr[rows[lane] + 1]))
+        first_new = end
+        for entry in entries:
+            node = flow.columns[entry]
+            known = unsigned(slot_of[node])
+            nodes[end] = node
+            end += unsigned(known == 0)
+        for slot in range(first_new, end):
+            slot_of[nodes[slot]], reach[slot] = slot, 0
+            store(factors, slot, spread(np.float32(0)))
+        for entry in entries:
+            slot, value = unsigned(slot_of[flow.columns[entry]]), flow.values[entry]
+            factors[slot * unsigned(LANES) + unsigned(lane)] = value * scale
+            reach[slot] = max(reach[slot], value * to_reach)
+    return end
+
+
+@jit
+def _step(sums: Array, touched: Array, column: int, factors: Any, value: float) -> None:
+    store(sums, column, add(load(sums, column), rounded_product(factors, value)))
+    touched[column] = 1
+
+
+@jit
+def _add_products(flow: Flow, middles: Middles, count: int, panel: Panel) -> int:
+    """Return the number of vector steps."""
+    columns, values, sums, touched = flow.columns, flow.values, panel.sums, panel.touched
+    n_steps = unsigned(0)
+    for index in range(count):
+        look_ahead(flow, middles, index, count)
+        factors, least = load(panel.factors, middles.keys[index]), middles.leasts[index]
+        entry, stop = unsigned(middles.starts[index]), unsigned(middles.ends[index])
+        # Four columns are read before the first is written. Many cloud machines let no load pass a store
+        # whose address is still unknown, and each step would wait for the last.
+        while entry + THREE < stop and values[entry + THREE] >= least:
+            a, b, c, d = columns[entry], columns[entry + ONE], columns[entry + TWO], columns[entry + THREE]
+            _step(sums, touched, a, factors, values[entry])
+            _step(sums, touched, b, factors, values[entry + ONE])
+            _step(sums, touched, c, factors, values[entry + TWO])
+            _step(sums, touched, d, factors, values[entry + THREE])
+            entry += FOUR
+        while entry < stop and values[entry] >= least:
+            _step(sums, touched, columns[entry], factors, values[entry])
+            entry += ONE
+        middles.ends[index] = entry
+        n_steps += entry - unsigned(middles.starts[index])
+    return np.int64(n_steps)
+
+
+@jit
+def _list_touched(flow: Flow, middles: Middles, n_middles: int, n_steps: int, touched: Array, listed: Array) -> int:
+    """List the marked columns and clear the marks: by a scan, or by following the steps again if those are few."""
+    count = unsigned(0)
+    if n_steps * MASK_WIDTH < len(touched):
+        for index in range(n_middles):
+            for column in flow.columns[middles.starts[index] : middles.ends[index]]:
+                listed[count] = column
+                count += unsigned(touched[column])
+                touched[column] = 0
+        return np.int64(count)
+    for start in range(0, len(touched), MASK_WIDTH):
+        mask = mask_with_bit(touched, start, 1)
+        if mask:
+            for offset in range(MASK_WIDTH):
+                touched[unsigned(start + offset)] = 0
+        while mask:
+            listed[count] = start + lowest_bit(mask)
+            count += ONE
+            mask &= mask - ONE
+    return np.int64(count)
+
+
+@jit
+def sum_panel(flow: Flow, rows: Array, plan: Round, middles: Middles, panel: Panel, units: Array) -> int:
+    """Fill `panel.sums` and `units`, and return the number of columns in `panel.listed`."""
+    count = unsigned(0)
+    for slot in range(ONE, _gather(flow, rows, plan, panel, units)):
+        node = panel.nodes[slot]
+        panel.slot_of[node] = 0
+        least = np.float32(1) / panel.reach[slot] if plan.skip else np.float32(0)
+        count = enlist(flow, node, slot, least, middles, count)
+    n_steps = _add_products(flow, middles, count, panel)
+    return _list_touched(flow, middles, count, n_steps, panel.touched, panel.listed)

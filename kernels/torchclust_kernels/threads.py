@@ -1,0 +1,69 @@
+"""The thread pool.
+
+Kernels release the GIL and run in blocks on plain threads. That keeps a second OpenMP runtime
+out of the process, is safe under fork, and gives Ctrl-C a turn between blocks.
+"""
+
+import functools
+import os
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor, wait
+from typing import Any, TypeVar
+
+import torch
+
+R = TypeVar("R")
+
+
+@functools.lru_cache(maxsize=4)
+def _pool(_process: int, helpers: int) -> ThreadPoolExecutor:
+    # Keyed by process, because threads do not survive a fork.
+    return ThreadPoolExecutor(helpers, thread_name_prefix="torchclust")
+
+
+def map_blocks(
+    work: Callable[..., R],
+    total: int,
+    size: int,
+    scratch: Callable[[], tuple[Any, ...]] = tuple,
+    calls_torch: bool = False,
+    most_threads: int | None = None,
+) -> list[R]:
+    """`work(start, stop, *scratch())` over `range(total)` in blocks; one scratch a thread.
+
+    With `calls_torch`, torch is held to one thread meanwhile, so that the two pools do not compete.
+    """
+    pending = iter(range(0, total, size))
+    results: dict[int, R] = {}
+
+    def drain() -> None:
+        try:
+            buffers = None
+            if calls_torch:
+                torch.set_num_threads(1)
+            for start in pending:
+                buffers = scratch() if buffers is None else buffers
+                results[start] = work(start, min(start + size, total), *buffers)
+        finally:
+            for _ in pending:  # after a failure or Ctrl-C, the other threads find nothing left
+                pass
+
+    threads = torch.get_num_threads()
+    n_helpers = min(threads, -(-total // size), threads if most_threads is None else most_threads) - 1
+    helpers = [_pool(os.getpid(), threads - 1).submit(drain) for _ in range(n_helpers)]
+    try:
+        drain()
+    finally:
+        started = [helper for helper in helpers if not helper.cancel()]
+        wait(started)
+        if calls_torch:
+            torch.set_num_threads(threads)
+    for helper in started:
+        helper.result()
+    return [results[start] for start in sorted(results)]
+
+
+def block_rows(n_rows: int, work: int, smallest: int = 1 << 15) -> int:
+    """Rows a block: several blocks a thread for balance, each worth waking a thread for."""
+    n_blocks = max(1, min(work // smallest, max(8 * torch.get_num_threads(), work >> 20)))
+    return max(1, -(-n_rows // n_blocks))

@@ -1,0 +1,159 @@
+"""One round of MCL by every route: single rows, panels, SciPy, torch, padded batches and strips."""
+
+import os
+import subprocess
+import sys
+
+import networkx as nx
+import numpy as np
+import pytest
+import scipy.sparse
+import torch
+
+import torchclust as tc
+from tests.support.flows import by_definition
+from tests.support.graphs import dense, partition, random_adjacency, weighted
+from torchclust.methods.flow.matrix import default_loops, walk_matrix
+from torchclust_kernels import dispatch
+from torchclust_kernels.dense_square import reference as dense_reference
+from torchclust_kernels.dense_square import square_batch
+from torchclust_kernels.expand import Pruning, TooManyEntries
+from torchclust_kernels.pieces import reference as pieces_reference
+from torchclust_kernels.pieces import similar_order, survey_pieces
+from torchclust_kernels.sparse import places_in
+from torchclust_kernels.square import cpu, square_rows
+
+RULES = [Pruning(0, 500, 0, 0), Pruning(0.02137, 30, 9, 0.8), Pruning(0.001, 6, 14, 0.6)]
+ROOMY = 10**9, 10**8
+
+
+def first_flow(adjacency):
+    return walk_matrix(adjacency, default_loops(adjacency))
+
+
+@pytest.fixture(params=["panels", "rows", "scipy"])
+def route(request, monkeypatch):
+    monkeypatch.setattr(cpu._Worker, "suits_panels", lambda *_: request.param == "panels")
+    with dispatch.compiling_after(1 if request.param == "scipy" else 0):
+        yield request.param
+
+
+def squared(flow, inflation, rule, trim=0.0, room=ROOMY):
+    """The round on shuffled rows, put back in order."""
+    rows = torch.randperm(flow.n_rows, generator=torch.Generator().manual_seed(0)).to(flow.device)
+    places = places_in(rows, flow.n_rows)
+    result, chaos = square_rows(flow, rows, places, inflation, rule, trim, *room)
+    places = places.cpu().numpy()
+    return dense(result)[places][:, places], chaos.cpu().numpy()[places]
+
+
+@pytest.mark.parametrize("rule", RULES)
+@pytest.mark.parametrize("density", [0.005, 0.15])
+def test_every_cpu_route_matches_the_definition(route, rule, density):
+    flow = first_flow(random_adjacency(203, density))
+    expected = by_definition(dense(flow), 1.7, rule)
+    np.testing.assert_allclose(squared(flow, 1.7, rule, room=(10**9, 1000))[0], expected, atol=1e-6)
+
+
+@pytest.mark.parametrize("rule", RULES)
+def test_every_device_matches_the_definition(device, rule):
+    flow = first_flow(random_adjacency(203, 0.1))
+    np.testing.assert_allclose(squared(flow.to(device), 3, rule)[0], by_definition(dense(flow), 3, rule), atol=1e-6)
+
+
+def test_chaos(route):
+    flow = first_flow(random_adjacency(100, 0.1))
+    sums = dense(flow) @ dense(flow)
+    expected = (sums.max(1) - (sums**2).sum(1)) * (sums > 0).sum(1)
+    np.testing.assert_allclose(squared(flow, 2, RULES[0])[1], expected, rtol=1e-4)
+
+
+def test_symmetric_nodes_get_equal_bits(route):
+    result, _ = squared(first_flow(tc.as_graph(nx.circulant_graph(90, [1, 2, 7, 11, 30]))._adjacency), 1.3, RULES[0])
+    assert all(np.array_equal(np.roll(row, -node), result[0]) for node, row in enumerate(result))
+
+
+def test_trimming_leaves_the_other_entries_as_they_were(device):
+    flow = first_flow(random_adjacency(200, 0.05)).to(device)
+    whole, trimmed = (squared(flow, 2, RULES[0], trim)[0] for trim in (0, 0.0123))
+    np.testing.assert_array_equal(trimmed, whole * (whole >= 0.0123 * whole.max(1, keepdims=True)))
+    assert trimmed.sum(1).min() < 0.99
+
+
+@pytest.mark.parametrize("route", ["panels", "rows"], indirect=True)
+def test_skipping_costs_a_little_and_less_in_diffuse_rows(route):
+    flow = first_flow(random_adjacency(300, 0.1))
+    rules = RULES[0], RULES[0]._replace(skip=3e-4), RULES[0]._replace(skip=3e-4, diffuse=0.2)
+    exact, skipping, careful = (squared(flow, 2, rule)[0] for rule in rules)
+    assert 5 * abs(careful - exact).sum() < abs(skipping - exact).sum() < 0.1 * len(exact)
+
+
+def test_stops_when_the_result_outgrows_its_allowance(route):
+    with pytest.raises(TooManyEntries):
+        squared(first_flow(random_adjacency(200, 0.1)), 2, RULES[0], room=(1000, 10**6))
+
+
+def test_panels_compile_for_a_processor_without_wide_vectors(tmp_path):
+    program = "import networkx as nx, torchclust as tc; print(tc.mcl(nx.les_miserables_graph()).labels.tolist())"
+    plain = {"NUMBA_CPU_NAME": "generic", "NUMBA_CPU_FEATURES": "", "NUMBA_CACHE_DIR": str(tmp_path)}
+    output = subprocess.run([sys.executable, "-c", program], env=os.environ | plain, capture_output=True, text=True)
+    assert output.stdout == f"{tc.mcl(nx.les_miserables_graph()).labels.tolist()}\n", output.stderr
+    assert list(tmp_path.rglob("*by_panels*"))
+
+
+def components_with_dead_nodes(sizes):
+    """A flow in which nothing flows to every fifth node."""
+    graph = nx.disjoint_union_all([nx.connected_watts_strogatz_graph(size, 8, 0.3, seed=size) for size in sizes])
+    flow = first_flow(tc.as_graph(weighted(graph, seed=1))._adjacency)
+    return flow.keep(flow.indices % 5 != 0)
+
+
+@pytest.mark.parametrize("rule", RULES)
+@pytest.mark.parametrize("sizes", [[20, 33, 27], [150]])
+def test_dense_batches_match_the_definition(device, rule, sizes, monkeypatch):
+    monkeypatch.setattr(dense_reference, "strip_rows", lambda _: 16)
+    flow = components_with_dead_nodes([12, *sizes])
+    rows = torch.arange(12, flow.n_rows)
+    result, _ = square_batch(flow.to(device), rows.to(device), torch.tensor(sizes).to(device), 1.7, rule, *ROOMY)
+    np.testing.assert_allclose(dense(result), by_definition(dense(flow), 1.7, rule)[12:, 12:], atol=1e-6)
+
+
+def test_dense_sums_do_not_depend_on_the_order_of_the_nodes(threads):
+    flow, results = components_with_dead_nodes([700]), []
+    for seed in (1, 2):
+        threads(seed)
+        rows = torch.randperm(700, generator=torch.Generator().manual_seed(seed))
+        result, _ = square_batch(flow, rows, torch.tensor([700]), 1.3, RULES[0], *ROOMY)
+        results.append(dense(result)[rows.argsort()][:, rows.argsort()])
+    np.testing.assert_array_equal(*results)
+
+
+def test_the_survey_matches_the_dense_matrix(device, monkeypatch, threads):
+    monkeypatch.setattr("torchclust_kernels.pieces.cpu.ENTRIES_A_THREAD", 1)
+    threads(3)
+    parts = [nx.complete_graph(30), nx.empty_graph(2), nx.gnp_random_graph(90, 0.03, seed=1), nx.complete_graph(40)]
+    flow = first_flow(tc.as_graph(weighted(nx.disjoint_union_all(parts)))._adjacency)
+    flow = flow.keep(flow.indices % 7 != 3)
+    table, survey = dense(flow), survey_pieces(flow.to(device), 1.5)
+    piece_of, inflows, *totals = (part.cpu().numpy() for part in survey)
+    assert partition(piece_of) == partition(scipy.sparse.csgraph.connected_components(table)[1])
+    np.testing.assert_array_equal(inflows, (table > 0).sum(0))
+    for piece, (size, live, entries, products, common, excess, uneven) in enumerate(zip(*totals, strict=True)):
+        block = table[piece_of == piece][:, piece_of == piece]
+        pattern, low, high = (block > 0).astype(int), block.min(0), block.max(0)
+        assert (size, live, entries) == (len(block), pattern.any(0).sum(), pattern.sum())
+        assert (products, uneven) == ((pattern @ pattern).sum(), (low != high).sum())
+        expected = low.max(), np.maximum(high - 1.5 * low, 0).sum()
+        np.testing.assert_allclose(np.array([common, excess]) / pieces_reference.UNITS, expected, atol=1e-5)
+
+
+def test_the_order_keeps_pieces_and_similar_rows_together(device):
+    graph, truth = tc.generators.lfr(600, mean_degree=12, max_degree=30, mixing=0.05, max_community=60)
+    shuffled = np.random.default_rng(0).permutation(1200)
+    twice = scipy.sparse.block_diag([graph.to_scipy()] * 2, "csr")[shuffled][:, shuffled]
+    flow = first_flow(tc.as_graph(twice)._adjacency)
+    order = similar_order(flow.to(device), survey_pieces(flow.to(device), 1)).cpu()
+    assert order.tolist() == pieces_reference.similar_order(flow, pieces_reference.survey_pieces(flow, 1)).tolist()
+    assert sorted(order.tolist()) == list(range(1200))
+    assert np.count_nonzero(np.diff(shuffled[order] // 600)) == 1
+    assert (np.diff(truth.numpy()[shuffled[order] % 600]) == 0).mean() > 0.75
