@@ -15,10 +15,34 @@ STORED = Path(__file__).parent / "stored"
 GRAPH, TRUTH = cliques(4, 6)
 
 
-@pytest.mark.parametrize("method", ["mcl", "rmcl"])
-def test_a_checkpoint_of_version_1_resumes(method, tmp_path):
-    result = tc.cluster(GRAPH, method, checkpoint=shutil.copy(STORED / f"{method}-v1.npz", tmp_path))
+@pytest.mark.parametrize(
+    ("name", "method", "options"),
+    [
+        ("mcl-v1", "mcl", {}),
+        ("mcl-exact-reordered-v1", "mcl", {"exact": True, "inflation": 1.8}),
+        ("rmcl-v1", "rmcl", {}),
+        ("ps_mcl-v1", "ps_mcl", {}),
+        ("mcl-v2", "mcl", {}),
+        ("rmcl-v2", "rmcl", {}),
+    ],
+)
+def test_a_checkpoint_resumes(name, method, options, tmp_path):
+    path = shutil.copy(STORED / f"{name}.npz", tmp_path)
+    result = tc.cluster(GRAPH, method, checkpoint=path, **options)
     assert (result.info["resumed_at"], result.labels.tolist()) == (2, TRUTH)
+    assert tc.cluster(GRAPH, method, checkpoint=path, **options).labels.tolist() == TRUTH
+
+
+def test_a_checkpoint_of_version_1_still_tells_the_modes_of_mcl_apart(tmp_path):
+    with pytest.raises(ValueError, match="differs in its options"):
+        tc.mcl(GRAPH, exact=True, checkpoint=shutil.copy(STORED / "mcl-v1.npz", tmp_path))
+
+
+def test_a_checkpoint_of_the_mcl_command_in_version_1_resumes(cli, file, tmp_path):
+    edges = file("".join(f"{one} {other} {1 + (one + other) % 3}\n" for one, other in GRAPH.edges))
+    path = shutil.copy(STORED / "mcl-command-v1.npz", tmp_path)
+    resumed = cli("mcl", edges, "--abc", "-o", "-", "--checkpoint", path)
+    assert (resumed.code, resumed.out) == (0, cli("mcl", edges, "--abc", "-o", "-").out)
 
 
 def test_a_hippocluster_model_of_version_1_goes_on():

@@ -71,7 +71,7 @@ GRAPH, _ = tc.generators.planted_partition(150, 5, mean_degree=12)
 
 
 def test_out_of_memory_halves_the_blocks_and_changes_nothing():
-    simulator, failures = tight_device(120_000)
+    simulator, failures = tight_device(20_000)
     with simulator:
         labels = tc.cluster(GRAPH, "mcl", device=simulator.device).labels.tolist()
     assert failures

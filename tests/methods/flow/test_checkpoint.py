@@ -40,15 +40,16 @@ def test_another_runs_checkpoint_is_refused_and_kept(tmp_path):
         "graph": ([(0, 1)], "mcl", {}),
         "method": (GRAPH, "rmcl", {}),
         "options": (GRAPH, "mcl", {"inflation": 3}),
+        "options:": (GRAPH, "mcl", {"exact": True}),
     }
     for what, (graph, method, options) in others.items():
         with pytest.raises(ValueError, match=f"differs in its {what}"):
             tc.cluster(graph, method, checkpoint=path, **options)
     assert path.read_bytes() == saved
 
-    header, tensors = load_state(path, checkpoint.KIND, 1, torch.device("cpu"))
-    save_state(path, checkpoint.KIND, 2, header | {"version": 2}, tensors)
-    with pytest.raises(ValueError, match="format version 2"):
+    header, tensors = load_state(path, checkpoint.KIND, 2, torch.device("cpu"))
+    save_state(path, checkpoint.KIND, 3, header | {"version": 3}, tensors)
+    with pytest.raises(ValueError, match="format version 3"):
         tc.mcl(GRAPH, checkpoint=path)
 
 

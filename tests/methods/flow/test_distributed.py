@@ -2,9 +2,11 @@
 
 import json
 import os
+import shutil
 import socket
 import subprocess
 import sys
+from pathlib import Path
 
 import pytest
 
@@ -36,11 +38,11 @@ def free_port():
         return str(probe.getsockname()[1])
 
 
-def launch(n_ranks, fate, folder):
+def launch(n_ranks, fate, folder, program=RANK):
     shared = ENVIRONMENT | {"MASTER_PORT": free_port(), "WORLD_SIZE": str(n_ranks)}
     pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
     ranks = [
-        subprocess.Popen([sys.executable, "-c", RANK, fate], env=shared | {"RANK": str(rank)}, cwd=folder, **pipes)
+        subprocess.Popen([sys.executable, "-c", program, fate], env=shared | {"RANK": str(rank)}, cwd=folder, **pipes)
         for rank in range(n_ranks)
     ]
     try:
@@ -70,6 +72,42 @@ def test_a_lost_rank_is_an_error_and_the_checkpoint_resumes(tmp_path):
     outputs = launch(2, "live", tmp_path)
     assert_like_one_process(outputs)
     assert json.loads(outputs[0][0].splitlines()[-1])[0][1]["resumed_at"] == 3
+
+
+COMPONENTS = """
+import json, sys, networkx as nx, torchclust as tc
+from torchclust.methods.flow import checkpoint
+checkpoint.WORK_PER_SAVE = 0
+sizes = [30 + 5 * i for i in range(12)] + [int(sys.argv[1])]
+graph = nx.disjoint_union_all([nx.connected_watts_strogatz_graph(size, 6, 0.2, seed=size) for size in sizes])
+import torch.distributed as dist
+dist.init_process_group("gloo")
+tc.mcl(graph, exact=True, distributed=True, checkpoint="run", max_iter=2)
+results = tc.mcl(graph, exact=True, distributed=True, checkpoint="run"), tc.mcl(graph, exact=True)
+print(json.dumps([(result.labels.tolist(), result.info) for result in results]))
+"""
+
+
+@pytest.mark.parametrize(("largest", "is_shared"), [(90, False), (800, True)])
+def test_whole_components_go_to_ranks_and_exchange_no_flow(tmp_path, largest, is_shared):
+    for out, err in launch(2, str(largest), tmp_path, COMPONENTS):
+        assert out, err
+        (labels, info), (expected, alone) = json.loads(out.splitlines()[-1])
+        assert (labels, info["resumed_at"]) == (expected, 2)
+        assert (info["peak_exchange_entries"] > 0) == is_shared
+        assert 0 < info["peak_flow_entries"] <= 0.65 * alone["peak_flow_entries"]
+
+
+def test_a_checkpoint_of_two_ranks_in_version_1_resumes(tmp_path):
+    for stored in (Path(__file__).parents[2] / "stored").glob("mcl-ranks-v1.npz*"):
+        shutil.copy(stored, tmp_path)
+    program = """
+import networkx as nx, torchclust as tc
+result = tc.mcl(nx.ring_of_cliques(4, 6), distributed=True, checkpoint="mcl-ranks-v1.npz")
+print(result.info["resumed_at"], result.labels.tolist())
+"""
+    for out, err in launch(2, "", tmp_path, program):
+        assert out == f"2 {[node // 6 for node in range(24)]}\n", err
 
 
 def test_the_command_runs_under_torchrun_and_writes_once(file):

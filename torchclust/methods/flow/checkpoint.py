@@ -17,15 +17,17 @@ from torchclust.core.errors import InputError
 from torchclust.core.store import fingerprint, load_state, save_state
 from torchclust_kernels.sparse import Csr
 
+from .pieces import Pieces
 from .team import Team
 
-KIND, VERSION = "flow checkpoint", 1
+KIND, VERSION = "flow checkpoint", 2
 # A round is saved if this many times the duration of the last save has passed since.
 WORK_PER_SAVE = 10
 
 
 class Saved(NamedTuple):
     flow: Csr
+    pieces: Pieces | None
     order: Tensor | None
     rounds: int
     calm_rounds: int
@@ -48,6 +50,9 @@ class Checkpoint:
         if not self.path.exists():
             return None
         header, tensors = load_state(self.path, KIND, VERSION, device)
+        is_first_mcl = header["version"] == 1 and header.get("method") == "mcl"
+        if is_first_mcl:
+            header["options"] = _without_tuning(header["options"])
         for what, value in self.identity.items():
             if header.get(what) != value:
                 raise InputError(
@@ -57,8 +62,13 @@ class Checkpoint:
         self._saved_round = header["rounds"]
         if self.team.size > 1:
             tensors |= load_state(self._shard(self._saved_round), KIND, VERSION, device)[1]
-        flow = Csr(tensors["indptr"], tensors["indices"], tensors["values"], header["n_cols"])
-        return Saved(flow, tensors.get("order"), header["rounds"], header["calm_rounds"], header["converged"])
+        flow, order = _unpacked(tensors, "", header["n_cols"]), tensors.get("order")
+        pieces = None
+        if is_first_mcl:
+            flow, pieces, order = _with_pieces(flow, order, self.team)
+        elif "nodes" in tensors:
+            pieces = Pieces(tensors["nodes"], _unpacked(tensors, "own_", len(tensors["nodes"])), tensors["settled"])
+        return Saved(flow, pieces, order, header["rounds"], header["calm_rounds"], header["converged"])
 
     def offer(self, state: Saved, is_last: bool) -> None:
         """Save, unless the last save was too recent."""
@@ -71,7 +81,10 @@ class Checkpoint:
             "converged": state.converged,
             "n_cols": state.flow.n_cols,
         }
-        rows = {"indptr": state.flow.indptr, "indices": state.flow.indices, "values": state.flow.values}
+        rows = _packed(state.flow, "")
+        if state.pieces:
+            rows |= {"nodes": state.pieces.nodes, "settled": state.pieces.settled}
+            rows |= _packed(state.pieces.flow, "own_")
         shared = {} if state.order is None else {"order": state.order}
         if self.team.size == 1:
             save_state(self.path, KIND, VERSION, header, shared | rows)
@@ -87,3 +100,25 @@ class Checkpoint:
 
     def _shard(self, rounds: int) -> Path:
         return self.path.with_name(f"{self.path.name}.round{rounds}.rank{self.team.rank}")
+
+
+def _packed(flow: Csr, prefix: str) -> dict[str, Tensor]:
+    return {f"{prefix}indptr": flow.indptr, f"{prefix}indices": flow.indices, f"{prefix}values": flow.values}
+
+
+def _unpacked(tensors: dict[str, Tensor], prefix: str, n_cols: int) -> Csr:
+    return Csr(tensors[f"{prefix}indptr"], tensors[f"{prefix}indices"], tensors[f"{prefix}values"], n_cols)
+
+
+def _without_tuning(options: list[Any]) -> list[Any]:
+    """Version 1 named the constants of MCL's default mode, the first of which was 0 in the exact mode."""
+    return [*options[:5], options[5] == 0]
+
+
+def _with_pieces(flow: Csr, order: Tensor | None, team: Team) -> tuple[Csr, Pieces, Tensor]:
+    """Version 1 held MCL's flow as one matrix. One process goes on with it as pieces; ranks go on sharing it."""
+    order = torch.arange(flow.n_cols, device=flow.device) if order is None else order
+    nothing = flow.among(order[:0])
+    if team.size > 1:
+        return flow, Pieces.of(nothing, order[:0]), order
+    return nothing, Pieces(order, flow, order.new_empty(2, 0)), order[:0]

@@ -1,5 +1,7 @@
 """Flow matrices. Row `i` is the flow out of node `i` (a column, in the papers)."""
 
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from typing import Annotated
 
 import torch
@@ -12,6 +14,8 @@ from torchclust_kernels.scatter import scatter_max, scatter_sum
 from torchclust_kernels.sparse import Csr
 
 Inflation = Annotated[float, Bounds(above=1, at_most=30)]
+# From some rows (None for all) and the most entries allowed, to those rows of the next flow and their chaos.
+Product = Callable[[Tensor | None, int], tuple[Csr, Tensor]]
 
 BYTES_PER_ENTRY = 8
 BYTES_PER_ROW = 64
@@ -38,7 +42,8 @@ def walk_matrix(adjacency: Csr, loops: Tensor) -> Csr:
 
     columns = merged(torch.arange(n_nodes, device=device, dtype=torch.int32), adjacency.indices)
     shares = merged((loops / totals).float(), (adjacency.values / totals.index_select(0, rows)).float())
-    return Csr(indptr, columns, shares.clamp_(min=torch.finfo(torch.float32).tiny), n_nodes)
+    matrix = Csr(indptr, columns, shares.clamp_(min=torch.finfo(torch.float32).tiny), n_nodes)
+    return matrix if bool(loops.all()) else matrix.keep(merged(loops != 0, adjacency.values != 0))
 
 
 def transition_matrix(adjacency: Csr) -> Csr:
@@ -48,34 +53,49 @@ def transition_matrix(adjacency: Csr) -> Csr:
 
 
 class Expander:
-    """`expand_inflate` within a memory budget."""
+    """Products of flows within a memory budget."""
 
-    def __init__(self, budget: Budget, remedy: str) -> None:
-        self.budget, self.remedy = budget, remedy
+    def __init__(self, budget: Budget, remedy: str, held_entries: int = 0) -> None:
+        self.budget, self.remedy, self._held_entries = budget, remedy, held_entries
         self.work_bytes = min(budget.n_bytes // 4, MAX_WORK_BYTES)
+
+    def beside(self, held_entries: int) -> "Expander":
+        """The same, while another flow holds part of the budget."""
+        return Expander(self.budget, self.remedy, held_entries)
 
     def __call__(
         self, left: Csr, right: Csr, inflation: float, pruning: Pruning, also_held: int = 0
     ) -> tuple[Csr, Tensor]:
-        # The right matrix is indexed as well as held, and the result is gathered from its blocks.
-        held = BYTES_PER_ENTRY * (2 * right.nnz + (0 if left is right else left.nnz) + also_held)
-        held += BYTES_PER_ROW * left.n_rows
-        max_entries = (self.budget.n_bytes - self.work_bytes - held) // (2 * BYTES_PER_ENTRY)
-        try:
-            self._refuse_early(left, right, inflation, pruning, max_entries)
-            return expand_inflate(left, right, inflation, pruning, max_entries, self.work_bytes)
+        """`expand_inflate`."""
+
+        def expand(rows: Tensor | None, max_entries: int) -> tuple[Csr, Tensor]:
+            part = left if rows is None else left.take(rows)
+            return expand_inflate(part, right, inflation, pruning, max_entries, self.work_bytes)
+
+        # The right matrix is indexed as well as held.
+        with self.allowing(2 * right.nnz + (0 if left is right else left.nnz) + also_held, left.n_rows) as room:
+            return sized_first(expand, left.n_rows, left.n_rows * right.n_cols, room, left.device)
+
+    @contextmanager
+    def allowing(self, held_entries: int, n_rows: int) -> Iterator[int]:
+        """The entries that a result may have, beside those held. Passing that is refused with an estimate."""
+        held = BYTES_PER_ENTRY * (held_entries + self._held_entries) + BYTES_PER_ROW * n_rows
+        try:  # the result is gathered from its blocks, so it exists twice
+            yield (self.budget.n_bytes - self.work_bytes - held) // (2 * BYTES_PER_ENTRY)
         except TooManyEntries as excess:
             needed = held + 2 * BYTES_PER_ENTRY * excess.estimate
             needed += min(needed // 3, MAX_WORK_BYTES)
             raise self.budget.refusal(needed, f"a flow of {excess.estimate:,} entries", self.remedy) from None
 
-    def _refuse_early(self, left: Csr, right: Csr, inflation: float, pruning: Pruning, max_entries: int) -> None:
-        """Where the next flow might not fit, size it from a sample of rows before working it out."""
-        if left.n_rows * right.n_cols <= max_entries or left.n_rows < 16 * SAMPLED_ROWS:
-            return
-        rows = torch.arange(1, 2 * SAMPLED_ROWS, 2, device=left.device) * left.n_rows // (2 * SAMPLED_ROWS)
-        sample, _ = expand_inflate(left.take(rows), right, inflation, pruning, 2**62, self.work_bytes)
+
+def sized_first(
+    product: Product, n_rows: int, most_entries: int, room: int, device: torch.device
+) -> tuple[Csr, Tensor]:
+    """The whole product. Where it might not fit, it is sized from a sample of rows before it is worked out."""
+    if most_entries > room and n_rows >= 16 * SAMPLED_ROWS:
+        sample, _ = product(torch.arange(1, 2 * SAMPLED_ROWS, 2, device=device) * n_rows // (2 * SAMPLED_ROWS), 2**62)
         # The longest row is left out: one hub in the sample must not refuse a graph that fits.
         typical = sample.nnz - int(sample.lengths().max())
-        if typical * left.n_rows // SAMPLED_ROWS > max_entries:
-            raise TooManyEntries(sample.nnz, SAMPLED_ROWS, left.n_rows)
+        if typical * n_rows // SAMPLED_ROWS > room:
+            raise TooManyEntries(sample.nnz, SAMPLED_ROWS, n_rows)
+    return product(None, room)

@@ -5,23 +5,29 @@ until it has pooled in attractors. Loops, pruning, stopping and the reading of c
 `mcl` program, so that `exact=True` gives its answer.
 """
 
+import torch
+from torch import Tensor
+
 from torchclust.core.clustering import Clustering
 from torchclust.core.graph import Graph
 from torchclust.core.method import method
 from torchclust.core.options import Count, FilePath, Fraction, MemoryLimit, Whole
-from torchclust_kernels.expand import Pruning
+from torchclust.core.store import fingerprint
+from torchclust_kernels.expand import Pruning, descending
+from torchclust_kernels.scatter import scatter_count
 from torchclust_kernels.sparse import Csr
 
 from .attractors import attractor_labels, main_arcs
-from .matrix import Inflation, transition_matrix
+from .matrix import Inflation, default_loops, walk_matrix
+from .pieces import Pieces, next_round
+from .rule import Rule
 from .run import FlowRun, Outcome, RunSettings
 from .signed import signed_first_round
 
 SETTLED_CHAOS = 1e-4
 # From this round on inflation creeps up, which tips flows that are balanced on a knife edge.
 CREEP_FROM, CREEP = 40, 1.001
-# What the default mode neglects; see `Pruning`.
-SKIP, FLOOR = 3e-5, 1e-5
+REMEDY = "keep less flow with a higher inflation, lower select and recover, or exact=False"
 
 
 @method
@@ -46,7 +52,8 @@ def mcl(
 
     Args:
         inflation: Higher values give more and smaller clusters; 1.2 to 5 is usual.
-        exact: Form every product, as the mcl program does. By default negligible ones are skipped.
+        exact: Form every product, as the mcl program does. By default, from inflation 1.6 up,
+            negligible ones are skipped.
         prune: Flow under this is dropped (1/P in the mcl program).
         select: The most entries that a node's flow keeps (-S).
         recover: The most that it keeps when pruning leaves less than recover_mass (-R).
@@ -62,28 +69,48 @@ def mcl(
         >>> mcl(two_triangles).communities()
         [{0, 1, 2}, {3, 4, 5}]
     """
-    pruning = mcl_pruning(prune, select, recover, recover_mass, exact)
+    rule = Rule(inflation, mcl_pruning(prune, select, recover, recover_mass), exact)
     settings = RunSettings(max_iter, memory_limit, checkpoint, distributed, progress)
-    labels, info = simulate_flow(graph._adjacency, inflation, pruning, settings)
+    labels, info = simulate_flow(graph._adjacency, rule, settings, REMEDY)
     return Clustering.from_labels(graph, labels, **info)
 
 
-def mcl_pruning(prune: float, select: int, recover: int, recover_mass: float, exact: bool) -> Pruning:
-    neglect = () if exact else (SKIP, FLOOR)
-    return Pruning(0.99999 * prune, select, recover, recover_mass, *neglect)
+def mcl_pruning(prune: float, select: int, recover: int, recover_mass: float) -> Pruning:
+    return Pruning(0.99999 * prune, select, recover, recover_mass)
 
 
-def simulate_flow(arcs: Csr, inflation: float, pruning: Pruning, settings: RunSettings) -> Outcome:
-    """MCL on a matrix without loops, which may be directed."""
-    remedy = "keep less flow with a higher inflation, lower select and recover, or exact=False"
-    with FlowRun.open("mcl", arcs, [inflation, *pruning], settings, remedy) as run:
-        if run.saved_flow is None and bool((arcs.values < 0).any()):
-            run.end_round(flow := run.own_rows(signed_first_round(arcs, inflation, pruning)), is_calm=False)
-        else:
-            flow = run.saved_flow or run.own_rows(transition_matrix(arcs))
+def simulate_flow(arcs: Csr, rule: Rule, settings: RunSettings, remedy: str, loops: Tensor | None = None) -> Outcome:
+    """MCL on a matrix without loops, which may be directed. `loops` replace the usual ones; 0 is none.
+
+    A process takes its components whole, as `Pieces`. Only one that is too large for a rank is shared among all.
+    """
+    options = [rule.inflation, *rule.pruning[:4], rule.exact, *([] if loops is None else [fingerprint([loops])])]
+    with FlowRun.open("mcl", arcs, options, settings, remedy, by_components=True) as run:
+        shared, pieces = (run.saved_flow, run.saved_pieces) if run.rounds else _start(run, arcs, loops, rule)
+        assert shared is not None and pieces is not None
         while run.goes_on():
-            power = inflation * CREEP ** min(max(run.rounds + 1 - CREEP_FROM, 0), 2000)
-            flow, chaos = run.expand(flow, flow, power, pruning)
-            run.end_round(flow, is_calm=run.team.maximum(chaos) < SETTLED_CHAOS)
-        rows, cols = (run.original(run.team.gather(ends)) for ends in main_arcs(flow, run.first_row))
-        return run.outcome(attractor_labels(rows, cols, arcs.n_rows))
+            creep = CREEP ** min(max(run.rounds + 1 - CREEP_FROM, 0), 2000)
+            current = rule._replace(inflation=rule.inflation * creep)
+            pieces, chaos = next_round(pieces, current, run.expander.beside(shared.nnz), run.rounds)
+            if shared.n_cols:
+                pruning, _ = current.neglecting()
+                shared, shared_chaos = run.expand(shared, shared, current.inflation, pruning, pieces.flow.nnz)
+                chaos = torch.cat([chaos, shared_chaos])
+            run.end_round(shared, is_calm=run.team.maximum(chaos) < SETTLED_CHAOS, pieces=pieces)
+        ends = torch.cat([run.original(torch.stack(main_arcs(shared, run.first_row))), pieces.main_arcs()], 1)
+        rows, columns = map(run.team.gather, ends)
+        labels = attractor_labels(rows, columns, arcs.n_rows)
+        if loops is not None and not bool(loops.all()):  # mcl makes one cluster of the nodes whose flow has run out
+            labels = torch.where(scatter_count(rows, arcs.n_rows) > 0, labels, -1)
+        return run.outcome(labels)
+
+
+def _start(run: FlowRun, arcs: Csr, loops: Tensor | None, rule: Rule) -> tuple[Csr, Pieces]:
+    """This process's rows of the shared components, and its whole ones."""
+    loops = default_loops(arcs) if loops is None else loops
+    is_signed = bool((arcs.values < 0).any() | (loops < 0).any())
+    flow = signed_first_round(arcs, loops, rule.inflation, rule.pruning) if is_signed else walk_matrix(arcs, loops)
+    shared, pieces = descending(run.own_rows(flow)), Pieces.of(flow, run.whole_nodes)
+    if is_signed:
+        run.end_round(shared, is_calm=False, pieces=pieces)
+    return shared, pieces

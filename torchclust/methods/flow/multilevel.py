@@ -17,7 +17,7 @@ from torchclust_kernels.sparse import Csr
 
 from ..regroup import strengths
 from .matrix import default_loops, walk_matrix
-from .rmcl import PRUNING, REMEDY, settle, without_stragglers
+from .rmcl import PRUNING, REMEDY, STORED_PRUNING, settle, without_stragglers
 from .run import FlowRun, RunSettings
 
 # The flow takes shape on the coarsest graph, and only adjusts on the way down.
@@ -45,7 +45,7 @@ def multilevel_flow(
     seed: int,
     settings: RunSettings,
 ) -> Clustering:
-    options = [inflation, tolerance, depth, seed, *PRUNING]
+    options = [inflation, tolerance, depth, seed, *STORED_PRUNING]
     with FlowRun.open(name, graph._adjacency, options, settings, REMEDY, reorder=False) as run:
         levels = _levels(graph._adjacency, coarsen, depth, seed)
         sizes = [level.walk.n_rows for level in levels]

@@ -19,6 +19,7 @@ from .matrix import Inflation, transition_matrix
 from .run import FlowRun, RunSettings
 
 PRUNING = Pruning(threshold=0, select=16, recover=0, recover_mass=0, skip=1e-3, floor=1e-2)
+STORED_PRUNING = PRUNING[:7]  # the fields that checkpoints name
 REMEDY = "keep less flow with a higher inflation"
 # Flows within this ratio of a row's largest are tied with it.
 TIE = 1 - 1e-6
@@ -52,7 +53,7 @@ def rmcl(
         progress: Show a progress bar.
     """
     settings = RunSettings(max_iter, memory_limit, checkpoint, distributed, progress)
-    with FlowRun.open("rmcl", graph._adjacency, [inflation, tolerance, *PRUNING], settings, REMEDY) as run:
+    with FlowRun.open("rmcl", graph._adjacency, [inflation, tolerance, *STORED_PRUNING], settings, REMEDY) as run:
         walk = run.own_rows(transition_matrix(graph._adjacency))
         attractors = settle(run, walk, run.saved_flow or walk, inflation, tolerance)
         labels, info = run.outcome(run.by_original(run.team.gather(attractors)))

@@ -17,7 +17,8 @@ from torchclust_kernels.sparse import Csr
 
 from .checkpoint import Checkpoint, Saved
 from .matrix import Expander
-from .shards import ShardedExpander, deal
+from .pieces import Pieces
+from .shards import ShardedExpander, deal, deal_components
 from .team import Team, assemble
 
 # Past this size a row of sums no longer stays in a core's cache, and the order of the nodes matters.
@@ -49,8 +50,12 @@ class FlowRun:
         settings: RunSettings,
         remedy: str,
         reorder: bool = True,
+        by_components: bool = False,
     ) -> Iterator["FlowRun"]:
-        """`options` is whatever else decides the course of the flow, for the checkpoint to compare."""
+        """`options` is whatever else decides the course of the flow, for the checkpoint to compare.
+
+        With `by_components`, the process takes `whole_nodes` for itself, and its rows are those of the rest.
+        """
         with (
             assemble(settings.distributed, arcs.device) as team,
             progress_bar(settings.progress and team.rank == 0, method, unit="round") as bar,
@@ -58,7 +63,7 @@ class FlowRun:
             path = settings.checkpoint
             checkpoint = None if path is None else Checkpoint(path, method, arcs, options, team)
             expand = Expander(Budget(settings.memory_limit, arcs.device), remedy)
-            yield cls(arcs, settings.max_iter, team, checkpoint, expand, bar, reorder)
+            yield cls(arcs, settings.max_iter, team, checkpoint, expand, bar, reorder, by_components)
 
     def __init__(
         self,
@@ -69,28 +74,40 @@ class FlowRun:
         expand: Expander,
         bar: tqdm,
         reorder: bool,
+        by_components: bool,
     ) -> None:
         self.team, self._max_iter, self._checkpoint, self._bar = team, max_iter, checkpoint, bar
         saved = checkpoint.load(arcs.device) if checkpoint else None
         self.saved_flow: Csr | None = saved.flow if saved else None
+        self.saved_pieces: Pieces | None = saved.pieces if saved else None
         self._order: Tensor | None = saved.order if saved else None
-        self.rounds, self._calm_rounds, self._converged = saved[2:] if saved else (0, 0, False)
+        self.rounds, self._calm_rounds, self._converged = saved[3:] if saved else (0, 0, False)
         self._resumed_at, self._most_entries = self.rounds, 0
-        starts = [0, arcs.n_rows]
-        if not saved and reorder and (team.size > 1 or (arcs.device.type == "cpu" and arcs.n_rows > CACHED_NODES)):
-            order = local_order(arcs) if team.rank == 0 else torch.empty(0, dtype=torch.int64, device=arcs.device)
-            self._order = deal(team.gather(order), team.size)[0]
-        if self._order is not None:
-            starts = deal(self._order, team.size)[1]
+        self.whole_nodes = torch.arange(arcs.n_rows if by_components else 0, device=arcs.device)
+        if not saved and by_components and team.size == 1:
+            self._order = self.whole_nodes[:0]
+        elif not saved and by_components:
+            self.whole_nodes, is_shared = deal_components(arcs, team)
+            self._order = self._shared_order(arcs, is_shared.nonzero().squeeze(1))
+        elif not saved and reorder and (team.size > 1 or (arcs.device.type == "cpu" and arcs.n_rows > CACHED_NODES)):
+            self._order = self._shared_order(arcs)
+        starts = [0, arcs.n_rows] if self._order is None else deal(self._order, team.size)[1]
         self.first_row, self._end_row = starts[team.rank : team.rank + 2]
+        self.expander = expand
         self.expand = ShardedExpander(expand, team, starts) if team.size > 1 else expand
+
+    def _shared_order(self, arcs: Csr, nodes: Tensor | None = None) -> Tensor:
+        """The nodes, or those given, with neighbours together and then dealt to the ranks."""
+        order = arcs.indptr[:0]
+        if self.team.rank == 0 and nodes is None:
+            order = local_order(arcs)
+        elif self.team.rank == 0 and nodes is not None and len(nodes):
+            order = nodes[local_order(arcs.among(nodes))]
+        return deal(self.team.gather(order), self.team.size)[0]
 
     def own_rows(self, matrix: Csr) -> Csr:
         """This process's part of a square matrix, in the run's numbering."""
-        if self._order is None:
-            return matrix
-        part = matrix.take(self._order[self.first_row : self._end_row])
-        return part._replace(indices=inverse(self._order).int()[part.indices])
+        return matrix if self._order is None else matrix.among(self._order, self._order[self.first_row : self._end_row])
 
     def original(self, nodes: Tensor) -> Tensor:
         """Nodes of the run, in the graph's numbering."""
@@ -101,19 +118,19 @@ class FlowRun:
         return values if self._order is None else values[inverse(self._order)]
 
     def goes_on(self) -> bool:
-        self.saved_flow = None  # or it would outlive the rounds that replace it
+        self.saved_flow = self.saved_pieces = None  # or they would outlive the rounds that replace them
         return self.rounds < self._max_iter and not self._converged
 
-    def end_round(self, flow: Csr, is_calm: bool, patience: int = 1) -> None:
+    def end_round(self, flow: Csr, is_calm: bool, patience: int = 1, pieces: Pieces | None = None) -> None:
         """The flow has converged after `patience` calm rounds in a row."""
         self.rounds, self._calm_rounds = self.rounds + 1, (self._calm_rounds + 1) * is_calm
         self._converged = self._calm_rounds >= patience
-        self._most_entries = max(self._most_entries, flow.nnz)
+        entries = flow.nnz + (pieces.flow.nnz if pieces else 0)
+        self._most_entries = max(self._most_entries, entries)
         if self._checkpoint:
-            self._checkpoint.offer(
-                Saved(flow, self._order, self.rounds, self._calm_rounds, self._converged), is_last=not self.goes_on()
-            )
-        self._bar.set_postfix(entries=flow.nnz, refresh=False)
+            state = Saved(flow, pieces, self._order, self.rounds, self._calm_rounds, self._converged)
+            self._checkpoint.offer(state, is_last=not self.goes_on())
+        self._bar.set_postfix(entries=entries, refresh=False)
         self._bar.update()
 
     def outcome(self, labels: Tensor) -> Outcome:

@@ -1,15 +1,20 @@
-"""A flow matrix whose rows are spread over ranks."""
+"""Spreading a flow over ranks: by whole components, and by rows where a component is too large for that."""
+
+import heapq
 
 import torch
 from torch import Tensor
 
+from torchclust.core.labels import component_labels
 from torchclust_kernels.expand import Pruning
+from torchclust_kernels.scatter import scatter_count
 from torchclust_kernels.sparse import Csr, offsets, stack
 
 from .matrix import Expander
 from .team import Team
 
 BLOCKS_A_RANK = 256
+LONG_ROW = 1000
 EXCHANGE_BYTES = 64 << 20
 
 
@@ -24,6 +29,28 @@ def deal(order: Tensor, n_ranks: int) -> tuple[Tensor, list[int]]:
     return order[dealt], torch.searchsorted(owners, torch.arange(n_ranks + 1, device=order.device)).tolist()
 
 
+def deal_components(arcs: Csr, team: Team) -> tuple[Tensor, Tensor]:
+    """The nodes of the components that this rank takes whole, and whether each node is in a shared one.
+
+    A component is shared if it has more nodes than a rank's fair share. The others go, the most work first,
+    each to the rank that has least.
+    """
+    n_nodes, component = arcs.n_rows, component_labels(arcs)
+    sizes = scatter_count(component, n_nodes)
+    entries = torch.zeros_like(sizes).scatter_add_(0, component, arcs.lengths())
+    is_shared = sizes * team.size > n_nodes
+    whole = ((sizes > 0) & ~is_shared).nonzero().squeeze(1)
+    # A row of the flow grows to the size of its component, as far as pruning lets it.
+    loads, order = torch.sort(((entries + sizes) * sizes.clamp(max=LONG_ROW))[whole], descending=True, stable=True)
+    ranks, owners = [(0, rank) for rank in range(team.size)], []
+    for load in loads.tolist():
+        total, rank = ranks[0]
+        heapq.heapreplace(ranks, (total + load, rank))
+        owners.append(rank)
+    owner_of = torch.full_like(sizes, -1).scatter_(0, whole[order], torch.tensor(owners).long().to(arcs.device))
+    return (owner_of[component] == team.rank).nonzero().squeeze(1), is_shared[component]
+
+
 class ShardedExpander:
     """`Expander` for this rank's rows: a run of left rows at a time, with just the right rows that it needs."""
 
@@ -32,10 +59,12 @@ class ShardedExpander:
         self.buffer_entries = min(EXCHANGE_BYTES, expand.work_bytes // team.size) // 8
         self.largest_exchange = 0
 
-    def __call__(self, left: Csr, right: Csr, inflation: float, pruning: Pruning) -> tuple[Csr, Tensor]:
+    def __call__(
+        self, left: Csr, right: Csr, inflation: float, pruning: Pruning, also_held: int = 0
+    ) -> tuple[Csr, Tensor]:
         lengths = self.team.gather(right.lengths())
         blocks, chaos = [right.slice(0, 0)], [right.values[:0]]
-        done, step, kept = 0, left.n_rows, left.nnz + (0 if left is right else right.nnz)
+        done, step, kept = 0, left.n_rows, also_held + left.nnz + (0 if left is right else right.nnz)
         while self.team.total(done < left.n_rows):
             while True:
                 part = left.slice(done, min(done + step, left.n_rows))

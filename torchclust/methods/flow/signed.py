@@ -5,6 +5,7 @@ negative entries of the first product, after which the flow is an ordinary one.
 """
 
 import torch
+from torch import Tensor
 
 from torchclust_kernels.blocks import block_items, retrying
 from torchclust_kernels.coalesce import coalesce
@@ -14,16 +15,14 @@ from torchclust_kernels.frontier.reference import frontier
 from torchclust_kernels.scatter import scatter_sum
 from torchclust_kernels.sparse import Csr, balanced_blocks, offsets, stack
 
-from .matrix import default_loops
-
 
 @retrying
-def signed_first_round(arcs: Csr, inflation: float, pruning: Pruning) -> Csr:
+def signed_first_round(arcs: Csr, loops: Tensor, inflation: float, pruning: Pruning) -> Csr:
     n_nodes, nodes = arcs.n_rows, torch.arange(arcs.n_rows, device=arcs.device)
     entries = (
         torch.cat([arcs.rows(), nodes]),
         torch.cat([arcs.indices, nodes]),
-        torch.cat([arcs.values, default_loops(arcs)]),
+        torch.cat([arcs.values, loops]),
     )
     flow = coalesce(*entries, (n_nodes, n_nodes))
     totals = scatter_sum(flow.values, flow.rows(), n_nodes)

@@ -1,0 +1,133 @@
+"""MCL on the components that one process holds whole.
+
+Nothing flows between the pieces of a flow, and a piece falls apart as pruning cuts its last links. Each round
+finds the pieces afresh, lets those go that have settled, and squares each of the rest as dense or sparse.
+"""
+
+import math
+from typing import NamedTuple
+
+import torch
+from torch import Tensor
+
+from torchclust_kernels import dispatch
+from torchclust_kernels.blocks import retrying
+from torchclust_kernels.dense_square import square_batch
+from torchclust_kernels.expand import Pruning
+from torchclust_kernels.pieces import Survey, similar_order, survey_pieces
+from torchclust_kernels.pieces.reference import UNITS
+from torchclust_kernels.scatter import scatter_min
+from torchclust_kernels.sparse import Csr, block_diagonal, places_in
+from torchclust_kernels.square import path_on, square_rows
+
+from .attractors import main_arcs
+from .batches import Batches, Work, plan_batches
+from .matrix import Expander, sized_first
+from .rule import Rule
+
+# Rows count as alike though this share of their common peak differs freely, as it does near the threshold.
+STRAY_SHARE = 0.05
+# Pruning spares what matters in a piece whose common peak is this many times the threshold.
+CLEAR_OF_THRESHOLD = 10
+# A flow with no more products than this for each row is surveyed only now and then.
+LIGHT_ROW, ROUNDS_BETWEEN_SURVEYS = 64, 8
+
+
+class Pieces(NamedTuple):
+    """Nodes have the graph's numbers here. The flow's rows and columns are places in `nodes`."""
+
+    nodes: Tensor
+    flow: Csr
+    settled: Tensor  # two rows: a node that has left the run, and the node that stands for its cluster
+
+    @classmethod
+    def of(cls, flow: Csr, nodes: Tensor) -> "Pieces":
+        """The ascending nodes of some of the flow's components."""
+        part = flow if len(nodes) == flow.n_rows else flow.among(nodes)
+        return cls(nodes, part, nodes.new_empty(2, 0))
+
+    def main_arcs(self) -> Tensor:
+        """Two rows, as `settled` has."""
+        return torch.cat([self.nodes[torch.stack(main_arcs(self.flow))], self.settled], 1)
+
+
+@retrying
+def next_round(pieces: Pieces, rule: Rule, expand: Expander, rounds: int) -> tuple[Pieces, Tensor]:
+    """The pieces one round on, and the chaos of the rows that are still in the run."""
+    nodes, flow, settled = pieces
+    if not len(nodes):
+        return pieces, flow.values
+    rows = torch.arange(len(nodes), device=flow.device)
+    if rounds % ROUNDS_BETWEEN_SURVEYS and _is_light(flow):
+        flow, chaos = _square_sparse(flow, rows, Work(flow.nnz, LIGHT_ROW * len(nodes), len(nodes) ** 2), rule, expand)
+        return Pieces(nodes, flow, settled), chaos
+
+    survey = survey_pieces(flow, math.exp(1 / rule.inflation))
+    has_settled = _has_settled(survey, rule.pruning)
+    batches = plan_batches(survey, ~has_settled, expand.work_bytes)
+    if dispatch.spend(batches.cost):  # the compiled kernels have come in, and have other costs
+        batches = plan_batches(survey, ~has_settled, expand.work_bytes)
+    order = batches.arrange(similar_order(flow, survey) if _regroups(rounds, flow.device) else rows, survey)
+    if len(order) < len(nodes):
+        settled = torch.cat([settled, _leaving(nodes, survey.piece_of, has_settled)], 1)
+    flow, chaos = _square(flow, order, survey, batches, rule, expand)
+    return Pieces(nodes.index_select(0, order), flow, settled), chaos
+
+
+def _is_light(flow: Csr) -> bool:
+    """Whether a round takes less time than a survey could save."""
+    most = LIGHT_ROW * flow.n_rows
+    return 4 * flow.nnz <= most and int(flow.lengths().index_select(0, flow.indices).sum()) <= most
+
+
+def _regroups(rounds: int, device: torch.device) -> bool:
+    """The order lasts from round to round. Panels gain by a second look, at the first real flow, and by no more."""
+    return rounds == 0 or (rounds == 1 and path_on(device) == "numba")
+
+
+def _leaving(nodes: Tensor, piece_of: Tensor, has_settled: Tensor) -> Tensor:
+    """Each node of a settled piece, over the piece's lowest node."""
+    places = has_settled.index_select(0, piece_of).nonzero().squeeze(1)
+    nodes, piece_of = nodes.index_select(0, places), piece_of.index_select(0, places)
+    return torch.stack([nodes, scatter_min(nodes, piece_of, len(has_settled)).index_select(0, piece_of)])
+
+
+def _has_settled(survey: Survey, pruning: Pruning) -> Tensor:
+    """Whether a piece's rows are so alike that it can only end as one cluster.
+
+    If no column's entries differ by more than a factor of e^(1/I), the rows are within 2/I of each other in
+    Hilbert's projective metric. By Birkhoff's theorem a product takes a distance d to under d²/4, and inflation
+    multiplies it by I, so each round at least halves it. Equal rows stay equal under any pruning.
+    """
+    is_close = survey.excess <= STRAY_SHARE * survey.common
+    is_spared = (survey.live <= pruning.select) & (survey.common >= CLEAR_OF_THRESHOLD * pruning.threshold * UNITS)
+    return (survey.live > 0) & ((survey.uneven == 0) | (is_close & is_spared))
+
+
+def _square(
+    flow: Csr, order: Tensor, survey: Survey, batches: Batches, rule: Rule, expand: Expander
+) -> tuple[Csr, Tensor]:
+    """The sparse rows, which `order` has first, and then each batch."""
+    sparse, *dense = order.split(batches.n_rows)
+    results = [_square_sparse(flow, sparse, batches.sparse_work, rule, expand)]
+    for rows, sizes in zip(dense, batches.sizes, strict=True):
+        held = flow.nnz + 2 * sum(block.nnz for block, _ in results)
+        with expand.allowing(held, flow.n_rows) as room:
+            results.append(square_batch(flow, rows, sizes, rule.inflation, rule.pruning, room, expand.work_bytes))
+    blocks, chaos = zip(*results, strict=True)
+    return block_diagonal(blocks), torch.cat(chaos)
+
+
+def _square_sparse(flow: Csr, rows: Tensor, work: Work, rule: Rule, expand: Expander) -> tuple[Csr, Tensor]:
+    if not len(rows):
+        return Csr(flow.indptr[:1], flow.indices[:0], flow.values[:0], 0), flow.values[:0]
+    places = places_in(rows, flow.n_rows)
+    pruning, trim = rule.neglecting(work)
+
+    def square(sample: Tensor | None, max_entries: int) -> tuple[Csr, Tensor]:
+        chosen = rows if sample is None else rows[sample]
+        return square_rows(flow, chosen, places, rule.inflation, pruning, trim, max_entries, expand.work_bytes)
+
+    with expand.allowing(flow.nnz, flow.n_rows) as room:
+        block, chaos = sized_first(square, len(rows), min(work.products, work.cells), room, flow.device)
+    return block._replace(n_cols=len(rows)), chaos

@@ -1,0 +1,30 @@
+"""What a round of MCL does, and how much of it the default mode neglects."""
+
+from typing import NamedTuple
+
+from torchclust_kernels.expand import Pruning
+
+from .batches import Work
+
+# See `Pruning` and `square_rows`. Rows with Σa² under DIFFUSE spread over more than about fifty nodes.
+SKIP, DIFFUSE, FLOOR, TRIM = 2.5e-5, 0.02, 1e-5, 1e-4
+# Neglect sharpens the flow a little. A low inflation does so hardly more, over dozens of rounds, and the two add up
+# to other clusters. So neglect is whole at inflation 2, falls steeply below that, and ends here.
+LEAST_INFLATION = 1.6
+# Nothing is gained on a flow with fewer cells, and skipping needs these many products an entry to pay for its sort.
+LEAST_CELLS, LEAST_PRODUCTS_AN_ENTRY = 1 << 20, 100
+
+
+class Rule(NamedTuple):
+    inflation: float
+    pruning: Pruning
+    exact: bool
+
+    def neglecting(self, work: Work | None = None) -> tuple[Pruning, float]:
+        """The pruning and the trim for a sparse product of this size; None for a large one."""
+        if self.exact or self.inflation < LEAST_INFLATION or (work and work.cells < LEAST_CELLS):
+            return self.pruning, 0.0
+        strength = min(self.inflation - 1, 1) ** 4
+        skips = work is None or work.products >= LEAST_PRODUCTS_AN_ENTRY * work.entries
+        pruning = self.pruning._replace(skip=strength * SKIP * skips, floor=strength * FLOOR, diffuse=DIFFUSE)
+        return pruning, strength * TRIM
