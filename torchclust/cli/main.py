@@ -1,5 +1,7 @@
 """The `torchclust` program."""
 
+import sys
+
 import click
 
 from torchclust import __version__
@@ -9,7 +11,7 @@ from .dmultimoga import dmultimoga
 from .doctor import doctor
 from .explain import explain
 from .local import local
-from .mcl import mcl
+from .mcl import mcl, shun_pandas
 from .methods import methods
 from .score import score
 from .shell import launch
@@ -26,4 +28,6 @@ def program() -> None:
 
 
 def main() -> None:
+    if sys.argv[1:2] == ["mcl"]:
+        shun_pandas()
     launch(program, "torchclust")

@@ -1,84 +1,101 @@
 """The work behind `torchclust mcl`."""
 
 import sys
-from typing import Any
+from collections.abc import Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 import torch
+from torch import Tensor
 
 from torchclust.core.atomic import atomic_write, check_writable
 from torchclust.core.clustering import Clustering
 from torchclust.core.devices import resolve_device
 from torchclust.core.labels import by_size
 from torchclust.core.method import running
-from torchclust.io import mcl_formats
-from torchclust.io.edges import Edges
+from torchclust.io import mcl_abc, mcl_formats
 from torchclust.io.source import Source
 from torchclust.methods.flow.mcl import mcl_pruning, simulate_flow
+from torchclust.methods.flow.rule import Rule
 from torchclust.methods.flow.run import RunSettings
-from torchclust_kernels.coalesce import coalesce
+from torchclust_kernels import dispatch
 from torchclust_kernels.sparse import Csr
 
 from .arguments import set_threads
+from .mcl_matrix import arcs_and_loops, build_matrix, kept_arcs
 from .shell import say
 
 NO_LIMIT = 2**31 - 1
+# Loading Numba and its kernels takes about as long as this much work in torch, and compiling them far longer.
+# So a job starts in torch, and most small ones end there. The unit is that of `flow.batches`.
+WORK_WORTH_LOADING, WORK_AN_EDGE = 4e10, 1e5
+MEMORY_REMEDY = "keep less flow with a higher -I, or with lower -S and -R"
+
+
+class Input(NamedTuple):
+    arcs: Csr
+    loops: Tensor | None
+    names: Sequence[Any]
+    ids: np.ndarray | None  # of a native matrix whose clusters are written as one
+    encoding: str  # of the names
 
 
 def run_job(path: str, flags: dict[str, Any], comment: str) -> None:
     check_writable(flags["-o"])
-    device, is_quiet = resolve_device(flags["--device"]), flags.get("-V") == "all"
+    device = resolve_device(flags["--device"])
+    is_quiet = flags.get("-V") == "all" or "x" in flags.get("-q", "")
     set_threads(None, None, flags.get("-te"))
-    source = labelled = Source(path)
-    edges, ids = (mcl_formats.read_abc(source), None) if "--abc" in flags else mcl_formats.read_native(source)
-    names: Any = edges.names if ids is None else ids.tolist()
-    if ids is not None and "-use-tab" in flags:
-        names, ids = mcl_formats.read_labels(labelled := Source(flags["-use-tab"]), ids), None
+    with dispatch.compiling_after(WORK_WORTH_LOADING):
+        given = _read(path, flags)
+        with running("mcl", device) as record:
+            labels = _cluster(given, flags, device, progress=not is_quiet and sys.stderr.isatty())
+    clusters = Clustering(by_size(labels), given.names, {}, {})._members()
 
-    arcs = _arcs(source, edges, flags).to(device)
-    prune = 1 / flags["-P"] if flags["-P"] else 0.0
-    pruning = mcl_pruning(prune, flags["-S"] or NO_LIMIT, flags["-R"], flags["-pct"] / 100, "--fast" not in flags)
-    progress = not is_quiet and sys.stderr.isatty()
-    settings = RunSettings(10_000, flags.get("--memory-limit"), flags.get("--checkpoint"), progress=progress)
-    with running("mcl", device) as record:
-        labels = simulate_flow(arcs, flags["-I"], pruning, settings)[0] if names else arcs.indptr[:0]
-    clusters = Clustering(by_size(labels), names, {}, {})._members()
-
-    lines = map("\t".join, clusters) if ids is None else mcl_formats.native_clusters(clusters, ids, comment)
+    lines = map("\t".join, clusters) if given.ids is None else mcl_formats.native_clusters(clusters, given.ids, comment)
     with atomic_write(flags["-o"]) as stream:
-        stream.write(
-            "".join(f"{line}\n" for line in lines).encode(labelled.guessed_encoding or "utf-8", "surrogateescape")
-        )
+        stream.write("".join(f"{line}\n" for line in lines).encode(given.encoding, "surrogateescape"))
     if not is_quiet:
         say(
-            f"{len(names):,} nodes in {len(clusters):,} clusters, "
+            f"{len(given.names):,} nodes in {len(clusters):,} clusters, "
             f"on {device} in {record['seconds']:.2f} s; output is in {flags['-o']}"
         )
 
 
-def _arcs(source: Source, edges: Edges, flags: dict[str, Any]) -> Csr:
-    """The matrix as mcl holds it: float32, without loops and zeros; symmetric only for abc input."""
-    sources, targets, weights = edges.sources, edges.targets, np.asarray(edges.weights)
-    with np.errstate(all="ignore"):
-        if "--abc-neg-log10" in flags or "--abc-neg-log" in flags:
-            # mcl takes the logarithm of 0 to be the lowest float32.
-            weights = np.minimum(-np.log(weights), np.finfo(np.float32).max) / (
-                np.log(10) if "--abc-neg-log10" in flags else 1
-            )
-        weights = weights.astype(np.float32)
-    if len(bad := np.flatnonzero(~np.isfinite(weights))):
-        raise source.error(f"the weight {weights[bad[0]]} is not a finite float32: mend it", edges.lines[bad[0]])
+def _read(path: str, flags: dict[str, Any]) -> Input:
+    source = labelled = Source(path, takes_options=False)
     if "--abc" in flags:
-        sources, targets, weights = (
-            np.append(sources, targets),
-            np.append(targets, sources),
-            np.tile(weights, 2),
-        )
-    kept = (sources != targets) & (weights != 0)
-    entries = [torch.from_numpy(array[kept]) for array in (sources, targets, weights)]
-    arcs = coalesce(entries[0], entries[1], entries[2], (len(edges.names), len(edges.names)), "max")
-    if n_negative := int((arcs.values < 0).sum()):
-        source.assume(
-            f"{n_negative:,} weights are negative; they are used as mcl uses them, but are better filtered out"
-        )
-    return arcs
+        edges, ids = mcl_abc.read_abc(source), None
+    else:
+        edges, ids = mcl_formats.read_native(source, first_of_repeats=True)
+    source.replace_text(b"")  # a large file need not stay in memory
+    names = edges.names if ids is None else ids.tolist()
+    if ids is not None and "-use-tab" in flags:
+        labelled = Source(flags["-use-tab"], takes_options=False)
+        names, ids = mcl_formats.read_labels(labelled, ids), None
+    dispatch.spend(WORK_AN_EDGE * len(edges.sources))
+    listed = kept_arcs(source, edges, flags)
+    del edges
+    arcs, loops = arcs_and_loops(source, build_matrix(source, listed, len(names), flags), flags)
+    return Input(arcs, loops, names, ids, labelled.guessed_encoding or "utf-8")
+
+
+def _cluster(given: Input, flags: dict[str, Any], device: torch.device, progress: bool) -> Tensor:
+    arcs, loops = given.arcs.to(device), None if given.loops is None else given.loops.to(device)
+    if not arcs.n_rows:
+        return arcs.indptr[:0]
+    prune = 1 / flags["-P"] if flags["-P"] else 0.0
+    pruning = mcl_pruning(prune, flags["-S"] or NO_LIMIT, flags["-R"], flags["-pct"] / 100)
+    rule = Rule(flags["-I"], pruning, exact="--fast" not in flags)
+    settings = RunSettings(10_000, flags.get("--memory-limit"), flags.get("--checkpoint"), progress=progress)
+    labels, _ = simulate_flow(arcs, rule, settings, MEMORY_REMEDY, loops)
+    return _connected(arcs, labels) if flags.get("-force-connected") else labels
+
+
+def _connected(arcs: Csr, labels: Tensor) -> Tensor:
+    """For each node, the lowest node that reaches it inside its cluster. mcl follows directions here too."""
+    rows, columns = arcs.rows(), arcs.indices.long()
+    is_inside = labels[rows] == labels[columns]
+    rows, columns, lowest = rows[is_inside], columns[is_inside], torch.arange(arcs.n_rows, device=arcs.device)
+    while not torch.equal(lower := lowest.scatter_reduce(0, columns, lowest[rows], "amin"), lowest):
+        lowest = lower[lower]
+    return lowest

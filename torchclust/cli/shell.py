@@ -10,6 +10,7 @@ from typing import Any
 import click
 
 from torchclust.core.errors import TorchclustError
+from torchclust_kernels import notices
 
 
 def as_flags(message: str) -> str:
@@ -62,6 +63,8 @@ def launch(command: click.Command, name: str) -> None:
     """`run`, for a process that does nothing else."""
     # Importing torch makes a million objects, which the collector would go over again and again, and at exit.
     gc.set_threshold(200_000)
+    if sys.stderr.isatty():
+        notices.before_compiling.append(lambda: say(f"\r{name}: compiling kernels; later runs will find them ready"))
     try:
         run(command, name)
     finally:

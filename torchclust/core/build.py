@@ -51,7 +51,7 @@ def build_graph(
         pairs = pairs.keep(pairs.values > 0)
         notes.append(f"{n_pairs - pairs.nnz:,} edges of weight 0 join nothing")
 
-    adjacency = _mirrored(pairs)
+    adjacency = mirrored(pairs)
     largest, given = 1.0, None
     if weights is not None and pairs.nnz:
         smallest, largest = float(pairs.values.min()), float(pairs.values.max())
@@ -63,7 +63,7 @@ def build_graph(
     return Graph(adjacency, names, largest, given, n_pairs - pairs.nnz, tuple(notes))
 
 
-def _mirrored(lower: Csr) -> Csr:
+def mirrored(lower: Csr) -> Csr:
     rows, cols = lower.rows().int(), lower.indices
     rows, cols = torch.cat([rows, cols]), torch.cat([cols, rows])
     return coalesce(rows, cols, lower.values.repeat(2), (lower.n_rows, lower.n_rows), "max")

@@ -12,6 +12,10 @@ from .source import Source
 _THOUSANDS = r"^[-+]?[1-9]\d{0,2}(%s\d{3})+(%s\d*)?$"
 
 
+def split_lines(text: bytes) -> pa.Array:
+    return pc.split_pattern(pa.array([text], pa.large_binary()).cast(pa.large_string()), "\n").values
+
+
 def encode_names(one: pa.ChunkedArray, other: pa.ChunkedArray) -> tuple[np.ndarray, np.ndarray, list[str]]:
     """Both columns as positions in one list of names, which is in order of first appearance."""
     n_rows = len(one)
@@ -55,7 +59,7 @@ def parse_weights(
     if (row := pc.index(pc.match_substring_regex(text, number), False).as_py()) >= 0:
         raise source.error(
             f"the weight {cells[row].as_py()!r:.60} is not a number with the decimal mark {decimal!r}: "
-            "mend it, or pass decimal=, another weight= column, or weight=None",
+            + source.advice("mend it, or pass decimal=, another weight= column, or weight=None", "mend it"),
             lines[row],
         )
     return pc.utf8_ltrim(pc.replace_substring(text, ",", "."), "+").cast(pa.float64()).to_numpy()

@@ -7,6 +7,7 @@ from torchclust.core.errors import unknown
 
 from .blast import looks_like_blast
 from .edges import Edges, Request
+from .mcl_binary import MARKER
 from .metis import looks_like_metis
 from .source import Source
 
@@ -42,6 +43,8 @@ _HEAD_BYTES = 1 << 16
 def detect_format(source: Source) -> str:
     if source.data.startswith(b"PAR1"):
         return "parquet"
+    if source.data.startswith(MARKER):
+        return "mcl"
     if source.members:
         if "xl/workbook.xml" in source.members:
             return "xlsx"

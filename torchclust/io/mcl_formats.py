@@ -1,4 +1,4 @@
-"""The `mcl` program's own formats, read and written by its rules: abc, native matrices and label tables."""
+"""The `mcl` program's own formats, read and written by its rules: native matrices and label tables."""
 
 import re
 from collections.abc import Iterator, Sequence
@@ -8,8 +8,9 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from .cells import encode_names, parse_weights
+from .cells import parse_weights, split_lines
 from .edges import Edges, Request
+from .mcl_binary import MARKER, read_binary
 from .source import Source
 
 _HEADER = re.compile(rb"\(mclheader\s+mcltype\s+matrix\s+dimensions\s+(\d{1,18})x(\d{1,18})\s*\)")
@@ -18,40 +19,18 @@ _BODY = re.compile(rb"\(mclmatrix\s+begin\b")
 _LINE_WIDTH = 70
 
 
-def _lines(text: bytes) -> pa.ChunkedArray:
-    return pa.chunked_array(
-        [pc.split_pattern(pa.array([text], pa.large_binary()).cast(pa.large_string()), "\n").values]
-    )
-
-
-def read_abc(source: Source) -> Edges:
-    """Fields split on tabs if the line has one, else on blanks. There is no header and no quoting."""
-    lines = pc.ascii_ltrim_whitespace(_lines(source.text()))
-    is_edge = pc.invert(pc.or_(pc.starts_with(lines, "#"), pc.equal(lines, "")))
-    lines, numbers = lines.filter(is_edge), np.flatnonzero(is_edge.to_numpy()) + 1
-    has_tab = pc.match_substring(lines, "\t")
-    if not pc.all(has_tab).as_py():
-        tab = pa.scalar("\t", pa.large_string())
-        lines = pc.if_else(has_tab, lines, pc.binary_join(pc.ascii_split_whitespace(lines), tab))
-    fields = pc.split_pattern(pc.utf8_replace_slice(lines, 1 << 30, 1 << 30, "\t\t"), "\t", max_splits=3)
-    one, other, values = (pc.list_element(fields, index) for index in range(3))
-    if (row := pc.index(other, "").as_py()) >= 0:
-        raise source.error(f"an abc line needs two labels, found only {one[row].as_py()!r:.60}", numbers[row])
-    values = pc.ascii_trim_whitespace(values)
-    weights = parse_weights(source, pc.if_else(pc.equal(values, ""), "1", values), numbers, ".", False)
-    sources, targets, names = encode_names(one, other)
-    return Edges(sources, targets, weights, names, numbers)
-
-
 class Native(NamedTuple):
     edges: Edges
     ids: np.ndarray  # ascending; a node's name is its id
 
 
-def read_native(source: Source) -> Native:
-    """A square matrix in the interchange format: each node, then `neighbour[:weight]`..., then `$`."""
-    if source.data.startswith(b"\x12\x34\x56\x79") or source.data.startswith(b"\x79\x56\x34\x12"):
-        raise source.error("is a binary mcl matrix: convert it to text with 'mcx convert'")
+def read_native(source: Source, first_of_repeats: bool = False) -> Native:
+    """A square matrix, binary or in the interchange format: each node, then `neighbour[:weight]`..., then `$`.
+
+    With `first_of_repeats`, a neighbour that one list repeats has its first weight other than 0, as in mcl.
+    """
+    if source.data.startswith(MARKER):
+        return Native(*read_binary(source))
     text = re.sub(rb"#.*", b"", source.text()) if b"#" in source.text() else source.text()
     header, body = _HEADER.search(text), _BODY.search(text)
     if not (header and body):
@@ -65,7 +44,7 @@ def read_native(source: Source) -> Native:
     if (end := text.find(b")", body.end())) < 0:
         raise source.error("the matrix has no closing ')': the file may be cut short")
 
-    words = pc.ascii_split_whitespace(_lines(text[body.end() : end].replace(b"$", b" $ ")))
+    words = pc.ascii_split_whitespace(pa.chunked_array([split_lines(text[body.end() : end].replace(b"$", b" $ "))]))
     numbers = pc.list_parent_indices(words).to_numpy() + text.count(b"\n", 0, body.end()) + 1
     words = pc.list_flatten(words)
     is_word = pc.not_equal(words, "")
@@ -84,9 +63,14 @@ def read_native(source: Source) -> Native:
             f"{found[wrong[0]].as_py()!r:.40} is not one of the {n_nodes:,} declared nodes", numbers[wrong[0]]
         )
     weights = parse_weights(source, pc.list_element(parts, 1), numbers, ".", False)
-    sources = nodes[is_head][np.cumsum(is_head) - 1]
+    lists, arcs = np.cumsum(is_head) - 1, np.flatnonzero(~is_head)
+    if first_of_repeats:
+        arcs = arcs[weights[arcs] != 0]
+        keys = lists[arcs] * n_nodes + nodes[arcs]
+        if not (np.diff(keys) > 0).all():
+            arcs = arcs[np.unique(keys, return_index=True)[1]]
     names = list(map(str, ids.tolist()))
-    return Native(Edges(sources[~is_head], nodes[~is_head], weights[~is_head], names, numbers[~is_head]), ids)
+    return Native(Edges(nodes[is_head][lists[arcs]], nodes[arcs], weights[arcs], names, numbers[arcs]), ids)
 
 
 def read(source: Source, request: Request) -> Edges:

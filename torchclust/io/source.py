@@ -44,7 +44,8 @@ _CHUNK = 16 << 20
 class Source:
     """The unpacked bytes of one file, and the way to complain about them."""
 
-    def __init__(self, origin: Any, encoding: str | None = None) -> None:
+    def __init__(self, origin: Any, encoding: str | None = None, takes_options: bool = True) -> None:
+        self._takes_options = takes_options
         self.notes: list[str] = []
         self.members: list[str] = []  # of a zip archive that is itself the format
         self.guessed_encoding: str | None = None
@@ -65,6 +66,10 @@ class Source:
     def error(self, message: str, line: int | None = None, kind: type[InputError] = InputError) -> InputError:
         return kind(f"{self.name}{'' if line is None else f', line {line}'}: {message}")
 
+    def advice(self, with_options: str, without: str) -> str:
+        """The remedy that fits the caller, who may have none of `read_graph`'s options."""
+        return with_options if self._takes_options else without
+
     def assume(self, message: str) -> None:
         """Say what was assumed where the file is ambiguous."""
         warn(f"{self.name}: {message}")
@@ -82,10 +87,7 @@ class Source:
             if b"\r" in data:
                 self.data = data = re.sub(rb"\r\r\n|\r", b"\n", data.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n"))
             if (position := data.rstrip(b"\0").find(b"\0") if b"\0" in data else -1) >= 0:
-                raise self.error(
-                    "holds a NUL byte, so it is not text: pass encoding=, or export it again",
-                    self.line_at(position),
-                )
+                raise self.error(f"holds a NUL byte, so it is not text: {self._recoding()}", self.line_at(position))
             if not data.endswith(b"\n"):
                 self.data = data.rstrip(b"\x1a\0") + b"\n"
             self._is_text = True
@@ -149,14 +151,18 @@ class Source:
             except UnicodeDecodeError:
                 encoding = self.guessed_encoding = "cp1252"
                 if b"\0" not in data:
-                    self.assume("not UTF-8, so read as Windows-1252; if names look wrong, pass encoding=")
+                    remedy = self.advice("pass encoding=", "save it as UTF-8")
+                    self.assume(f"not UTF-8, so read as Windows-1252; if names look wrong, {remedy}")
         try:
             return data if encoding is None else data.decode(encoding).encode()
         except LookupError as error:
             raise InputError(f"encoding={encoding!r} is unknown: try 'utf-8', 'cp1252' or 'latin-1'") from error
         except UnicodeError as error:
             line = self.line_at(getattr(error, "start", 0))
-            raise self.error(f"is not text in {encoding}: pass encoding=, or export it again", line) from error
+            raise self.error(f"is not text in {encoding}: {self._recoding()}", line) from error
+
+    def _recoding(self) -> str:
+        return self.advice("pass encoding=, or export it again", "export it again as UTF-8")
 
 
 def _marked_encoding(head: bytes) -> str | None:
