@@ -66,13 +66,13 @@ def timed_command(command: list[Any], environment: dict[str, str] | None = None)
     return Measurement(time.perf_counter() - started, peak, None)
 
 
-def mcl_program(runner: Runner, name: str) -> Measurement:
-    """`mcl -I 2`, less the time of a run with no rounds, which is its reading and writing."""
+def mcl_program(runner: Runner, name: str, inflation: float = 2) -> Measurement:
+    """`mcl`, less the time of a run with no rounds, which is its reading and writing."""
     output = graphs.CACHE / "mcl.out"
-    command = ["mcl", graphs.edge_file(name), "--abc", "-I", 2, "-te", runner.threads, "-o", output]
+    command = ["mcl", graphs.edge_file(name), "--abc", "-I", inflation, "-te", runner.threads, "-o", output]
     loading = timed_command([*command, "-L", 0])
     whole = timed_command(command)
-    labels = np.full(graphs.matrix(name).shape[0], -1)
+    labels = -1 - np.arange(graphs.matrix(name).shape[0])  # a node without edges is not in the file
     for label, line in enumerate(output.read_text().splitlines()):
         labels[list(map(int, line.split()))] = label
     return Measurement(whole.seconds - loading.seconds, whole.megabytes, labels)

@@ -23,6 +23,13 @@ FILES = {
     "email-Eu-core": "email-Eu-core/email-Eu-core.txt",
     "cora": "cora/cora.cites",
 }
+WEIGHTED = {
+    "lactobacilli": "lactobacilli/bit_scores.abc.gz",
+    "Krogan": "yeast/krogan2006_core.txt",
+    "amidohydrolases": "../labelled/sfld_amidohydrolases/edges.tsv.gz",
+    "virus proteins": "../formats/blast_tabular/vfam_all_vs_all.outfmt6",
+    "short BLAST table": "../formats/blast_tabular/tab_2226_tblastn_001.txt",
+}
 
 
 def data_path(relative: str) -> Path:
@@ -47,6 +54,30 @@ def matrix(name: str) -> scipy.sparse.csr_array:
         whole = tc.read_graph(data_path(FILES[name]), weight=None).to_scipy()
         store(name, largest_component(whole)[0])
     return scipy.sparse.load_npz(CACHE / f"{name}.npz")
+
+
+def weighted(name: str, reweighting: str = "as given") -> str:
+    """The name of a whole real graph with its weights, changed as `REWEIGHTINGS` says."""
+    stored = f"{name}, {reweighting}"
+    if not (CACHE / f"{stored}.npz").exists():
+        import torchclust as tc
+
+        store(stored, REWEIGHTINGS[reweighting](tc.read_graph(data_path(WEIGHTED[name])).to_scipy()))
+    return stored
+
+
+def _by_best_hits(whole: scipy.sparse.csr_array) -> scipy.sparse.csr_array:
+    """Like a bit score for each residue, this takes a protein's length out of its scores."""
+    scale = scipy.sparse.diags_array(np.maximum(whole.max(axis=1).toarray().ravel(), 1e-30) ** -0.5)
+    return (scale @ whole @ scale).tocsr()
+
+
+REWEIGHTINGS = {
+    "as given": lambda whole: whole,
+    "square roots": lambda whole: whole.power(0.5),
+    "squares": lambda whole: whole.power(2),
+    "over the best hits": _by_best_hits,
+}
 
 
 def largest_component(whole: scipy.sparse.csr_array) -> tuple[scipy.sparse.csr_array, np.ndarray]:
@@ -100,10 +131,15 @@ def million() -> str:
 
 
 def edge_file(name: str) -> Path:
-    """The graph as a tab-separated edge list."""
+    """The graph as a tab-separated edge list. Weighted edges are listed both ways, as BLAST lists hits."""
     path = CACHE / f"{name}.abc"
-    if not path.exists():
-        np.savetxt(path, np.column_stack(scipy.sparse.triu(matrix(name)).nonzero()), "%d", "\t")
+    if path.exists():
+        return path
+    entries = matrix(name).tocoo()
+    if (entries.data == 1).all():
+        np.savetxt(path, np.column_stack(scipy.sparse.triu(entries).nonzero()), "%d", "\t")
+    else:
+        np.savetxt(path, np.column_stack([entries.row, entries.col, entries.data]), ["%d", "%d", "%.9g"], "\t")
     return path
 
 
