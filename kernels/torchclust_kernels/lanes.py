@@ -17,24 +17,24 @@ _WORD = ir.IntType(32)
 
 
 class Vector(numba.types.Type):
-    def __init__(self, element: Any) -> None:
-        self.element = element
-        super().__init__(f"Vector({element})")
+    def __init__(self, element: Any, count: int = LANES) -> None:
+        self.element, self.count = element, count
+        super().__init__(f"Vector({element}, {count})")
 
 
 @register_model(Vector)
 class _VectorModel(models.PrimitiveModel):
     def __init__(self, manager: Any, vector: Vector) -> None:
         element = manager.lookup(vector.element).get_value_type()
-        super().__init__(manager, vector, ir.VectorType(element, LANES))
+        super().__init__(manager, vector, ir.VectorType(element, vector.count))
 
 
 INTS, FLOATS = Vector(numba.int32), Vector(numba.float32)
 
 
-def _pointer(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+def _pointer(context: Any, builder: Any, signature: Any, args: Any, count: int = LANES) -> Any:
     data = context.make_array(signature.args[0])(context, builder, args[0]).data
-    vector = context.get_value_type(Vector(signature.args[0].dtype))
+    vector = context.get_value_type(Vector(signature.args[0].dtype, count))
     return builder.gep(builder.bitcast(data, vector.as_pointer()), [args[1]])
 
 
@@ -81,9 +81,26 @@ def spread(_context: Any, value: Any) -> Any:
 
 
 @intrinsic
-def rounded_product(_context: Any, factors: Any, value: Any) -> Any:
-    """The integers nearest to `factors * value`, which are at least 0."""
-    return INTS(FLOATS, numba.float32), _on_values(_rounded_product)
+def load_half(_context: Any, array: Any, index: Any) -> Any:
+    """Half vector number `index`."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.load(_pointer(context, builder, signature, args, LANES // 2), align=4)
+
+    return Vector(array.dtype, LANES // 2)(array, numba.uint64), emit
+
+
+@intrinsic
+def add_product(_context: Any, sums: Any, index: Any, factors: Any, value: Any) -> Any:
+    """Add the integers nearest to `factors * value`, which are at least 0, to the first lanes of a vector."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        products = _rounded_product(builder, args[2], args[3])
+        cell = builder.bitcast(_pointer(context, builder, signature, args), products.type.as_pointer())
+        builder.store(builder.add(builder.load(cell, align=4), products), cell, align=4)
+        return context.get_dummy_value()
+
+    return numba.void(sums, numba.uint64, factors, numba.float32), emit
 
 
 @intrinsic(prefer_literal=True)
@@ -113,8 +130,11 @@ def add(_context: Any, one: Any, other: Any) -> Any:
 
 
 @intrinsic
-def to_floats(_context: Any, values: Any) -> Any:
-    return FLOATS(INTS), _on_values(lambda builder, ints: builder.sitofp(ints, ir.VectorType(ir.FloatType(), LANES)))
+def float_product(_context: Any, one: Any, other: Any) -> Any:
+    def emit(builder: Any, *factors: Any) -> Any:
+        return builder.fmul(*(builder.sitofp(ints, ir.VectorType(ir.FloatType(), LANES)) for ints in factors))
+
+    return FLOATS(INTS, INTS), _on_values(emit)
 
 
 @intrinsic

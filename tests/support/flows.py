@@ -3,11 +3,11 @@
 import numpy as np
 
 
-def by_definition(matrix, inflation, rule):
-    """One round on dense rows."""
+def by_definition(matrix, inflation, rule, tie=0):
+    """One round on dense rows. Sums within `tie` of a cut are kept."""
     rows = []
     for sums in matrix @ matrix:
-        ordered = np.sort(sums)[::-1]
+        ordered = np.sort(sums)[::-1] - tie
         kept = sums >= rule.threshold
         if kept.sum() < rule.recover and sums[kept].sum() < rule.recover_mass:
             kept = sums >= ordered[rule.recover - 1]

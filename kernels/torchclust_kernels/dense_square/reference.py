@@ -26,23 +26,30 @@ def strip_rows(device: torch.device) -> int:
 
 
 def square_batch(
-    flow: Csr, rows: Tensor, sizes: Tensor, inflation: float, pruning: Pruning, max_entries: int, work_bytes: int
+    flow: Csr,
+    copies: Tensor,
+    rows: Tensor,
+    sizes: Tensor,
+    inflation: float,
+    pruning: Pruning,
+    max_entries: int,
+    work_bytes: int,
 ) -> tuple[Csr, Tensor]:
     """As `square_rows`, for whole pieces: `rows` lists them one after another, and `sizes` has their sizes.
 
     A column of the result is a place in `rows`. No product is skipped.
     """
-    place_of = places_in(rows, flow.n_cols).long()
+    place_of, copies = places_in(rows, flow.n_cols).long(), copies[rows].float()
     if len(sizes) > 1:
-        return _square_padded(_placed(flow, rows, place_of), sizes, inflation, pruning)
+        return _square_padded(_placed(flow, rows, place_of), copies, sizes, inflation, pruning)
     height = min(strip_rows(flow.device), block_items(flow.device, BYTES_PER_SUM * len(rows), work_bytes // 2))
     n_at_once = work_bytes // (2 * BYTES_PER_SUM * height * len(rows)) if flow.device.type == "cpu" else 1
     strips = _each(lambda part: _Strip.of(_placed(flow, part, place_of), len(rows)), rows.split(height), n_at_once)
     done: list[int] = []
 
     def square(strip: _Strip) -> tuple[Csr, Tensor]:
-        sums, reached = _strip_sums(strip, strips, len(rows))
-        block, chaos = prune_inflate(sums.div_(GRID**2), inflation, pruning)
+        sums, reached = _strip_sums(strip, strips, copies)
+        block, chaos = prune_inflate(sums.float().div_(GRID**2), copies[reached][None], inflation, pruning)
         done.append(block.nnz)
         if sum(done) > max_entries:
             raise TooManyEntries(sum(done), len(done), len(strips))
@@ -79,7 +86,9 @@ def _is_live(columns: Tensor, n_columns: int) -> Tensor:
     return is_live.scatter_(0, columns, True)
 
 
-def _square_padded(entries: _Entries, sizes: Tensor, inflation: float, pruning: Pruning) -> tuple[Csr, Tensor]:
+def _square_padded(
+    entries: _Entries, copies: Tensor, sizes: Tensor, inflation: float, pruning: Pruning
+) -> tuple[Csr, Tensor]:
     """All the pieces in one product, each padded to the most rows and the most live columns among them."""
     piece, row_in_piece = ranges(torch.zeros_like(sizes), sizes, entries.n_rows)
     is_live = _is_live(entries.columns, entries.n_rows)
@@ -94,9 +103,11 @@ def _square_padded(entries: _Entries, sizes: Tensor, inflation: float, pruning: 
     live = is_live.nonzero().squeeze(1)
     nodes = live.new_zeros(len(sizes) * width).scatter_(0, piece[live] * width + column_in_piece[live], live)
     right = left.index_select(0, slots[nodes])
-    sums = torch.bmm(left.view(-1, height, width), right.view(-1, width, width))
+    copies = copies[nodes].view(-1, width)
+    sums = torch.bmm(left.view(-1, height, width).mul_(copies[:, None]), right.view(-1, width, width))
 
-    block, chaos = prune_inflate(sums.view(-1, width).index_select(0, slots).div_(GRID**2), inflation, pruning)
+    sums = sums.float().view(-1, width).index_select(0, slots).div_(GRID**2)
+    block, chaos = prune_inflate(sums, copies.index_select(0, piece), inflation, pruning)
     columns = nodes.int().index_select(0, (piece * width).index_select(0, block.rows()).add_(block.indices))
     return block._replace(indices=columns, n_cols=entries.n_rows), chaos
 
@@ -116,18 +127,19 @@ class _Strip(NamedTuple):
         return cls(table.view(entries.n_rows, -1), columns)
 
 
-def _strip_sums(left: _Strip, strips: list[_Strip], n_columns: int) -> tuple[Tensor, Tensor]:
+def _strip_sums(left: _Strip, strips: list[_Strip], copies: Tensor) -> tuple[Tensor, Tensor]:
     """A strip's rows of the square, and the columns that they reach."""
     height = len(strips[0].table)
     edges = torch.searchsorted(left.columns, height * torch.arange(len(strips) + 1, device=left.table.device))
     spans = [(index, slice(*ends)) for index, ends in enumerate(pairwise(edges.tolist())) if ends[0] < ends[1]]
-    is_reached = _is_live(torch.cat([strips[index].columns for index, _ in spans]), n_columns)
+    is_reached = _is_live(torch.cat([strips[index].columns for index, _ in spans]), len(copies))
     reached, position = is_reached.nonzero().squeeze(1), is_reached.cumsum(0) - 1
-    sums = left.table.new_zeros(len(left.table), len(reached))
+    factors = left.table * copies[left.columns].double()
+    sums = factors.new_zeros(len(factors), len(reached))
     for index, span in spans:
         right, columns = strips[index]
         if span.stop - span.start < len(right):
             right = right.index_select(0, left.columns[span] - index * height)
-        part = left.table[:, span] @ right
+        part = factors[:, span] @ right
         sums.scatter_add_(1, position[columns].expand_as(part), part)
     return sums, reached

@@ -54,10 +54,10 @@ def _expand_rows(
             count = collect_by_replay(row_middles, counts, right, sums, scale, level, columns, values)
         peak = largest(values[:count])
         count = keep(columns, values, count, peak * np.float32(share))
-        count, square = prune(columns, values, count, rule, histogram)
+        count, square = prune(columns, values, count, rule, histogram, None)
         chaos[row] = (peak - square) * count
         if normalise:
-            inflate(values[:count], peak, inflation)
+            inflate(columns, values[:count], peak, inflation, None)
         store_descending(columns, values[:count], histogram, out_columns[written:], out_values[written:])
         lengths[row] = count
         written += count

@@ -1,4 +1,7 @@
-"""Pruning, inflating and ordering one row of sums."""
+"""Pruning, inflating and ordering one row of sums.
+
+`copies`, unless it is None, says how many equal columns each stands for.
+"""
 
 import math
 
@@ -14,40 +17,45 @@ LN_2 = math.log(2)
 HALF_ROOT_TWO = int(F(0.5**0.5).view(np.int32))
 
 
+@jit
+def _times(copies: Array | None, column: int) -> int:
+    return np.int32(1) if copies is None else copies[column]
+
+
 @jit_vectorised
-def _summary(values: Array, threshold: float) -> tuple[float, int, float]:
+def _summary(columns: Array, values: Array, threshold: float, copies: Array | None) -> tuple[float, int, float]:
     """The sum of squares, and the count and mass of the values at or over the threshold."""
     count, square, mass = 0, 0.0, 0.0
     for entry in range(len(values)):
-        value = np.float64(values[entry])
-        square += value * value
-        count += value >= threshold
-        mass += value if value >= threshold else 0.0
+        value, times = np.float64(values[entry]), _times(copies, columns[entry])
+        square += value * value * times
+        count += times if value >= threshold else 0
+        mass += value * times if value >= threshold else 0.0
     return square, count, mass
 
 
 @jit
 def keep(columns: Array, values: Array, count: int, least: float) -> int:
-    kept = unsigned(0)
-    for entry in range(count):
+    kept, bar = unsigned(0), np.float32(least)
+    while kept < unsigned(count) and values[kept] >= bar:  # often all, and this way is much quicker
+        kept += unsigned(1)
+    for entry in range(kept, unsigned(count)):
         value = values[entry]
         columns[kept], values[kept] = columns[entry], value
-        kept += unsigned(value >= np.float32(least))
+        kept += unsigned(value >= bar)
     return np.int64(kept)
 
 
 @jit
-def _kth_largest(values: Array, k: int, histogram: Array) -> float:
-    """A radix selection on the bits of positive floats; 0 when there are no more than k."""
-    if len(values) <= k:
-        return 0.0
+def _kth_largest(columns: Array, values: Array, k: int, histogram: Array, copies: Array | None) -> float:
+    """A radix selection on the bits of positive floats, of which there are more than k."""
     prefix, above = 0, 31
     for shift in (20, 10, 0):
         digit = (1 << (above - shift)) - 1
         histogram[: digit + 1] = 0
-        for bits in values.view(np.int32):
+        for entry, bits in enumerate(values.view(np.int32)):
             if bits >> above == prefix:
-                histogram[unsigned((bits >> shift) & digit)] += 1
+                histogram[unsigned((bits >> shift) & digit)] += _times(copies, columns[entry])
         while histogram[digit] < k:
             k -= histogram[digit]
             digit -= 1
@@ -56,20 +64,24 @@ def _kth_largest(values: Array, k: int, histogram: Array) -> float:
 
 
 @jit
-def prune(columns: Array, values: Array, count: int, rule: tuple[float, ...], histogram: Array) -> tuple[int, float]:
+def prune(
+    columns: Array, values: Array, count: int, rule: tuple[float, ...], histogram: Array, copies: Array | None
+) -> tuple[int, float]:
     """Move the entries that stay to the front: their count, and the sum of squares before pruning."""
     threshold, select, recover, recover_mass = rule
-    square, n_passing, mass = _summary(values[:count], threshold)
+    square, n_passing, mass = _summary(columns, values[:count], threshold, copies)
     recovers = n_passing < recover and mass < recover_mass
-    if not recovers and n_passing < count:
+    n_left, cut = n_passing, 0.0
+    if recovers:
+        _, n_left, _ = _summary(columns, values[:count], 0.0, copies)
+    else:
         count = keep(columns, values, count, threshold)
-    cut = 0.0
-    if not recovers and count > select:
-        cut = _kth_largest(values[:count], int(select), histogram)
-        _, n_passing, mass = _summary(values[:count], cut)
+    if not recovers and n_left > select:
+        cut = _kth_largest(columns, values[:count], int(select), histogram, copies)
+        _, n_passing, mass = _summary(columns, values[:count], cut, copies)
         recovers = n_passing < recover and mass < recover_mass
     if recovers:
-        cut = _kth_largest(values[:count], int(recover), histogram)
+        cut = _kth_largest(columns, values[:count], int(recover), histogram, copies) if n_left > recover else 0.0
     if cut:
         count = keep(columns, values, count, cut)
     return count, square
@@ -94,24 +106,26 @@ def _raise(values: Array, to_share: float, inflation: float) -> None:
 
 
 @jit_vectorised
-def _normalise(values: Array) -> None:
-    total = 0.0
+def _normalise(columns: Array, values: Array, copies: Array | None) -> int:
+    total, count = 0.0, 0
     for entry in range(len(values)):
-        total += values[entry]
+        total += np.float64(values[entry]) * _times(copies, columns[entry])
+        count += _times(copies, columns[entry])
     for entry in range(len(values)):
         values[entry] *= 1 / total
+    return count
 
 
 @jit
-def inflate(values: Array, peak: float, inflation: float) -> None:
-    """No value may be under `SMALLEST_SHARE` of the peak afterwards."""
+def inflate(columns: Array, values: Array, peak: float, inflation: float, copies: Array | None) -> int:
+    """No value may end under `SMALLEST_SHARE` of the peak. Return how many entries there are, with their copies."""
     to_share = np.float32(1 / peak)
     if inflation == 2:
         for entry in range(len(values)):
             values[entry] = (values[entry] * to_share) * (values[entry] * to_share)
     else:
         _raise(values, to_share, inflation)
-    _normalise(values)
+    return _normalise(columns, values, copies)
 
 
 @jit

@@ -6,12 +6,31 @@ from torch import Tensor
 
 from ..compiled import Array, jit, unsigned, view, views
 from ..components.cpu import find
+from ..random import bits as random_bits
 from ..sparse import Csr
 from ..threads import block_rows, map_blocks
-from .reference import UNITS, Survey
+from .reference import MIX, UNITS, Survey
 
 ENTRIES_A_THREAD = 1 << 17
 LOW, HIGH, COUNT, ROOT = range(4)
+
+
+@jit
+def _hash(indptr: Array, columns: Array, bits: Array, keys: Array, of_rows: Array, of_columns: Array) -> None:
+    for row in range(len(keys)):
+        total = 0
+        for entry in range(unsigned(indptr[row]), unsigned(indptr[row + 1])):
+            mixed = np.int64(bits[entry]) * MIX
+            mixed ^= mixed >> 32
+            total += keys[columns[entry]] * mixed
+            of_columns[columns[entry]] += keys[row] * mixed
+        of_rows[row] = total
+
+
+def flow_hashes(flow: Csr) -> Tensor:
+    (indptr, columns, values), hashes = views(flow), np.zeros((2, flow.n_rows), np.int64)
+    _hash(indptr, columns, values.view(np.int32), view(random_bits(0, flow.n_rows, flow.device)), *hashes)
+    return torch.from_numpy(hashes)
 
 
 @jit
@@ -55,8 +74,10 @@ def _merge(tables: Array, piece_of: Array) -> int:
 
 
 @jit
-def _add_up(indptr: Array, table: Array, piece_of: Array, ratio: float, totals: tuple[Array, ...]) -> None:
-    sizes, live, entries, products, common, excess, uneven = totals
+def _add_up(
+    indptr: Array, table: Array, piece_of: Array, copies: Array, ratio: float, totals: tuple[Array, ...]
+) -> None:
+    sizes, live, live_copies, entries, products, common, excess, uneven = totals
     for piece in piece_of:
         sizes[piece] += 1
     for node in range(len(table)):
@@ -64,21 +85,22 @@ def _add_up(indptr: Array, table: Array, piece_of: Array, ratio: float, totals: 
         high = np.int32(table[node, HIGH]).view(np.float32)
         low = np.int32(table[node, LOW] if inflows == sizes[piece] else 0).view(np.float32)
         live[piece] += inflows > 0
+        live_copies[piece] += (inflows > 0) * copies[node]
         entries[piece] += length
         products[piece] += inflows * length
         common[piece] = max(common[piece], np.int64(low * UNITS))
-        excess[piece] += np.int64(np.maximum(high - low * np.float32(ratio), 0) * UNITS)
+        excess[piece] += np.int64(np.maximum(high - low * np.float32(ratio), 0) * UNITS * copies[node])
         uneven[piece] += high != low
 
 
-def survey_pieces(flow: Csr, ratio: float) -> Survey:
+def survey_pieces(flow: Csr, copies: Tensor, ratio: float) -> Survey:
     (indptr, columns, values), n_nodes = views(flow), flow.n_rows
     n_shares = max(1, min(torch.get_num_threads(), flow.nnz // max(ENTRIES_A_THREAD, 4 * n_nodes)))
     cuts = np.searchsorted(indptr, np.linspace(0, flow.nnz, n_shares + 1))
     tables, piece_of = np.empty((n_shares, n_nodes, 4), np.int32), np.empty(n_nodes, np.int64)
     map_blocks(lambda i, j: _scan(indptr, columns, values.view(np.int32), cuts[i], cuts[j], tables[i]), n_shares, 1)
-    totals = tuple(np.zeros((7, _merge(tables, piece_of)), np.int64))
-    _add_up(indptr, tables[0], piece_of, float(ratio), totals)
+    totals = tuple(np.zeros((8, _merge(tables, piece_of)), np.int64))
+    _add_up(indptr, tables[0], piece_of, view(copies), float(ratio), totals)
     return Survey(*map(torch.from_numpy, (piece_of, tables[0, :, COUNT].astype(np.int64), *totals)))
 
 

@@ -4,11 +4,13 @@ import torch
 from torch import Tensor
 
 from ..components.reference import components
+from ..random import bits
 from ..scatter.reference import scatter_count, scatter_max, scatter_min
 from ..sparse import Csr, offsets
 
 # Flow is added up in these units, so that the order of the additions does not matter.
 UNITS = 2.0**30
+MIX = 0x2545F4914F6CDD1D  # an odd number whose bits look random
 
 
 class Survey(NamedTuple):
@@ -19,6 +21,7 @@ class Survey(NamedTuple):
     # The rest go by piece.
     sizes: Tensor
     live: Tensor
+    live_copies: Tensor
     entries: Tensor
     products: Tensor
     common: Tensor  # the largest flow that all its rows send to one node, in `UNITS`
@@ -26,7 +29,18 @@ class Survey(NamedTuple):
     uneven: Tensor  # its columns whose entries are not all equal
 
 
-def survey_pieces(flow: Csr, ratio: float) -> Survey:
+def flow_hashes(flow: Csr) -> Tensor:
+    """Two rows of 64-bit hashes: of each node's row, and of its column. The order of the entries does not matter."""
+    keys, rows, columns = bits(0, flow.n_rows, flow.device), flow.rows(), flow.indices.long()
+    mixed = flow.values.view(torch.int32).long().mul_(MIX)
+    mixed ^= mixed >> 32
+    hashes = keys.new_zeros(2, flow.n_rows)
+    hashes[0].scatter_add_(0, rows, keys.index_select(0, columns).mul_(mixed))
+    hashes[1].scatter_add_(0, columns, keys.index_select(0, rows).mul_(mixed))
+    return hashes
+
+
+def survey_pieces(flow: Csr, copies: Tensor, ratio: float) -> Survey:
     n_nodes, columns, lengths = flow.n_rows, flow.indices.long(), flow.lengths()
     lowest = _weak_components(flow, columns)
     numbers = (lowest == torch.arange(n_nodes, device=flow.device)).cumsum(0)
@@ -43,10 +57,11 @@ def survey_pieces(flow: Csr, ratio: float) -> Survey:
         inflows,
         sizes,
         live=by_piece(inflows > 0),
+        live_copies=by_piece((inflows > 0) * copies),
         entries=by_piece(lengths),
         products=by_piece(inflows * lengths),
         common=scatter_max((lows * UNITS).long(), piece_of, n_pieces),
-        excess=by_piece((highs - lows * ratio).clamp_(min=0) * UNITS),
+        excess=by_piece((highs - lows * ratio).clamp_(min=0) * UNITS * copies),
         uneven=by_piece(highs != lows),
     )
 

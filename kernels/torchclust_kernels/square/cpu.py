@@ -28,8 +28,6 @@ SCRATCH_BYTES = 200  # for each node and thread
 CACHED_COLUMNS, FAR_STEP = 1 << 15, 5
 # Rows that are shorter than this, on average, have too little to share.
 SHORT_ROW = 4
-# A lane also gets the products that only its neighbours ask for, which makes up for a bound this much higher.
-PANEL_SKIP = 2
 
 
 def _vectors(count: int, dtype: Any) -> Array:
@@ -66,11 +64,10 @@ class _Worker:
 
     def square(self, rows: Array, start: int, stop: int, in_panels: bool) -> list[tuple[Array, Array]]:
         kernel, scratch = (by_panels, self.panel_scratch) if in_panels else (by_rows, self.sums)
-        plan = self.plan._replace(skip=self.plan.skip * PANEL_SKIP) if in_panels else self.plan
         parts = []
         while start < stop:
             output = Output(self.columns, self.values, self.lengths[start:], self.chaos[start:])
-            n_rows, size = kernel(self.flow, rows[start:stop], plan, output, self.row, self.middles, scratch)
+            n_rows, size = kernel(self.flow, rows[start:stop], self.plan, output, self.row, self.middles, scratch)
             parts.append((self.columns[:size], self.values[:size]))
             self.columns, self.values = self.columns[size:], self.values[size:]
             start += n_rows
@@ -100,8 +97,8 @@ def _joined(parts: list[Any], places: Array) -> tuple[Tensor, Tensor]:
     return torch.from_numpy(columns), torch.from_numpy(values)
 
 
-def _prepared(flow: Csr, sorts: bool) -> Flow:
-    arrays = Flow(*views(flow), np.empty(flow.n_rows, np.float32))
+def _prepared(flow: Csr, copies: Tensor, sorts: bool) -> Flow:
+    arrays = Flow(*views(flow), view(copies), np.empty(flow.n_rows, np.float32))
     map_blocks(
         lambda start, stop, *buffers: prepare(arrays, start, stop, sorts, *buffers),
         flow.n_rows,
@@ -113,6 +110,7 @@ def _prepared(flow: Csr, sorts: bool) -> Flow:
 
 def square_rows(
     flow: Csr,
+    copies: Tensor,
     rows: Tensor,
     places: Tensor,
     inflation: float,
@@ -121,7 +119,7 @@ def square_rows(
     max_entries: int,
     work_bytes: int,
 ) -> tuple[Csr, Tensor]:
-    arrays, order, n_rows = _prepared(flow, pruning.skip > 0), view(rows), len(rows)
+    arrays, order, n_rows = _prepared(flow, copies, pruning.skip > 0), view(rows), len(rows)
     rule = (float(np.float32(pruning.threshold)), *map(float, pruning[1:4]))
     plan = Round(
         float(inflation), float(pruning.skip), float(pruning.diffuse), pruning.least_share(inflation), float(trim), rule

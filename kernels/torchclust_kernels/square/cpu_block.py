@@ -29,19 +29,18 @@ class Output(NamedTuple):
 
 
 @jit
-def _finish(row: Row, count: int, plan: Round, output: Output, index: int, written: int) -> int:
+def _finish(row: Row, count: int, copies: Array, plan: Round, output: Output, index: int, written: int) -> int:
     """Prune, inflate and write out a row. Return the end of the output, or -1 if there is no room."""
     columns, values, histogram = row
     peak = largest(values[:count])
-    if count == 1 and peak == 1 and written < len(output.columns):
-        output.columns[written], output.values[written] = columns[0], 1
+    if count == 1 and peak * np.float32(copies[columns[0]]) == 1 and written < len(output.columns):
+        output.columns[written], output.values[written] = columns[0], peak
         output.lengths[index], output.chaos[index] = 1, 0
         return written + 1
-    count, square = prune(columns, values, count, plan.rule, histogram)
+    count, square = prune(columns, values, count, plan.rule, histogram, copies)
     if written + count > len(output.columns):
         return -1
-    output.chaos[index] = (peak - square) * count
-    inflate(values[:count], peak, plan.inflation)
+    output.chaos[index] = (peak - square) * inflate(columns, values[:count], peak, plan.inflation, copies)
     if plan.trim:
         count = keep(columns, values, count, largest(values[:count]) * np.float32(plan.trim))
     out_columns, out_values = output.columns[written:], output.values[written:]
@@ -67,12 +66,12 @@ def by_panels(
     for first in range(0, len(rows), LANES):
         members = rows[first : first + LANES]
         listed = panel.listed[: sum_panel(flow, members, plan, middles, panel, tally.units)]
-        set_levels(panel.sums, listed, len(members), plan.rule, plan.share, tally)
+        set_levels(panel.sums, listed, flow.copies, len(members), plan, tally)
         n_found = collect(panel.sums, listed, tally.levels, found)
         end = written
         for lane in range(len(members)):
             count = read_lane(found, n_found, lane, tally.units[lane], row.columns, row.values)
-            end = _finish(row, count, plan, output, first + lane, end)
+            end = _finish(row, count, flow.copies, plan, output, first + lane, end)
             if end < 0:
                 return first, written
         written = end
@@ -87,7 +86,7 @@ def by_rows(
     written = np.int64(0)
     for index in range(len(rows)):
         count = sum_row(flow, rows[index], plan, middles, (sums, row.columns, row.values))
-        end = _finish(row, count, plan, output, index, written)
+        end = _finish(row, count, flow.copies, plan, output, index, written)
         if end < 0:
             return index, written
         written = end

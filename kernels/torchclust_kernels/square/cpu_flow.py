@@ -19,6 +19,7 @@ class Flow(NamedTuple):
     indptr: Array
     columns: Array
     values: Array
+    copies: Array
     tops: Array  # each row's largest value
 
 
@@ -58,9 +59,10 @@ def unit_and_bound(flow: Flow, row: int, plan: Round) -> tuple[float, float]:
     """What 1 is worth in the row's integer sums, and the bound under which its products may be skipped."""
     square, ceiling, best = 0.0, 1e-20, np.float32(0)
     for entry in range(unsigned(flow.indptr[row]), unsigned(flow.indptr[row + 1])):
-        product = flow.values[entry] * flow.tops[flow.columns[entry]]
-        square += flow.values[entry] * flow.values[entry]
-        ceiling += product
+        node, value = flow.columns[entry], flow.values[entry]
+        product, times = value * flow.tops[node], np.float32(flow.copies[node])
+        square += value * value * times
+        ceiling += product * times
         best = max(best, product)
     # No sum passes the ceiling, so a diffuse row gets a finer unit. A power of two rounds nothing.
     exponent = (np.float32(1.01 * ceiling).view(np.int32) >> 23) + 1 - 31

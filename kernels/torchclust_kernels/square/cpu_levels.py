@@ -6,9 +6,9 @@ import numpy as np
 
 from ..compiled import Array, jit, unsigned
 from ..intrinsics import MASK_WIDTH, lowest_bit, mask_with_bit
-from ..lanes import LANES, add, lanes_at_least, load, maximum, spread, store, to_floats, where_at_least
+from ..lanes import LANES, add, float_product, lanes_at_least, load, maximum, spread, store, where_at_least
+from .cpu_flow import ONE, Round
 
-ONE = unsigned(1)
 NEVER = 2**31 - 1
 SLACK = 1e-3  # more than rounding can add up to: `prune` has the last word
 
@@ -32,32 +32,32 @@ class Found(NamedTuple):
 
 
 @jit
-def _tally(sums: Array, listed: Array, tally: Tally) -> None:
-    levels, ones = load(tally.levels, 0), spread(np.int32(1))
+def _tally(sums: Array, listed: Array, copies: Array, tally: Tally) -> None:
+    levels = load(tally.levels, 0)
     peaks = counts = spread(np.int32(0))
     masses = spread(np.float32(0))
     for index in range(len(listed)):
-        vector = load(sums, listed[index])
+        vector, times = load(sums, listed[index]), spread(copies[listed[index]])
         peaks = maximum(peaks, vector)
-        counts = add(counts, where_at_least(vector, levels, ones))
-        masses = add(masses, to_floats(where_at_least(vector, levels, vector)))
+        counts = add(counts, where_at_least(vector, levels, times))
+        masses = add(masses, float_product(where_at_least(vector, levels, vector), times))
     store(tally.peaks, 0, peaks)
     store(tally.counts, 0, counts)
     store(tally.masses, 0, masses)
 
 
 @jit
-def set_levels(sums: Array, listed: Array, n_rows: int, rule: tuple[float, ...], share: float, tally: Tally) -> None:
+def set_levels(sums: Array, listed: Array, copies: Array, n_rows: int, plan: Round, tally: Tally) -> None:
     """Start at the threshold, and go lower in the lanes that will recover, until they have enough."""
-    threshold, _, recover, recover_mass = rule
+    threshold, _, recover, recover_mass = plan.rule
     units, levels, peaks, counts, masses = tally
     for lane in range(LANES):
         levels[lane] = min(max(1.0, (1 - SLACK) * threshold / units[lane]), NEVER) if lane < n_rows else NEVER
     recovering, is_first = 0, True
     while is_first or recovering:
-        _tally(sums, listed, tally)
+        _tally(sums, listed, copies, tally)
         for lane in range(n_rows):
-            floor = 1 + np.int64((1 - SLACK) * share * peaks[lane])
+            floor = 1 + np.int64((1 - SLACK) * plan.share * peaks[lane])
             is_light = masses[lane] * units[lane] < recover_mass + SLACK if is_first else recovering >> lane & 1
             recovering &= ~(1 << lane)
             if is_light and counts[lane] < recover:

@@ -1,7 +1,8 @@
 """Summing the products of a panel: similar rows, one in each vector lane.
 
 The panel's flow to one middle node is a vector, and each entry of that node's row is one vector step.
-A row of the flow is thus read once for all the lanes. It ends where no lane reaches its bound.
+A row of the flow is thus read once for all the lanes. It ends where no lane reaches its bound,
+so a lane also gets the products that only its neighbours ask for.
 """
 
 from typing import Any, NamedTuple
@@ -10,8 +11,10 @@ import numpy as np
 
 from ..compiled import Array, jit, unsigned
 from ..intrinsics import MASK_WIDTH, lowest_bit, mask_with_bit
-from ..lanes import LANES, add, load, rounded_product, spread, store
+from ..lanes import LANES, add_product, lanes_at_least, load, load_half, spread, store
 from .cpu_flow import FOUR, ONE, THREE, TWO, Flow, Middles, Round, enlist, look_ahead, unit_and_bound
+
+LOWER_HALF = unsigned(2 ** (LANES // 2) - 1)
 
 
 class Panel(NamedTuple):
@@ -59,41 +62,49 @@ def _gather(flow: Flow, rows: Array, plan: Round, panel: Panel, units: Array) ->
             slot_of[nodes[slot]], reach[slot] = slot, 0
             store(factors, slot, spread(np.float32(0)))
         for entry in entries:
-            slot, value = unsigned(slot_of[flow.columns[entry]]), flow.values[entry]
-            factors[slot * unsigned(LANES) + unsigned(lane)] = value * scale
+            node, value = flow.columns[entry], flow.values[entry]
+            slot = unsigned(slot_of[node])
+            factors[slot * unsigned(LANES) + unsigned(lane)] = value * np.float32(flow.copies[node]) * scale
             reach[slot] = max(reach[slot], value * to_reach)
     return end
 
 
 @jit
-def _step(sums: Array, touched: Array, column: int, factors: Any, value: float) -> None:
-    store(sums, column, add(load(sums, column), rounded_product(factors, value)))
-    touched[column] = 1
+def _add_row(flow: Flow, middles: Middles, index: int, factors: Any, sums: Array, touched: Array) -> int:
+    """One middle node's products; return the number of vector steps."""
+    columns, values, least = flow.columns, flow.values, middles.leasts[index]
+    entry, stop = unsigned(middles.starts[index]), unsigned(middles.ends[index])
+    # Four columns are read before the first is written. Many cloud machines let no load pass a store
+    # whose address is still unknown, and each step would wait for the last.
+    while entry + THREE < stop and values[entry + THREE] >= least:
+        a, b, c, d = columns[entry], columns[entry + ONE], columns[entry + TWO], columns[entry + THREE]
+        add_product(sums, a, factors, values[entry])
+        add_product(sums, b, factors, values[entry + ONE])
+        add_product(sums, c, factors, values[entry + TWO])
+        add_product(sums, d, factors, values[entry + THREE])
+        touched[a] = touched[b] = touched[c] = touched[d] = 1
+        entry += FOUR
+    while entry < stop and values[entry] >= least:
+        add_product(sums, columns[entry], factors, values[entry])
+        touched[columns[entry]] = 1
+        entry += ONE
+    middles.ends[index] = entry
+    return entry - unsigned(middles.starts[index])
 
 
 @jit
 def _add_products(flow: Flow, middles: Middles, count: int, panel: Panel) -> int:
-    """Return the number of vector steps."""
-    columns, values, sums, touched = flow.columns, flow.values, panel.sums, panel.touched
     n_steps = unsigned(0)
     for index in range(count):
         look_ahead(flow, middles, index, count)
-        factors, least = load(panel.factors, middles.keys[index]), middles.leasts[index]
-        entry, stop = unsigned(middles.starts[index]), unsigned(middles.ends[index])
-        # Four columns are read before the first is written. Many cloud machines let no load pass a store
-        # whose address is still unknown, and each step would wait for the last.
-        while entry + THREE < stop and values[entry + THREE] >= least:
-            a, b, c, d = columns[entry], columns[entry + ONE], columns[entry + TWO], columns[entry + THREE]
-            _step(sums, touched, a, factors, values[entry])
-            _step(sums, touched, b, factors, values[entry + ONE])
-            _step(sums, touched, c, factors, values[entry + TWO])
-            _step(sums, touched, d, factors, values[entry + THREE])
-            entry += FOUR
-        while entry < stop and values[entry] >= least:
-            _step(sums, touched, columns[entry], factors, values[entry])
-            entry += ONE
-        middles.ends[index] = entry
-        n_steps += entry - unsigned(middles.starts[index])
+        slot = unsigned(middles.keys[index])
+        used = lanes_at_least(load(panel.factors.view(np.int32), slot), spread(np.int32(1)))
+        if used & LOWER_HALF and used & ~LOWER_HALF:
+            n_steps += _add_row(flow, middles, index, load(panel.factors, slot), panel.sums, panel.touched)
+        else:  # Most middle nodes serve few lanes, and half a vector is less work for most processors.
+            half = unsigned(used > LOWER_HALF)
+            factors, sums = load_half(panel.factors, TWO * slot + half), panel.sums[half * unsigned(LANES // 2) :]
+            n_steps += _add_row(flow, middles, index, factors, sums, panel.touched)
     return np.int64(n_steps)
 
 

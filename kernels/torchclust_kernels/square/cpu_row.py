@@ -14,14 +14,15 @@ SEVEN = unsigned(7)
 
 @jit
 def _add_products(
-    flow: Flow, middles: Middles, count: int, weights: Array, scale: float, sums: Array
+    flow: Flow, middles: Middles, count: int, row_start: int, scale: float, sums: Array
 ) -> tuple[int, int]:
     """Return the number of products, and a sum that is about the largest."""
     columns, values = flow.columns, flow.values
     n_products, large = unsigned(0), 0
     for index in range(count):
         look_ahead(flow, middles, index, count)
-        factor, least = weights[middles.keys[index]] * scale, middles.leasts[index]
+        key, least = row_start + middles.keys[index], middles.leasts[index]
+        factor = values[key] * np.float32(flow.copies[columns[key]]) * scale
         first = entry = unsigned(middles.starts[index])
         stop = unsigned(middles.ends[index])
         while entry + SEVEN < stop and values[entry + SEVEN] >= least:
@@ -66,13 +67,13 @@ def sum_row(flow: Flow, row: int, plan: Round, middles: Middles, scratch: tuple[
     nodes, weights = flow.columns[flow.indptr[row] : flow.indptr[row + 1]], flow.values[flow.indptr[row] :]
     if len(nodes) == 1 and flow.indptr[nodes[0] + ONE] - flow.indptr[nodes[0]] == 1:
         # All flow goes one way, as it does for most rows in the late rounds.
-        columns[0], values[0] = flow.columns[flow.indptr[nodes[0]]], 1
+        columns[0], values[0] = flow.columns[flow.indptr[nodes[0]]], flow.values[flow.indptr[nodes[0]]]
         return 1
     unit, bound = unit_and_bound(flow, row, plan)
     count = unsigned(0)
     for entry in range(unsigned(len(nodes))):
         count = enlist(flow, nodes[entry], entry, bound / weights[entry], middles, count)
-    n_products, large = _add_products(flow, middles, count, weights, np.float32(1) / unit, sums)
+    n_products, large = _add_products(flow, middles, count, flow.indptr[row], np.float32(1) / unit, sums)
     threshold, _, recover, _ = plan.rule
     floor = 1 + np.int64((1 - SLACK) * plan.share * large)
     if n_products * SCAN_BYTES < len(sums) * sums.itemsize:

@@ -10,12 +10,14 @@ from ..expand import Pruning, TooManyEntries
 from ..expand.reference_prune import prune_inflate
 from ..sparse import Csr, balanced_blocks, offsets, stack
 from ..threads import map_blocks
+from .members import with_all_copies, with_first_copies
 
 BLOCK_PRODUCTS, BYTES_PER_PRODUCT = 1 << 22, 32
 
 
 def square_rows(
     flow: Csr,
+    copies: Tensor,
     rows: Tensor,
     places: Tensor,
     inflation: float,
@@ -32,23 +34,27 @@ def square_rows(
     bounds, sizes = balanced_blocks(offsets(products), budget), []
 
     def square(index: int, _: int) -> tuple[Csr, Tensor]:
-        sums = _candidates(right[rows[slice(*bounds[index])].numpy()] @ right, pruning)
+        left = right[rows[slice(*bounds[index])].numpy()]
+        left.data *= copies.numpy()[left.indices]
+        sums = with_all_copies(_candidates(left @ right, copies.numpy(), pruning), copies)
         block, chaos = prune_inflate(sums, inflation, pruning._replace(skip=0))
         sizes.append(block.nnz)
         if sum(sizes) > max_entries:
             raise TooManyEntries(sum(sizes), len(sizes), len(bounds))
-        return block._replace(indices=places.index_select(0, block.indices)), chaos
+        return with_first_copies(block, copies, places), chaos
 
     blocks, chaos = zip(*map_blocks(square, len(bounds), 1, calls_torch=True), strict=True)
     return stack(blocks), torch.cat(chaos)
 
 
-def _candidates(sums: scipy.sparse.csr_array, pruning: Pruning) -> Csr:
+def _candidates(sums: scipy.sparse.csr_array, copies: np.ndarray, pruning: Pruning) -> Csr:
     """Most sums are under the threshold, and only a row that recovers can need those."""
     values = (sums.data / GRID**2).astype(np.float32)
     is_kept = values >= np.float32(pruning.threshold)
-    masses = np.add.reduceat(np.append(values * is_kept, np.float32(0)), sums.indptr[:-1])
-    is_kept |= np.repeat(masses < pruning.recover_mass + 1e-3, np.diff(sums.indptr))
+    passing = np.flatnonzero(is_kept)
+    running = np.append(0, np.cumsum(values[passing] * copies[sums.indices[passing]]))
+    is_light = np.diff(running[np.searchsorted(passing, sums.indptr)]) < pruning.recover_mass + 1e-3
+    is_kept |= np.repeat(is_light, np.diff(sums.indptr))
     kept = np.flatnonzero(is_kept)
     arrays = np.searchsorted(kept, sums.indptr), sums.indices[kept].astype(np.int32), values[kept]
     return Csr(*map(torch.from_numpy, arrays), sums.shape[1])  # type: ignore[call-arg, arg-type]

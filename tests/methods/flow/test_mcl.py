@@ -2,6 +2,7 @@ import networkx as nx
 import numpy as np
 import pytest
 import scipy.sparse
+import torch
 from sklearn.metrics import adjusted_rand_score
 
 import torchclust as tc
@@ -9,6 +10,8 @@ from tests.support.graphs import clusters, weighted
 from tests.support.programs import mcl_clusters
 from torchclust.core.errors import LimitError
 from torchclust.methods.flow import batches, pieces
+from torchclust.methods.flow.attractors import attractor_labels
+from torchclust.methods.flow.twins import with_twins
 
 GRAPHS = {
     "karate": nx.Graph(nx.karate_club_graph().edges),
@@ -61,7 +64,7 @@ def protein_like(n_families=12, seed=0):
         groups = generator.integers(0, 1 + size // 25, size)
         is_kin = groups[:, None] == groups
         scores = np.where(is_kin, 300, 60) * generator.uniform(0.5, 1.5, (size, size))
-        blocks.append(np.triu(scores.round() * (generator.random((size, size)) < np.where(is_kin, 0.9, 0.2)), 1))
+        blocks.append(np.triu(scores.round() * (generator.random((size, size)) < np.where(is_kin, 0.9, 0.05)), 1))
     upper = scipy.sparse.block_diag([scipy.sparse.csr_array(block) for block in blocks], "csr")
     shuffled = generator.permutation(upper.shape[0])
     return nx.from_scipy_sparse_array((upper + upper.T)[shuffled][:, shuffled])
@@ -88,9 +91,9 @@ def dense_batches(monkeypatch, graph, **options):
     """The sizes of the pieces in each dense batch of a run on the torch path, and its result."""
     seen, square_batch = [], pieces.square_batch
 
-    def record(flow, rows, sizes, *arguments):
+    def record(flow, copies, rows, sizes, *arguments):
         seen.append(sizes.tolist())
-        return square_batch(flow, rows, sizes, *arguments)
+        return square_batch(flow, copies, rows, sizes, *arguments)
 
     with monkeypatch.context() as patch:
         patch.setenv("TORCHCLUST_KERNELS", "reference")
@@ -120,11 +123,30 @@ def test_a_component_too_large_for_the_memory_limit_stays_sparse(monkeypatch):
     assert clusters(limited) == clusters(free)
 
 
+@pytest.mark.parametrize("inflation", [1.3, 2, 4])
+@pytest.mark.parametrize("seed", range(3))
+def test_twins_are_worked_out_once_and_count_in_full(seed, inflation, device):
+    base = weighted(nx.gnp_random_graph(60, 0.07, seed=seed), seed)
+    members = np.random.default_rng(seed).permutation(np.repeat(np.arange(60), 1 + np.arange(60) % 4))
+    scores = nx.to_numpy_array(base) + 20 * np.eye(60)
+    graph = nx.from_numpy_array(scores[members][:, members] * ~np.eye(len(members), dtype=bool))
+    options = {"inflation": inflation, "exact": True, "select": 25, "recover": 30}
+    result = tc.mcl(tc.as_graph(graph).to(device), **options)
+    assert clusters(result) == mcl_clusters(graph, "-I", inflation, "-S", 25, "-R", 30)
+    assert result.info["peak_flow_entries"] <= 60 * 20
+
+
+def test_twins_count_in_the_size_of_a_core():
+    """Node 4 flows to the lone attractor 0 and to 1, which stands for 2 and 3 as well."""
+    arcs, twins = torch.tensor([[0, 1, 4, 4], [0, 1, 0, 1]]), torch.tensor([[2, 3], [1, 1]])
+    assert attractor_labels(*with_twins(arcs, twins, 5), 5).tolist() == [0, 1, 1, 1, 1]
+
+
 def test_a_settled_component_leaves_the_run(kernel_path):
-    graph = nx.disjoint_union(nx.complete_graph(1500), nx.path_graph(7))
-    result = tc.mcl(nx.to_scipy_sparse_array(graph), exact=True)
+    uneven = np.triu(np.random.default_rng(0).uniform(0.9, 1, (300, 300)), 1)
+    result = tc.mcl(scipy.sparse.block_diag([uneven, nx.to_numpy_array(nx.path_graph(7))], "csr"), exact=True)
     assert result.info["peak_flow_entries"] <= 7 * 7
-    assert clusters(result) == {frozenset(range(1500)), frozenset(range(1500, 1504)), frozenset(range(1504, 1507))}
+    assert clusters(result) == {frozenset(range(300)), frozenset(range(300, 304)), frozenset(range(304, 307))}
 
 
 @pytest.mark.parametrize("inflation", [1.3, 2, 6])

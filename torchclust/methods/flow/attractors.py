@@ -28,14 +28,18 @@ def attractor_labels(rows: Tensor, cols: Tensor, n_nodes: int) -> Tensor:
     return torch.where(rank > 0, n_nodes - 1 - rank % n_nodes, components(rows[adrift], cols[adrift], n_nodes))
 
 
-def main_arcs(flow: Csr, first_row: int = 0) -> tuple[Tensor, Tensor]:
-    """The arcs that carry clearly more than the node's own loop, or about as much if the loop is largest."""
+def main_arcs(flow: Csr, first_row: int = 0, copies: Tensor | None = None) -> tuple[Tensor, Tensor]:
+    """The arcs that carry clearly more than the node's own loop, or about as much if the loop is largest.
+
+    With `copies`, a column counts that many times.
+    """
     n_nodes, rows, cols, values = flow.n_rows, flow.rows(), flow.indices.long(), flow.values
     peak = scatter_max(values, rows, n_nodes)
     loop = scatter_max(values * (rows + first_row == cols), rows, n_nodes)
     bar = torch.where(loop < peak, torch.minimum(0.999 * loop + 0.001 * peak, peak), loop / 1.01)
     above = values >= bar[rows]
     rows, cols, values = rows[above], cols[above], values[above]
-    share = scatter_sum(values, rows, n_nodes) / (scatter_count(rows, n_nodes) + 1)
+    times = torch.ones_like(values) if copies is None else copies[cols].float()
+    share = scatter_sum(values * times, rows, n_nodes) / (scatter_sum(times, rows, n_nodes) + 1)
     above = values >= share[rows]
     return rows[above] + first_row, cols[above]

@@ -21,6 +21,7 @@ from .pieces import Pieces
 from .team import Team
 
 KIND, VERSION = "flow checkpoint", 2
+PIECE_TENSORS = ("nodes", "copies", "twins", "settled")
 # A round is saved if this many times the duration of the last save has passed since.
 WORK_PER_SAVE = 10
 
@@ -67,7 +68,8 @@ class Checkpoint:
         if is_first_mcl:
             flow, pieces, order = _with_pieces(flow, order, self.team)
         elif "nodes" in tensors:
-            pieces = Pieces(tensors["nodes"], _unpacked(tensors, "own_", len(tensors["nodes"])), tensors["settled"])
+            own = _unpacked(tensors, "own_", len(tensors["nodes"]))
+            pieces = Pieces(flow=own, **{name: tensors[name] for name in PIECE_TENSORS})
         return Saved(flow, pieces, order, header["rounds"], header["calm_rounds"], header["converged"])
 
     def offer(self, state: Saved, is_last: bool) -> None:
@@ -83,7 +85,7 @@ class Checkpoint:
         }
         rows = _packed(state.flow, "")
         if state.pieces:
-            rows |= {"nodes": state.pieces.nodes, "settled": state.pieces.settled}
+            rows |= {name: getattr(state.pieces, name) for name in PIECE_TENSORS}
             rows |= _packed(state.pieces.flow, "own_")
         shared = {} if state.order is None else {"order": state.order}
         if self.team.size == 1:
@@ -121,4 +123,4 @@ def _with_pieces(flow: Csr, order: Tensor | None, team: Team) -> tuple[Csr, Piec
     nothing = flow.among(order[:0])
     if team.size > 1:
         return flow, Pieces.of(nothing, order[:0]), order
-    return nothing, Pieces(order, flow, order.new_empty(2, 0)), order[:0]
+    return nothing, Pieces.of(flow, order), order[:0]

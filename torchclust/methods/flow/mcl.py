@@ -97,7 +97,9 @@ def simulate_flow(arcs: Csr, rule: Rule, settings: RunSettings, remedy: str, loo
                 shared, shared_chaos = run.expand(shared, shared, current.inflation, pruning, pieces.flow.nnz)
                 chaos = torch.cat([chaos, shared_chaos])
             run.end_round(shared, is_calm=run.team.maximum(chaos) < SETTLED_CHAOS, pieces=pieces)
-        ends = torch.cat([run.original(torch.stack(main_arcs(shared, run.first_row))), pieces.main_arcs()], 1)
+        ends = torch.cat(
+            [run.original(torch.stack(main_arcs(shared, run.first_row))), pieces.main_arcs(arcs.n_rows)], 1
+        )
         rows, columns = map(run.team.gather, ends)
         labels = attractor_labels(rows, columns, arcs.n_rows)
         if loops is not None and not bool(loops.all()):  # mcl makes one cluster of the nodes whose flow has run out
@@ -110,7 +112,8 @@ def _start(run: FlowRun, arcs: Csr, loops: Tensor | None, rule: Rule) -> tuple[C
     loops = default_loops(arcs) if loops is None else loops
     is_signed = bool((arcs.values < 0).any() | (loops < 0).any())
     flow = signed_first_round(arcs, loops, rule.inflation, rule.pruning) if is_signed else walk_matrix(arcs, loops)
-    shared, pieces = descending(run.own_rows(flow)), Pieces.of(flow, run.whole_nodes)
+    shared, nodes = descending(run.own_rows(flow)), run.whole_nodes
+    pieces = Pieces.of(flow if len(nodes) == flow.n_rows else flow.among(nodes), nodes).without_twins()
     if is_signed:
         run.end_round(shared, is_calm=False, pieces=pieces)
     return shared, pieces

@@ -16,7 +16,7 @@ from torchclust_kernels.dense_square import square_batch
 from torchclust_kernels.expand import Pruning
 from torchclust_kernels.pieces import Survey, similar_order, survey_pieces
 from torchclust_kernels.pieces.reference import UNITS
-from torchclust_kernels.scatter import scatter_min
+from torchclust_kernels.scatter import scatter_count, scatter_min
 from torchclust_kernels.sparse import Csr, block_diagonal, places_in
 from torchclust_kernels.square import path_on, square_rows
 
@@ -24,6 +24,7 @@ from .attractors import main_arcs
 from .batches import Batches, Work, plan_batches
 from .matrix import Expander, sized_first
 from .rule import Rule
+from .twins import lowest_twins, with_twins
 
 # Rows count as alike though this share of their common peak differs freely, as it does near the threshold.
 STRAY_SHARE = 0.05
@@ -37,32 +38,48 @@ class Pieces(NamedTuple):
     """Nodes have the graph's numbers here. The flow's rows and columns are places in `nodes`."""
 
     nodes: Tensor
+    copies: Tensor  # how many twins each stands for, itself included
     flow: Csr
-    settled: Tensor  # two rows: a node that has left the run, and the node that stands for its cluster
+    # These have two rows: a node that is out of the run, and the node that stands for it.
+    twins: Tensor
+    settled: Tensor
 
     @classmethod
     def of(cls, flow: Csr, nodes: Tensor) -> "Pieces":
-        """The ascending nodes of some of the flow's components."""
-        part = flow if len(nodes) == flow.n_rows else flow.among(nodes)
-        return cls(nodes, part, nodes.new_empty(2, 0))
+        """A flow whose rows and columns are these nodes, as it is."""
+        nothing = nodes.new_empty(2, 0)
+        return cls(nodes, torch.ones_like(nodes, dtype=torch.int32), flow, nothing, nothing)
 
-    def main_arcs(self) -> Tensor:
-        """Two rows, as `settled` has."""
-        return torch.cat([self.nodes[torch.stack(main_arcs(self.flow))], self.settled], 1)
+    def without_twins(self) -> "Pieces":
+        """For the first round."""
+        lowest = lowest_twins(self.flow)
+        copies = scatter_count(lowest, len(lowest)).int()
+        stays = copies > 0
+        kept = stays.nonzero().squeeze(1)
+        if len(kept) == len(stays):
+            return self
+        flow = self.flow.keep(stays.index_select(0, self.flow.indices)).among(kept)
+        twins = torch.stack([self.nodes, self.nodes.index_select(0, lowest)])[:, ~stays]
+        return Pieces(self.nodes.index_select(0, kept), copies.index_select(0, kept), flow, twins, self.settled)
+
+    def main_arcs(self, n_nodes: int) -> Tensor:
+        arcs = self.nodes[torch.stack(main_arcs(self.flow, copies=self.copies))]
+        return with_twins(torch.cat([arcs, self.settled], 1), self.twins, n_nodes)
 
 
 @retrying
 def next_round(pieces: Pieces, rule: Rule, expand: Expander, rounds: int) -> tuple[Pieces, Tensor]:
     """The pieces one round on, and the chaos of the rows that are still in the run."""
-    nodes, flow, settled = pieces
+    nodes, copies, flow, twins, settled = pieces
     if not len(nodes):
         return pieces, flow.values
     rows = torch.arange(len(nodes), device=flow.device)
     if rounds % ROUNDS_BETWEEN_SURVEYS and _is_light(flow):
-        flow, chaos = _square_sparse(flow, rows, Work(flow.nnz, LIGHT_ROW * len(nodes), len(nodes) ** 2), rule, expand)
-        return Pieces(nodes, flow, settled), chaos
+        work = Work(flow.nnz, LIGHT_ROW * len(nodes), len(nodes) ** 2)
+        flow, chaos = _square_sparse(pieces, rows, work, rule, expand)
+        return pieces._replace(flow=flow), chaos
 
-    survey = survey_pieces(flow, math.exp(1 / rule.inflation))
+    survey = survey_pieces(flow, copies, math.exp(1 / rule.inflation))
     has_settled = _has_settled(survey, rule.pruning)
     batches = plan_batches(survey, ~has_settled, expand.work_bytes)
     if dispatch.spend(batches.cost):  # the compiled kernels have come in, and have other costs
@@ -70,8 +87,8 @@ def next_round(pieces: Pieces, rule: Rule, expand: Expander, rounds: int) -> tup
     order = batches.arrange(similar_order(flow, survey) if _regroups(rounds, flow.device) else rows, survey)
     if len(order) < len(nodes):
         settled = torch.cat([settled, _leaving(nodes, survey.piece_of, has_settled)], 1)
-    flow, chaos = _square(flow, order, survey, batches, rule, expand)
-    return Pieces(nodes.index_select(0, order), flow, settled), chaos
+    flow, chaos = _square(pieces, order, batches, rule, expand)
+    return Pieces(nodes.index_select(0, order), copies.index_select(0, order), flow, twins, settled), chaos
 
 
 def _is_light(flow: Csr) -> bool:
@@ -100,25 +117,29 @@ def _has_settled(survey: Survey, pruning: Pruning) -> Tensor:
     multiplies it by I, so each round at least halves it. Equal rows stay equal under any pruning.
     """
     is_close = survey.excess <= STRAY_SHARE * survey.common
-    is_spared = (survey.live <= pruning.select) & (survey.common >= CLEAR_OF_THRESHOLD * pruning.threshold * UNITS)
+    is_spared = (survey.live_copies <= pruning.select) & (
+        survey.common >= CLEAR_OF_THRESHOLD * pruning.threshold * UNITS
+    )
     return (survey.live > 0) & ((survey.uneven == 0) | (is_close & is_spared))
 
 
-def _square(
-    flow: Csr, order: Tensor, survey: Survey, batches: Batches, rule: Rule, expand: Expander
-) -> tuple[Csr, Tensor]:
+def _square(pieces: Pieces, order: Tensor, batches: Batches, rule: Rule, expand: Expander) -> tuple[Csr, Tensor]:
     """The sparse rows, which `order` has first, and then each batch."""
+    flow, copies = pieces.flow, pieces.copies
     sparse, *dense = order.split(batches.n_rows)
-    results = [_square_sparse(flow, sparse, batches.sparse_work, rule, expand)]
+    results = [_square_sparse(pieces, sparse, batches.sparse_work, rule, expand)]
     for rows, sizes in zip(dense, batches.sizes, strict=True):
         held = flow.nnz + 2 * sum(block.nnz for block, _ in results)
         with expand.allowing(held, flow.n_rows) as room:
-            results.append(square_batch(flow, rows, sizes, rule.inflation, rule.pruning, room, expand.work_bytes))
+            results.append(
+                square_batch(flow, copies, rows, sizes, rule.inflation, rule.pruning, room, expand.work_bytes)
+            )
     blocks, chaos = zip(*results, strict=True)
     return block_diagonal(blocks), torch.cat(chaos)
 
 
-def _square_sparse(flow: Csr, rows: Tensor, work: Work, rule: Rule, expand: Expander) -> tuple[Csr, Tensor]:
+def _square_sparse(pieces: Pieces, rows: Tensor, work: Work, rule: Rule, expand: Expander) -> tuple[Csr, Tensor]:
+    flow, copies = pieces.flow, pieces.copies
     if not len(rows):
         return Csr(flow.indptr[:1], flow.indices[:0], flow.values[:0], 0), flow.values[:0]
     places = places_in(rows, flow.n_rows)
@@ -126,7 +147,7 @@ def _square_sparse(flow: Csr, rows: Tensor, work: Work, rule: Rule, expand: Expa
 
     def square(sample: Tensor | None, max_entries: int) -> tuple[Csr, Tensor]:
         chosen = rows if sample is None else rows[sample]
-        return square_rows(flow, chosen, places, rule.inflation, pruning, trim, max_entries, expand.work_bytes)
+        return square_rows(flow, copies, chosen, places, rule.inflation, pruning, trim, max_entries, expand.work_bytes)
 
     with expand.allowing(flow.nnz, flow.n_rows) as room:
         block, chaos = sized_first(square, len(rows), min(work.products, work.cells), room, flow.device)
