@@ -10,12 +10,13 @@ import torch
 from scipy.sparse.csgraph import connected_components
 
 from tests.support.graphs import dense, partition, random_adjacency
-from torchclust_kernels import compiled, random, random_cpu
+from torchclust_kernels import random, random_cpu
 from torchclust_kernels.coalesce import coalesce
 from torchclust_kernels.components import components
 from torchclust_kernels.contract import contract, sum_columns
 from torchclust_kernels.moves import move_nodes, refine_clusters
 from torchclust_kernels.scatter import scatter_argmax, scatter_sum
+from torchclust_kernels.threads import map_blocks
 
 generator = np.random.default_rng(0)
 ROWS, COLS, VALUES = generator.integers(20, size=500), generator.integers(30, size=500), generator.random(500)
@@ -88,8 +89,8 @@ def test_the_hash_is_the_same_everywhere_and_uniform(device):
 def test_a_failing_block_stops_the_rest(threads):
     threads(2)
     with pytest.raises(ZeroDivisionError):
-        compiled.map_blocks(lambda start, stop: 1 // (start - 3), 100, 1)
-    assert compiled.map_blocks(lambda start, stop: stop, 5, 2) == [2, 4, 5]
+        map_blocks(lambda start, stop: 1 // (start - 3), 100, 1)
+    assert map_blocks(lambda start, stop: stop, 5, 2) == [2, 4, 5]
 
 
 def test_compiled_code_is_cached_and_runs_where_it_cannot_be(tmp_path):
