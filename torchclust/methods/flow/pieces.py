@@ -74,8 +74,7 @@ def next_round(pieces: Pieces, rule: Rule, expand: Expander, rounds: int) -> tup
     if not len(nodes):
         return pieces, flow.values
     rows = torch.arange(len(nodes), device=flow.device)
-    if rounds % ROUNDS_BETWEEN_SURVEYS and _is_light(flow):
-        work = Work(flow.nnz, LIGHT_ROW * len(nodes), len(nodes) ** 2)
+    if rounds % ROUNDS_BETWEEN_SURVEYS and (work := _light_work(flow)):
         flow, chaos = _square_sparse(pieces, rows, work, rule, expand)
         return pieces._replace(flow=flow), chaos
 
@@ -91,10 +90,13 @@ def next_round(pieces: Pieces, rule: Rule, expand: Expander, rounds: int) -> tup
     return Pieces(nodes.index_select(0, order), copies.index_select(0, order), flow, twins, settled), chaos
 
 
-def _is_light(flow: Csr) -> bool:
-    """Whether a round takes less time than a survey could save."""
+def _light_work(flow: Csr) -> Work | None:
+    """A round's work, if it takes less time than a survey could save."""
     most = LIGHT_ROW * flow.n_rows
-    return 4 * flow.nnz <= most and int(flow.lengths().index_select(0, flow.indices).sum()) <= most
+    if 4 * flow.nnz > most:
+        return None
+    products = int(flow.lengths().index_select(0, flow.indices).sum())
+    return Work(flow.nnz, products, flow.n_rows**2) if products <= most else None
 
 
 def _regroups(rounds: int, device: torch.device) -> bool:
