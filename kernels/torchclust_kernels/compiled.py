@@ -14,6 +14,7 @@ from . import notices
 from .sparse import Csr
 
 Array = np.ndarray
+HUGE_PAGE = 2 << 20
 
 # Numba checks every signed index for wrap-around; an unsigned one compiles to a bare load.
 unsigned: Any = np.uint64
@@ -45,6 +46,11 @@ def jit(function: Callable[..., Any], **extra: Any) -> Callable[..., Any]:
         return numba.njit(**options)(function)
 
 
+def jit_inline(function: Callable[..., Any]) -> Callable[..., Any]:
+    """For a small step of an inner loop, whose tuples of arrays would cost more to pass than the step itself."""
+    return jit(function, forceinline=True)
+
+
 def jit_vectorised(function: Callable[..., Any]) -> Callable[..., Any]:
     """Like `jit`, but float sums may be regrouped into vector lanes (the same way on every call)."""
     return jit(function, fastmath={"reassoc", "nnan", "nsz", "contract"})
@@ -52,7 +58,20 @@ def jit_vectorised(function: Callable[..., Any]) -> Callable[..., Any]:
 
 def view(tensor: Tensor, dtype: torch.dtype | None = None) -> Array:
     """The tensor as a contiguous array. A fixed `dtype` keeps a kernel to one compilation."""
-    return tensor.to(dtype or tensor.dtype).contiguous().numpy()
+    return (tensor if dtype is None else tensor.to(dtype)).contiguous().numpy()
+
+
+def narrow_labels(labels: Array) -> Array:
+    """A 32-bit copy for reading at random: half the cache misses of int64, and on huge pages if it is long.
+
+    NumPy asks for those from 4 MB on, and the system gives only whole ones.
+    """
+    if 4 * len(labels) < HUGE_PAGE // 2:
+        return labels.astype(np.uint32)
+    memory = np.empty(len(labels) + HUGE_PAGE // 2, np.uint32)
+    narrow = memory[-memory.ctypes.data % HUGE_PAGE // 4 :][: len(labels)]
+    narrow[:] = labels
+    return narrow
 
 
 def views(matrix: Csr) -> tuple[Array, Array, Array]:

@@ -79,6 +79,7 @@ def _defines(module: str, function: str) -> bool:
     return spec is not None and f"\ndef {function}(" in (spec.loader.get_source(module) or "")
 
 
+@functools.cache
 def _sibling(reference: Function, name: str) -> str:
     return f"{reference.__module__.rpartition('.')[0]}.{name}"
 
@@ -94,7 +95,7 @@ def triton_fault(reference: Function, device: torch.device) -> str | None:
     if key not in _faults:
         try:
             kernel = _load(_sibling(reference, "gpu"))
-            arguments = kernel.example(device)
+            arguments = example_for(kernel, reference.__name__, device)
             with full_precision():
                 agrees = kernel.agree(getattr(kernel, reference.__name__)(*arguments), reference(*arguments))
             if agrees:
@@ -106,6 +107,11 @@ def triton_fault(reference: Function, device: torch.device) -> str | None:
                 raise
             _set_aside(key, error)
     return _faults[key]
+
+
+def example_for(kernel: Any, operation: str, device: torch.device) -> tuple[Any, ...]:
+    """A `gpu.py` with several operations has `examples`, by name."""
+    return kernel.examples(device)[operation] if hasattr(kernel, "examples") else kernel.example(device)
 
 
 def _set_aside(key: tuple[str, str], cause: str | Exception) -> None:

@@ -1,5 +1,6 @@
 """Processor features that Numba does not offer, as portable LLVM instructions."""
 
+import sys
 from typing import Any
 
 import numba
@@ -76,3 +77,43 @@ def bit_count(_context: Any, word: Any) -> Any:
         return builder.ctpop(args[0])
 
     return numba.int64(numba.int64), emit
+
+
+@intrinsic
+def bit_length(_context: Any, word: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.sub(args[0].type(64), builder.ctlz(args[0], ir.IntType(1)(0)))
+
+    return numba.uint64(numba.uint64), emit
+
+
+@intrinsic
+def fetch_add(_context: Any, array: Any, index: Any, value: Any) -> Any:
+    """Add to an integer that other threads also add to, and return what it was. It publishes earlier writes."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.atomic_rmw("add", _address(context, builder, signature, args), args[2], "acq_rel")
+
+    return array.dtype(array, numba.int64, array.dtype), emit
+
+
+@intrinsic
+def fetch(_context: Any, array: Any, index: Any) -> Any:
+    """Read an integer that other threads add to, and see the writes that they have published."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.load_atomic(_address(context, builder, signature, args), "acquire", array.dtype.bitwidth // 8)
+
+    return array.dtype(array, numba.int64), emit
+
+
+@intrinsic
+def give_way(_context: Any) -> Any:
+    """Let another thread have this core, if one is waiting for it."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        name = "SwitchToThread" if sys.platform == "win32" else "sched_yield"
+        builder.call(cgutils.get_or_insert_function(builder.module, ir.FunctionType(ir.IntType(32), []), name), [])
+        return context.get_dummy_value()
+
+    return numba.void(), emit

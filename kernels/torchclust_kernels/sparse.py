@@ -24,11 +24,11 @@ class Csr(NamedTuple):
 
     @property
     def n_rows(self) -> int:
-        return len(self.indptr) - 1
+        return self.indptr.shape[0] - 1
 
     @property
     def nnz(self) -> int:
-        return len(self.indices)
+        return self.indices.shape[0]
 
     @property
     def device(self) -> torch.device:

@@ -33,6 +33,8 @@ def map_blocks(
 
     With `calls_torch`, torch is held to one thread meanwhile, so that the two pools do not compete.
     """
+    if 0 < total <= size and not calls_torch:
+        return [work(0, total, *scratch())]
     pending = iter(range(0, total, size))
     results: dict[int, R] = {}
 

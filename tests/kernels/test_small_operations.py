@@ -2,7 +2,6 @@ import os
 import subprocess
 import sys
 
-import networkx as nx
 import numpy as np
 import pytest
 import scipy.sparse
@@ -14,7 +13,6 @@ from torchclust_kernels import random, random_cpu
 from torchclust_kernels.coalesce import coalesce
 from torchclust_kernels.components import components
 from torchclust_kernels.contract import contract, sum_columns
-from torchclust_kernels.moves import move_nodes, refine_clusters
 from torchclust_kernels.scatter import scatter_argmax, scatter_sum
 from torchclust_kernels.threads import map_blocks
 
@@ -62,19 +60,6 @@ def test_contract_and_sum_columns(device):
     np.testing.assert_allclose(dense(sum_columns(adjacency.to(device), *on(device, labels), 8)), by_group, rtol=1e-6)
     between = (members.T @ by_group) * (1 - np.eye(8))
     np.testing.assert_allclose(dense(contract(adjacency.to(device), *on(device, labels), 8)), between, rtol=1e-6)
-
-
-def test_moves_raise_the_quality_and_refinement_gives_connected_parts(device):
-    adjacency = random_adjacency(80, 0.08)
-    matrix = dense(adjacency)
-    graph, penalty = nx.from_numpy_array(matrix), 1 / matrix.sum()
-    sizes, alone = on(device, matrix.sum(1), np.arange(80))
-    labels, settled = move_nodes(adjacency.to(device), sizes, alone, penalty, 0, 100)
-    assert settled
-    assert nx.community.modularity(graph, partition(labels)) > 0.3
-    for part in partition(refine_clusters(adjacency.to(device), sizes, labels, penalty, 0)):
-        assert nx.is_connected(graph.subgraph(part))
-        assert any(part <= cluster for cluster in partition(labels))
 
 
 def test_the_hash_is_the_same_everywhere_and_uniform(device):

@@ -29,11 +29,12 @@ def run_script(name, **settings):
 
 def test_each_kernel_passes_its_self_check_and_matches_the_torch_path_in_the_interpreter():
     operations = ("walk", "integrate", "nearest_centres", "mean_distances", "expand_inflate")
+    operations += ("move_in_parts", "refine_clusters", "contract_exactly")
     assert run_script("triton_interpret", TRITON_INTERPRET="1") == [f"{name} triton" for name in operations]
 
 
 def test_each_kernel_compiles_for_nvidia_and_amd(tmp_path):
-    packages, targets = ("walks", "lif", "nearest", "silhouette", "expand"), ("sm_80", "sm_90", "gfx942")
+    packages, targets = ("walks", "lif", "nearest", "silhouette", "expand", "moves"), ("sm_80", "sm_90", "gfx942")
     built = run_script("triton_compile", TRITON_INTERPRET="0", TRITON_CACHE_DIR=str(tmp_path))
     assert set(built) == {f"{package} {target}" for package in packages for target in targets}
 
@@ -97,7 +98,7 @@ def test_the_self_check_notices_a_small_error():
 def test_every_kernel_passes_its_self_check_on_cuda(cli):
     report = cli("doctor").out
     assert "FAILED" not in report
-    assert report.count("triton, self-check passed") == 5 * torch.cuda.device_count()
+    assert report.count("triton, self-check passed") == 8 * torch.cuda.device_count()
 
 
 def test_doctor_reports_versions_devices_and_paths(cli):

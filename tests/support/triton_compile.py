@@ -9,17 +9,22 @@ from triton.backends.compiler import GPUTarget
 from triton.compiler import ASTSource
 from triton.runtime.jit import JITFunction, mangle_type
 
+from torchclust_kernels.dispatch import example_for
+
 TARGETS = {
     "sm_80": GPUTarget("cuda", 80, 32),
     "sm_90": GPUTarget("cuda", 90, 32),
     "gfx942": GPUTarget("hip", "gfx942", 64),
 }
 KERNELS = {
-    "walks": "walk",
-    "lif": "integrate",
-    "nearest": "nearest_centres",
-    "silhouette": "mean_distances",
-    "expand": "expand_inflate",
+    "walk": "walks",
+    "integrate": "lif",
+    "nearest_centres": "nearest",
+    "mean_distances": "silhouette",
+    "expand_inflate": "expand",
+    "move_in_parts": "moves",
+    "refine_clusters": "moves",
+    "contract_exactly": "moves",
 }
 compiled = set()
 
@@ -40,9 +45,9 @@ def compile_instead_of_running(kernel, *arguments, **_):
 
 if __name__ == "__main__":
     JITFunction.run = compile_instead_of_running
-    for package, function in KERNELS.items():
+    for function, package in KERNELS.items():
         module = importlib.import_module(f"torchclust_kernels.{package}.gpu")
-        example = module.example(torch.device("cpu"))
+        example = example_for(module, function, torch.device("cpu"))
         variants = [example]
         if package == "expand":  # the exact mode sums in 64 bits
             variants.append((*example[:3], example[3]._replace(skip=0), *example[4:]))

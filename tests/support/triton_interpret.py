@@ -20,10 +20,15 @@ CASES = {
     "nearest_centres": lambda: [tc.embedding.minibatch_kmeans(POINTS, 3).labels],
     "mean_distances": lambda: [tc.embedding.silhouette_samples(POINTS, torch.arange(150) % 4)],
     "expand_inflate": lambda: [tc.mcl(GRAPH, exact=exact, inflation=3).labels for exact in (False, True)],
+    "move_in_parts": lambda: [tc.leiden(GRAPH, resolution=2).labels, tc.label_propagation(nx.wheel_graph(300)).labels],
+    "refine_clusters": lambda: tc.leiden(GRAPH, seed=1).details["levels"],
+    "contract_exactly": lambda: [tc.louvain(GRAPH, objective="cpm", resolution=0.3).labels],
 }
 
 if __name__ == "__main__":
-    from torchclust_kernels import dispatch
+    from torchclust_kernels import dispatch, moves
+
+    moves.MOST_IN_TURN = 20
 
     warnings.simplefilter("ignore", tc.TorchclustWarning)
     warnings.simplefilter("error", dispatch.KernelWarning)

@@ -15,6 +15,7 @@ from torchclust.core.graph import Graph
 from torchclust.core.labels import by_size
 from torchclust.core.method import running
 from torchclust.core.options import Count, Seed, options_of, resolve_options
+from torchclust.methods.modularity.ladder import sharing_ladders
 from torchclust.methods.regroup import absorb_small
 
 from .count_search import KNOBS, search_count
@@ -67,7 +68,10 @@ def cluster(
             result = function(on, **options, **setting)
             return _without_small(on, result, min_cluster_size) if min_cluster_size else result
 
-        return search_count(attempt, knob, n_clusters, on) if knob and n_clusters else attempt()
+        if not (knob and n_clusters):
+            return attempt()
+        with sharing_ladders():
+            return search_count(attempt, knob, n_clusters, on)
 
     target = resolve_device(device, graph.device)
     try:

@@ -1,5 +1,7 @@
 """`sweep`."""
 
+from contextlib import nullcontext
+from numbers import Real
 from statistics import fmean
 from typing import Any
 
@@ -8,6 +10,7 @@ import torch
 from torchclust import metrics
 from torchclust.core.errors import InputError
 from torchclust.core.table import Table
+from torchclust.methods.modularity.ladder import sharing_ladders
 
 from .cluster import cluster
 from .inputs import as_graph
@@ -40,9 +43,13 @@ def sweep(graph: Any, method: str, *, device: str | torch.device = "auto", seed:
             f"sweep got lists of values for {swept or 'no option'}: give exactly one, such as resolution=[0.5, 1, 2]"
         )
     option, graph = swept[0], as_graph(graph)
-    results = [
-        cluster(graph, method, device=device, seed=seed, **options | {option: value}) for value in listed[option]
-    ]
+    values = listed[option]
+    # A ladder of resolutions is quickest from the top. A wrong value is left for `cluster` to refuse.
+    descends = option == "resolution" and all(isinstance(value, Real) for value in values)
+    order = sorted(range(len(values)), key=lambda index: -values[index] if descends else index)
+    with sharing_ladders() if descends else nullcontext():
+        found = {i: cluster(graph, method, device=device, seed=seed, **options | {option: values[i]}) for i in order}
+    results = [found[index] for index in range(len(values))]
     agreements = [metrics.ari(results[index], results[index + 1]) for index in range(len(results) - 1)]
     title = "n_clusters_wanted" if option == "n_clusters" else option
     rows = [

@@ -6,7 +6,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from torchclust_kernels.components import components
+from torchclust_kernels.components import components, components_within
 from torchclust_kernels.scatter import scatter_count, scatter_min
 from torchclust_kernels.sparse import Csr
 
@@ -62,8 +62,7 @@ def component_labels(adjacency: Csr) -> Tensor:
 
 def connected_parts(adjacency: Csr, labels: Tensor) -> Tensor:
     """Each cluster split into its connected parts."""
-    rows, cols = adjacency.rows(), adjacency.indices
-    return components(rows, torch.where(labels[rows] == labels[cols], cols, rows), adjacency.n_rows)
+    return components_within(adjacency, labels)
 
 
 def within_components(adjacency: Csr, labels: Tensor) -> Tensor:

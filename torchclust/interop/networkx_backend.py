@@ -19,7 +19,9 @@ from torchclust.core.clustering import Clustering
 from torchclust.core.from_arrays import Arcs, from_tuples
 from torchclust.core.graph import Graph
 from torchclust.core.labels import compact
-from torchclust.methods.modularity.multilevel import Quality, optimise
+from torchclust.methods.modularity.levels import nested_levels
+from torchclust.methods.modularity.multilevel import Settings, optimise
+from torchclust.methods.modularity.quality import Quality
 from torchclust_kernels.contract import contract
 from torchclust_kernels.scatter import scatter_sum
 from torchclust_kernels.sweeps import sweep_in_order
@@ -43,13 +45,12 @@ class BackendGraph:
         )
         return from_tuples(edges, "weight", None, self.source.nodes)
 
-    def problem(self, weight: str | None, resolution: float) -> tuple[Graph, Quality]:
+    def problem(self, weight: str | None) -> tuple[Graph, Tensor]:
+        """The graph without loops, and each node's strength with them."""
         sources, targets, weights, names = self.arcs(weight)
         assert weights is not None
         graph = build_graph(sources, targets, weights, names, "sum")
-        sizes = scatter_sum(weights.repeat(2) / graph._largest_weight, torch.cat([sources, targets]), len(names))
-        total = float(sizes.sum()) or 1.0
-        return graph, Quality(sizes, resolution / total, total)
+        return graph, scatter_sum(weights.repeat(2) / graph._largest_weight, torch.cat([sources, targets]), len(names))
 
 
 def convert_from_nx(graph: nx.Graph, *_: Any, **__: Any) -> BackendGraph:
@@ -85,13 +86,12 @@ def modularity(G: BackendGraph, communities: Any, weight: str | None = "weight",
 def leiden_partitions(
     G: BackendGraph, weight: str | None = "weight", resolution: float = 1, seed: Any = None
 ) -> Iterator[list[set[Any]]]:
-    graph, quality = G.problem(weight, resolution)
+    graph, strengths = G.problem(weight)
     levels = [torch.arange(graph.n_nodes)]
     if graph._adjacency.nnz:
-        first, last, _, _ = optimise(
-            graph._adjacency, quality, None, True, PASSES, TOLERANCE, _generator(seed).randrange(2**31)
-        )
-        levels = [*first.levels[:-1], last.levels[-1]]
+        quality = Quality.modularity(graph._adjacency, strengths).at(resolution)
+        climb = optimise(quality, None, Settings(True, PASSES, TOLERANCE, _generator(seed).randrange(2**31)))
+        levels = nested_levels(climb)
     return (Clustering.from_labels(graph, labels).communities() for labels in levels)
 
 
@@ -120,13 +120,16 @@ def louvain_partitions(
     G: BackendGraph, weight: str | None = "weight", resolution: float = 1, threshold: float = 1e-7, seed: Any = None
 ) -> Iterator[list[set[Any]]]:
     """Nodes are visited in the order that NetworkX draws from the seed, so the two differ only through ties."""
-    graph, quality = G.problem(weight, resolution)
-    levels = _louvain_levels(graph, quality, threshold, _generator(seed))
+    graph, strengths = G.problem(weight)
+    levels = _louvain_levels(graph, strengths, resolution, threshold, _generator(seed))
     return (Clustering(labels, graph._names, {}, {}).communities() for labels in levels)
 
 
-def _louvain_levels(graph: Graph, quality: Quality, threshold: float, generator: Any) -> Iterator[Tensor]:
-    adjacency, (sizes, penalty, total), places = graph._adjacency, quality, torch.arange(graph.n_nodes)
+def _louvain_levels(
+    graph: Graph, sizes: Tensor, resolution: float, threshold: float, generator: Any
+) -> Iterator[Tensor]:
+    adjacency, places, total = graph._adjacency, torch.arange(graph.n_nodes), float(sizes.sum()) or 1.0
+    penalty = resolution / total
     if not adjacency.nnz:
         yield places
     while adjacency.nnz:

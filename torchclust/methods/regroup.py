@@ -7,7 +7,7 @@ from torchclust.core.labels import compact, connected_parts
 from torchclust_kernels.coalesce import coalesce
 from torchclust_kernels.components import components
 from torchclust_kernels.contract import contract, sum_columns
-from torchclust_kernels.moves import move_nodes
+from torchclust_kernels.moves import Problem, edge_sums, move_nodes
 from torchclust_kernels.scatter import scatter_argmax, scatter_count, scatter_sum
 from torchclust_kernels.sparse import Csr
 
@@ -46,21 +46,26 @@ def spread(adjacency: Csr, labels: Tensor, n_labels: int, rounds: int = SPREAD_R
     return torch.where(labels >= 0, labels, n_labels + connected_parts(adjacency, labels)) if len(waiting) else labels
 
 
-def settle(adjacency: Csr, labels: Tensor, seed: int) -> Tensor:
+def modularity_problem(adjacency: Csr) -> Problem:
+    problem = Problem.without_penalty(adjacency)
+    sizes = edge_sums(problem.adjacency, problem.scale)[None]
+    return problem._replace(sizes=sizes, penalties=(1 / max(int(sizes.sum()), 1),))
+
+
+def settle(adjacency: Csr, labels: Tensor, seed: int, resolution: float = 1) -> Tensor:
     """Move single nodes while that raises modularity."""
-    sizes = strengths(adjacency)
-    return move_nodes(adjacency, sizes, compact(labels)[0], 1 / float(sizes.sum()), seed, SWEEPS)[0]
+    problem = modularity_problem(adjacency).at(resolution)
+    return compact(move_nodes(problem, compact(labels)[0], seed, SWEEPS)[0])[0]
 
 
 def split(adjacency: Csr, labels: Tensor, at_least: int, seed: int) -> Tensor:
     """Break each cluster along its own seams, more finely until there are `at_least` pieces."""
-    inside, sizes = inside_edges(adjacency, labels), strengths(adjacency)
-    penalty, alone = 1 / float(sizes.sum()), torch.arange(adjacency.n_rows, device=adjacency.device)
-    for _ in range(64):
-        pieces, count = compact(move_nodes(inside, sizes, alone, penalty, seed, SWEEPS)[0])
+    problem, alone = modularity_problem(adjacency), torch.arange(adjacency.n_rows, device=adjacency.device)
+    problem = problem._replace(adjacency=inside_edges(problem.adjacency, labels))
+    for attempt in range(64):
+        pieces, count = compact(move_nodes(problem.at(4.0**attempt), alone, seed, SWEEPS)[0])
         if count >= at_least:
             return pieces
-        penalty *= 4
     return alone
 
 

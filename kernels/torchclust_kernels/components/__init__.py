@@ -4,3 +4,4 @@ from ..dispatch import dispatched
 from . import reference
 
 components = dispatched(reference.components)
+components_within = dispatched(reference.components_within)

@@ -2,7 +2,8 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from ..compiled import Array, jit, view
+from ..compiled import Array, jit, unsigned, view, views
+from ..sparse import Csr
 
 
 @jit
@@ -25,4 +26,21 @@ def _unite(sources: Array, targets: Array, parent: Array) -> None:
 def components(sources: Tensor, targets: Tensor, n_nodes: int) -> Tensor:
     parent = np.arange(n_nodes, dtype=np.int64)
     _unite(view(sources, torch.int64), view(targets, torch.int64), parent)
+    return torch.from_numpy(parent)
+
+
+@jit
+def _unite_within(indptr: Array, columns: Array, labels: Array, parent: Array) -> None:
+    for node in range(len(parent)):
+        for entry in range(unsigned(indptr[node]), unsigned(indptr[node + 1])):
+            if (labels[columns[entry]] == labels[node]) & (columns[entry] < node):
+                one, other = find(parent, node), find(parent, np.int64(columns[entry]))
+                parent[max(one, other)] = min(one, other)
+    for node in range(len(parent)):
+        parent[node] = parent[parent[node]]
+
+
+def components_within(adjacency: Csr, labels: Tensor) -> Tensor:
+    parent = np.arange(adjacency.n_rows, dtype=np.int64)
+    _unite_within(*views(adjacency)[:2], view(labels, torch.int64), parent)
     return torch.from_numpy(parent)

@@ -1,6 +1,8 @@
 import torch
 from torch import Tensor
 
+from ..sparse import Csr
+
 
 def components(sources: Tensor, targets: Tensor, n_nodes: int) -> Tensor:
     """For each node, the lowest node of its component. Directions do not matter.
@@ -18,3 +20,9 @@ def components(sources: Tensor, targets: Tensor, n_nodes: int) -> Tensor:
         root.scatter_reduce_(0, torch.maximum(sources, targets), torch.minimum(sources, targets), "amin")
         while not torch.equal(jumped := root[root], root):
             root = jumped[jumped]
+
+
+def components_within(adjacency: Csr, labels: Tensor) -> Tensor:
+    """The same for a symmetric matrix, without the entries between two labels."""
+    rows, cols = adjacency.rows(), adjacency.indices
+    return components(rows, torch.where(labels[rows] == labels[cols], cols, rows), adjacency.n_rows)

@@ -1,111 +1,146 @@
+"""Each thread sums a block of groups near its core, and copies it to where the block before it ended."""
+
+from typing import NamedTuple
+
 import numpy as np
 import torch
 from torch import Tensor
 
-from ..compiled import Array, jit, unsigned, view, views
+from ..compiled import Array, jit, jit_inline, narrow_labels, unsigned, view, views
 from ..intrinsics import prefetch
 from ..sparse import Csr
-from ..threads import block_rows, map_blocks
+from ..tickets import hand_in, share, take_ticket, threads_for, wait_for
+
+ONE = unsigned(1)
+BLOCK_ENTRIES = 1 << 14
+LOOKAHEAD = unsigned(6)
+# The labels of this many entries are read before any is used, so that their cache misses overlap.
+BATCH = 256
+
+
+class Groups(NamedTuple):
+    starts: Array  # by group, into the members
+    members: Array
+    labels: Array
+    blocks: Array  # their first groups
+    drops_loops: bool
+
+
+class Scratch(NamedTuple):
+    sums: Array  # by label; all zero between groups
+    labels: Array  # of a batch
+    weights: Array
+    columns: Array  # of a block
+    values: Array
+
+
+@jit_inline
+def _add_batch(scratch: Scratch, n_held: int, end: int) -> int:
+    """Add to the sums, and list each new label from `end` on."""
+    for place in range(n_held):
+        label = scratch.labels[place]
+        total = scratch.sums[label]
+        scratch.sums[label], scratch.columns[end] = total + scratch.weights[place], label
+        end += unsigned(total == 0)
+    return end
+
+
+@jit_inline
+def _sum_group(matrix: tuple[Array, ...], groups: Groups, group: int, scratch: Scratch, end: int) -> int:
+    indptr, columns, values = matrix
+    members, n_held = groups.members, unsigned(0)
+    for slot in range(groups.starts[group], groups.starts[group + ONE]):
+        prefetch(indptr, members[min(slot + LOOKAHEAD + LOOKAHEAD, unsigned(len(members) - 1))])
+        ahead = indptr[members[min(slot + LOOKAHEAD, unsigned(len(members) - 1))]]
+        for offset in (0, 16):
+            prefetch(columns, ahead + offset)
+            prefetch(values, ahead + offset)
+        first, last = unsigned(indptr[members[slot]]), unsigned(indptr[members[slot] + ONE])
+        while first < last:
+            stop = min(last, first + unsigned(BATCH) - n_held)
+            for entry in range(first, stop):
+                label = groups.labels[columns[entry]]
+                scratch.labels[n_held], scratch.weights[n_held] = label, values[entry]
+                prefetch(scratch.sums, label)
+                n_held += ONE
+            first = stop
+            if n_held == unsigned(BATCH):
+                end, n_held = _add_batch(scratch, n_held, end), unsigned(0)
+    return _add_batch(scratch, n_held, end)
 
 
 @jit
-def tally(
-    first: int,
-    last: int,
-    columns: Array,
-    values: Array,
-    labels: Array,
-    sums: Array,
-    listed: Array,
-    count: int,
-) -> int:
-    """Add positive entries to `sums` by the label of their column, listing each label once."""
-    n_listed = unsigned(count)
-    for entry in range(unsigned(first), unsigned(last)):
-        label = labels[columns[entry]]
-        listed[n_listed] = label
-        n_listed += unsigned(sums[label] == 0)
-        sums[label] += values[entry]
-    return np.int64(n_listed)
+def _sum_blocks(
+    matrix: tuple[Array, ...], groups: Groups, out: tuple[Array, ...], counters: Array, scratch: Scratch
+) -> None:
+    indptr, columns, values = out
+    while True:
+        block = take_ticket(counters)
+        if block >= len(groups.blocks) - 1:
+            return
+        first, last, written = groups.blocks[block], groups.blocks[block + 1], unsigned(0)
+        for group in range(first, last):
+            end = _sum_group(matrix, groups, group, scratch, written)
+            for place in range(written, end):
+                label = scratch.columns[place]
+                total, scratch.sums[label] = scratch.sums[label], 0
+                if total and not (groups.drops_loops and label == group):
+                    scratch.columns[written], scratch.values[written] = label, total
+                    written += ONE
+            indptr[group + ONE] = written
+        wait_for(counters, block)
+        start = indptr[first]
+        for group in range(first, last):
+            indptr[group + ONE] += start
+        hand_in(counters)
+        for place in range(written):
+            columns[unsigned(start) + place] = scratch.columns[place]
+        for place in range(written):
+            values[unsigned(start) + place] = scratch.values[place]
 
 
 @jit
-def _members(labels: Array, starts: Array, members: Array) -> None:
-    for label in labels:
-        starts[label + 2] += 1
+def _members(indptr: Array, labels: Array, starts: Array, members: Array, entries: Array) -> None:
+    for node in range(len(labels)):
+        starts[labels[node] + 2] += 1
+        entries[labels[node] + 1] += indptr[node + 1] - indptr[node]
     for group in range(2, len(starts)):
         starts[group] += starts[group - 1]
+        entries[group - 1] += entries[group - 2]
     for node in range(len(labels)):
         members[starts[labels[node] + 1]] = node
         starts[labels[node] + 1] += 1
 
 
-def group_members(labels: Array, n_groups: int) -> tuple[Array, Array]:
-    """Offsets by group into the list of nodes, ascending within each group."""
-    starts, members = np.zeros(n_groups + 2, np.int64), np.empty(len(labels), np.uint32)
-    _members(labels, starts, members)
-    return starts[:-1], members
+def _summed(matrix: Csr, members: tuple[Array, ...], labels: Array, n_groups: int, drops_loops: bool) -> Csr:
+    """`members` has the offsets of the groups, their members, and the entries before each group."""
+    starts, nodes, entries = members
+    n_rows = len(entries) - 1
+    blocks = np.append(entries.searchsorted(np.arange(0, matrix.nnz, BLOCK_ENTRIES)), n_rows)
+    groups, arrays = Groups(starts, nodes, labels, blocks.view(np.uint64), drops_loops), views(matrix)
+    most = min(matrix.nnz, n_rows * n_groups)  # pages that are never written cost nothing
+    out = np.zeros(n_rows + 1, np.int64), np.empty(most, np.int32), np.empty(most, np.float32)
+    sizes = BATCH, np.diff(entries[blocks]).max(initial=0) + 1
 
+    def on_thread(_: int, counters: Array) -> None:
+        buffers = (np.empty(size, kind) for size in sizes for kind in (np.uint32, np.float32))
+        _sum_blocks(arrays, groups, out, counters, Scratch(np.zeros(n_groups), *buffers))
 
-@jit
-def _sum_groups(
-    start: int,
-    stop: int,
-    matrix: tuple[Array, ...],
-    groups: tuple[Array, ...],
-    drop_loops: bool,
-    scratch: tuple[Array, ...],
-    out: tuple[Array, ...],
-) -> int:
-    indptr, columns, values = matrix
-    starts, members, labels = groups
-    sums, listed = scratch
-    lengths, out_columns, out_values = out
-    written = 0
-    for group in range(start, stop):
-        count, before = 0, written
-        for slot in range(starts[group], starts[group + 1]):
-            ahead = indptr[members[min(slot + 3, len(members) - 1)]]
-            prefetch(columns, ahead)
-            prefetch(values, ahead)
-            row = members[slot]
-            count = tally(indptr[row], indptr[row + 1], columns, values, labels, sums, listed, count)
-        for label in listed[:count]:
-            if not (drop_loops and label == group):
-                out_columns[written], out_values[written] = label, sums[label]
-                written += 1
-            sums[label] = 0
-        lengths[group] = written - before
-    return written
-
-
-def _summed(matrix: Csr, starts: Array, members: Array, labels: Array, n_groups: int, drop_loops: bool) -> Csr:
-    arrays, n_rows = views(matrix), len(starts) - 1
-    indptr = np.zeros(n_rows + 1, np.int64)
-    degrees = np.diff(arrays[0])
-
-    def work(start: int, stop: int, *scratch: Array) -> tuple[Array, Array]:
-        most = min(int(degrees[members[starts[start] : starts[stop]]].sum()), (stop - start) * n_groups)
-        out = indptr[1:], np.empty(most, np.int32), np.empty(most, np.float32)
-        size = _sum_groups(start, stop, arrays, (starts, members, labels), drop_loops, scratch, out)
-        return out[1][:size], out[2][:size]
-
-    size = block_rows(n_rows, matrix.nnz)
-    pieces = map_blocks(work, n_rows, size, lambda: (np.zeros(n_groups), np.empty(n_groups + 1, np.uint32)))
-    columns, values = (torch.from_numpy(np.concatenate(parts)) for parts in zip(*pieces, strict=True))
-    return Csr(torch.from_numpy(np.cumsum(indptr)), columns, values, n_groups)
-
-
-def narrow_labels(labels: Tensor) -> Array:
-    """A 32-bit copy: half the cache misses of int64."""
-    return view(labels).astype(np.uint32)
+    share(on_thread, threads_for(matrix.nnz))
+    for array in out[1:]:
+        array.resize(out[0][-1], refcheck=False)
+    return Csr(torch.from_numpy(out[0]), torch.from_numpy(out[1]), torch.from_numpy(out[2]), n_groups)
 
 
 def contract(adjacency: Csr, labels: Tensor, n_groups: int) -> Csr:
-    narrow = narrow_labels(labels)
-    return _summed(adjacency, *group_members(narrow, n_groups), narrow, n_groups, drop_loops=True)
+    narrow = narrow_labels(view(labels))
+    members = np.zeros(n_groups + 2, np.uint32), np.empty_like(narrow), np.zeros(n_groups + 1, np.int64)
+    _members(view(adjacency.indptr), narrow, *members)
+    return _summed(adjacency, members, narrow, n_groups, drops_loops=True)
 
 
 def sum_columns(matrix: Csr, labels: Tensor, n_groups: int) -> Csr:
-    starts, members = np.arange(matrix.n_rows + 1), np.arange(matrix.n_rows, dtype=np.uint32)
-    return _summed(matrix, starts, members, narrow_labels(labels), n_groups, drop_loops=False)
+    rows = np.arange(matrix.n_rows + 1, dtype=np.uint32)
+    return _summed(
+        matrix, (rows, rows[:-1], view(matrix.indptr)), narrow_labels(view(labels)), n_groups, drops_loops=False
+    )

@@ -1,14 +1,55 @@
 """Moving single nodes between clusters: the inner loops of Louvain, Leiden and label propagation.
 
-Both operations raise the quality Σ over clusters of (weight inside, both directions) − penalty · size²,
-where a cluster's size is the sum of its nodes' `sizes`. Strengths as sizes give modularity, ones give
-the constant Potts model, and a penalty of 0 gives label propagation.
-
-The fused path moves one node at a time and the torch path many, so they reach different optima.
+The moves raise the quality that `Problem` defines. All paths run one algorithm in exact arithmetic, and give
+the same labels on any number of threads; `reference.py` describes it.
 """
 
-from ..dispatch import dispatched
-from . import reference
+import torch
+from torch import Tensor
 
-move_nodes = dispatched(reference.move_nodes)
+from ..dispatch import dispatched
+from . import in_turn, reference
+from .problem import TOTAL_BITS, Problem
+from .reference import Groups
+
+edge_sums = dispatched(reference.edge_sums)
+move_in_parts = dispatched(reference.move_in_parts)
+move_in_turn = dispatched(in_turn.move_in_turn)
 refine_clusters = dispatched(reference.refine_clusters)
+number_groups = dispatched(reference.number_groups)
+renumber = dispatched(reference.renumber)
+contract_exactly = dispatched(reference.contract_exactly)
+
+# Among so few nodes, each move changes the choice of too many others for them to move together.
+MOST_IN_TURN = 1000
+
+
+def move_nodes(
+    problem: Problem, labels: Tensor | None, seed: int, max_sweeps: int, calm: int = 0
+) -> tuple[Tensor, bool]:
+    """Move nodes until none gains by joining a neighbour's cluster or by being alone; say whether that was reached.
+
+    Labels are below twice the number of nodes; with None, each node starts alone. With `calm`, a large graph stops
+    short: once a sweep moves very few nodes, or once the movers of sweep k expect to gain less than k times `calm`
+    units each. That demand rises because nodes that move together can chase each other for long.
+    """
+    n_nodes = problem.adjacency.n_rows
+    if n_nodes > MOST_IN_TURN:
+        return move_in_parts(problem, labels, seed, max_sweeps, calm)
+    start = torch.arange(n_nodes) if labels is None else labels.cpu()
+    moved, has_settled = move_in_turn(problem.to("cpu"), start, seed, max_sweeps)
+    return moved.to(problem.device), has_settled
+
+
+__all__ = [
+    "MOST_IN_TURN",
+    "TOTAL_BITS",
+    "Groups",
+    "Problem",
+    "contract_exactly",
+    "edge_sums",
+    "move_nodes",
+    "number_groups",
+    "refine_clusters",
+    "renumber",
+]

@@ -1,182 +1,189 @@
-"""The queue of Traag, Waltman and van Eck: after a move, only the neighbours left behind are looked at again."""
+"""The sub-rounds on threads, which share out runs of nodes."""
 
 import numpy as np
 import torch
 from torch import Tensor
 
-from ..compiled import Array, jit, unsigned, view, views
-from ..contract.cpu import group_members, narrow_labels, tally
-from ..intrinsics import prefetch
+from ..compiled import Array, jit, narrow_labels, unsigned, view
+from ..contract.cpu import contract
+from ..intrinsics import MASK_WIDTH
 from ..random import derive
 from ..random_cpu import hashed
 from ..sparse import Csr
-from ..threads import block_rows, map_blocks
-from .reference import TOLERANCE
+from ..tickets import share, threads_for
+from .cpu_choice import LOOSE, ONE, Graph, State, Tally, bar_to_leave, best_bid, decide, look
+from .cpu_groups import add_totals, longest_row, numbered, reordered, sum_rows
+from .cpu_hubs import hub_label
+from .cpu_sweep import BATCH_ENTRIES, BATCH_NODES, PHASES, Plan, Scratch, is_calm, move_all, work
+from .problem import Problem
+from .reference import PARTS, Groups, Stop
 
-VISITS_A_CALL = 1 << 20  # Ctrl-C gets its turn between calls
-
-
-@jit
-def _shuffle(items: Array, seed: int) -> None:
-    for last in range(len(items) - 1, 0, -1):
-        other = ((hashed(seed, last, 0) >> 31) * (last + 1)) >> 32
-        items[last], items[other] = items[other], items[last]
-
-
-@jit
-def _best_cluster(
-    listed: Array, links: Array, totals: Array, cost: float, best: int, best_score: float, lot: int
-) -> tuple[int, float]:
-    """The listed cluster that beats `best_score` by most, ties drawn by `lot`; clears `links`."""
-    n_tied = 0
-    for cluster in listed:
-        score = links[cluster] - cost * totals[cluster]
-        links[cluster] = 0
-        if score > best_score:
-            best, best_score, n_tied = np.int64(cluster), score, 1
-        elif score == best_score and n_tied:
-            n_tied += 1
-            if (hashed(lot, cluster, 0) >> 31) * n_tied < 1 << 32:
-                best = np.int64(cluster)
-    return best, best_score
+RUN_ENTRIES, RUNS_A_THREAD = 1 << 13, 16
+# A hub has this many entries, and this share of a thread's work in a sub-round.
+LEAST_HUB, HUB_SHARE = 1 << 16, 0.25
+CACHED_NODES = 1 << 15
+ENTRIES_A_CALL = 1 << 27  # Ctrl-C has a turn between calls
 
 
-@jit
-def _visit(
-    graph: tuple[Array, ...],
-    state: tuple[Array, ...],
-    penalty: float,
-    seed: int,
-    head: int,
-    waiting: int,
-    visits: int,
-) -> tuple[int, int]:
-    indptr, columns, values, sizes = graph
-    labels, totals, queue, is_queued, links, listed, counts, vacant = state
-    n_nodes = len(labels)
-    while waiting and visits:
-        node = queue[head]
-        if head + 8 < n_nodes:
-            prefetch(indptr, queue[head + 8])
-            prefetch(sizes, queue[head + 8])
-            ahead = indptr[queue[head + 4]]
-            prefetch(columns, ahead)
-            prefetch(values, ahead)
-        head, waiting, visits = head + 1 if head + 1 < n_nodes else 0, waiting - 1, visits - 1
-        is_queued[node] = False
-        home, cost = labels[node], penalty * sizes[node]
-        count = tally(indptr[node], indptr[node + 1], columns, values, labels, links, listed, 0)
-        home_total = totals[home]
-        totals[home] = max(home_total - sizes[node], 0.0)
-        staying = links[home] * (1 + TOLERANCE) - cost * totals[home] * (1 - TOLERANCE)
-        best, best_score = _best_cluster(listed[:count], links, totals, cost, np.int64(home), staying, seed + node)
-        if max(staying, best_score) < 0 and counts[home] > 1:  # better off alone
-            best = vacant[vacant[-1] - 1]
-            vacant[-1] -= 1
-        if best == home:
-            totals[home] = home_total
-            continue
-        labels[node] = best
-        counts[best] += 1
-        counts[home] -= 1
-        if not counts[home]:
-            vacant[vacant[-1]], totals[home] = home, 0
-            vacant[-1] += 1
-        totals[best] += sizes[node]
-        for entry in range(unsigned(indptr[node]), unsigned(indptr[node + 1])):
-            neighbor = columns[entry]
-            if not is_queued[neighbor] and labels[neighbor] != best:
-                is_queued[neighbor] = True
-                queue[head + waiting if head + waiting < n_nodes else head + waiting - n_nodes] = neighbor
-                waiting += 1
-    return head, waiting
+def _state(graph: Graph, labels: Tensor | None, bounds: Tensor | None = None) -> State:
+    n_vectors, n_nodes = graph.sizes.shape
+    n_labels = 2 * n_nodes if bounds is None else n_nodes
+    totals, turns = np.zeros((n_vectors, n_labels), np.int64), np.zeros(n_nodes + MASK_WIDTH, np.uint8)
+    if labels is None:
+        narrow, totals[:, :n_nodes] = narrow_labels(np.arange(n_nodes, dtype=np.uint32)), graph.sizes
+    else:
+        narrow = narrow_labels(view(labels))
+        add_totals(graph.sizes, narrow, totals)
+    return State(narrow, totals, turns, narrow[:0] if bounds is None else narrow_labels(view(bounds)))
 
 
-def move_nodes(
-    adjacency: Csr, sizes: Tensor, labels: Tensor, penalty: float, seed: int, max_sweeps: int
+def _run_starts(indptr: Array, n_threads: int) -> Array:
+    """Runs with about equal entries."""
+    n_runs = max(1, min(RUNS_A_THREAD * n_threads, indptr[-1] // RUN_ENTRIES))
+    starts = indptr.searchsorted(np.arange(n_runs + 1) * (indptr[-1] // n_runs)) // MASK_WIDTH * MASK_WIDTH
+    starts[-1] = len(indptr) - 1
+    return starts.view(np.uint64)
+
+
+class _Sweeper:
+    def __init__(self, problem: Problem, labels: Tensor | None, bounds: Tensor | None, seed: int, calm: int) -> None:
+        self.graph = graph = Graph.of(problem)
+        self.state = _state(graph, labels, bounds)
+        n_nodes, n_entries = len(self.state.labels), len(graph.columns)
+        n_threads, longest = threads_for(n_entries + n_nodes), longest_row(graph.indptr)
+        hub_length = max(LEAST_HUB, int(HUB_SHARE * n_entries) // (PARTS * n_threads)) if n_threads > 1 else longest + 1
+        self.hubs = np.flatnonzero(np.diff(graph.indptr) >= hub_length) if longest >= hub_length else None
+
+        # Threads would contend for the few cache lines of a small graph's pressures.
+        is_large, starts = n_nodes > CACHED_NODES, _run_starts(graph.indptr, n_threads)
+        n_rows = 0 if bounds is not None else 1 if is_large else n_threads
+        self.plan = Plan(
+            seed=seed,
+            n_moves=np.array([n_nodes * (labels is None)]),
+            gains=np.zeros(1, np.int64),
+            stop=Stop.of(calm, n_nodes),
+            hub_length=hub_length,
+            is_large=is_large,
+            starts=starts,
+            n_movers=np.empty(len(starts) - 1, np.int64),
+            movers=np.empty(n_nodes, np.uint32),
+            targets=np.empty(n_nodes, np.uint32),
+            leads=np.empty(n_nodes if n_rows else 0, np.int64),
+            pressures=np.empty((n_rows, n_nodes), np.int64),
+        )
+
+        held = max(min(longest, hub_length) + BATCH_ENTRIES, longest // n_threads + 2)
+        self.tallies = [Tally.holding(held) for _ in range(n_threads)]
+
+    def sweep(self, max_sweeps: int) -> bool:
+        """Return whether the last sweep moved no node."""
+        at_once = max(1, min(64, ENTRIES_A_CALL // (len(self.graph.columns) + 1))) if self.hubs is None else 1
+        for first in range(0, max_sweeps, at_once):
+            last, plan = min(first + at_once, max_sweeps), self.plan
+            n_moves, gains = (
+                np.concatenate([past, np.zeros(last - first, np.int64)]) for past in (plan.n_moves, plan.gains)
+            )
+            self.plan = plan._replace(n_moves=n_moves, gains=gains)
+            if self.hubs is None:
+                self._work(first * PHASES, last * PHASES)
+            else:
+                self._sweep_with_hubs(first, self.hubs.astype(np.uint32))
+            if is_calm(self.plan, last - 1):  # as is a sweep that was never made
+                final = first + max(int(np.count_nonzero(n_moves[first + 1 :])) - 1, 0)
+                return not (n_moves[final + 1] and is_calm(self.plan, final))
+        return False
+
+    def _work(self, first_phase: int, last_phase: int) -> None:
+        plan, n_threads = self.plan, len(self.tallies)
+
+        def on_thread(thread: int, counters: Array) -> None:
+            pressures = plan.pressures[thread % len(plan.pressures)] if len(plan.pressures) else plan.leads
+            sums = np.empty((BATCH_NODES, 2), np.int64)
+            scratch = Scratch(self.tallies[thread], sums, pressures, len(plan.pressures) < n_threads)
+            work(self.graph, self.state, plan, last_phase, counters, scratch)
+
+        share(on_thread, n_threads, first_phase * len(plan.n_movers))
+
+    def _sweep_with_hubs(self, sweep: int, hubs: Array) -> None:
+        graph, state, plan, phase = self.graph, self.state, self.plan, sweep * PHASES
+        links = np.zeros(2 * len(state.labels), np.int64)
+        for part in range(PARTS):
+            self._work(phase, chosen := sweep * PHASES + 2 * part + 2)
+            waiting, phase = hubs[state.turns[hubs] == 1 << part], chosen
+            targets = np.array([hub_label(graph, state, plan, sweep, hub, self.tallies, links) for hub in waiting])
+            moves = targets != state.labels[waiting]
+            move_all(graph, state, waiting[moves], targets[moves].astype(np.uint32))
+        self._work(phase, (sweep + 1) * PHASES)
+
+    def labels(self) -> Tensor:
+        return torch.from_numpy(self.state.labels.astype(np.int64))
+
+
+def move_in_parts(
+    problem: Problem, labels: Tensor | None, seed: int, max_sweeps: int, calm: int
 ) -> tuple[Tensor, bool]:
-    n_nodes, seed = adjacency.n_rows, derive(seed) >> 1
-    graph = (*views(adjacency), view(sizes, torch.float64))
-    moved, queue = narrow_labels(labels), np.arange(n_nodes, dtype=np.uint32)
-    _shuffle(queue, seed)
-    totals = np.bincount(view(labels), graph[3], n_nodes)
-    state = moved, totals, queue, np.ones(n_nodes, bool), np.zeros(n_nodes), np.empty(n_nodes + 1, np.uint32)
-    counts, vacant = np.bincount(view(labels), minlength=n_nodes), np.empty(n_nodes + 1, np.int64)
-    unused = np.flatnonzero(counts == 0)
-    vacant[: len(unused)], vacant[-1] = unused, len(unused)  # a stack of unused labels, and its height
-    head, waiting = 0, n_nodes
-    for visits_left in range(max_sweeps * n_nodes, 0, -VISITS_A_CALL):
-        head, waiting = _visit(
-            graph,
-            (*state, counts, vacant),
-            float(penalty),
-            seed,
-            head,
-            waiting,
-            min(visits_left, VISITS_A_CALL),
-        )
-        if not waiting:
-            break
-    return torch.from_numpy(moved.astype(np.int64)), not waiting
+    sweeper = _Sweeper(problem, labels, None, derive(seed, 0), calm)
+    has_settled = sweeper.sweep(max_sweeps)
+    return sweeper.labels(), has_settled
+
+
+def refine_clusters(problem: Problem, labels: Tensor, seed: int) -> Tensor:
+    sweeper = _Sweeper(problem, None, labels, derive(seed, 1), 0)
+    sweeper.sweep(1)
+    return sweeper.labels()
 
 
 @jit
-def _refine(
-    members: Array,
-    graph: tuple[Array, ...],
-    state: tuple[Array, ...],
-    penalty: float,
-    seed: int,
-    links: Array,
-    listed: Array,
-) -> None:
-    indptr, columns, values, sizes = graph
-    labels, parts, totals, is_alone = state
-    for slot in range(len(members)):
-        ahead = indptr[members[min(slot + 4, len(members) - 1)]]
-        prefetch(columns, ahead)
-        prefetch(values, ahead)
-        node = members[slot]
-        if not is_alone[node]:
+def _visit_in_turn(graph: Graph, state: State, order: Array, draws: Array, is_awake: Array, tally: Tally) -> bool:
+    has_moved, start = False, unsigned(0)
+    for node in order:
+        if not is_awake[node]:
             continue
-        count = unsigned(0)
-        for entry in range(unsigned(indptr[node]), unsigned(indptr[node + 1])):
-            if labels[columns[entry]] == labels[node]:
-                part = parts[columns[entry]]
-                listed[count] = part
-                count += unsigned(links[part] == 0)
-                links[part] += values[entry]
-        best, best_score = _best_cluster(
-            listed[: np.int64(count)], links, totals, penalty * sizes[node], np.int64(node), 0.0, seed + node
-        )
-        if best != node:
-            parts[node], is_alone[node], is_alone[best] = best, False, False
-            totals[best] += sizes[node]
+        is_awake[node], home = False, state.labels[node]
+        first, last = unsigned(graph.indptr[node]), unsigned(graph.indptr[node + ONE])
+        inside, outside = look(graph, state, node, first, last, tally, start)
+        bar, _ = bar_to_leave(graph, state, node, inside)
+        if outside <= bar and graph.is_plain:
+            continue
+        best = best_bid(graph, state, node, draws[node], tally, start, last - first, outside > LOOSE * inside)
+        target = decide(graph, state, node, best, bar, draws[node])
+        if target == home:
+            continue
+        for vector in range(len(graph.rates)):
+            state.totals[vector, home] -= graph.sizes[vector, node]
+            state.totals[vector, target] += graph.sizes[vector, node]
+        state.labels[node], has_moved = target, True
+        for entry in range(first, last):
+            is_awake[graph.columns[entry]] |= tally.seen[entry - first] != target
+    return has_moved
 
 
 @jit
-def _shuffle_groups(starts: Array, members: Array, seed: int) -> None:
-    for group in range(len(starts) - 1):
-        _shuffle(members[starts[group] : starts[group + 1]], seed + group)
+def _draw(seed: int, draws: Array) -> None:
+    for node in range(len(draws)):
+        draws[node] = hashed(seed, node, 0)
 
 
-def refine_clusters(adjacency: Csr, sizes: Tensor, labels: Tensor, penalty: float, seed: int) -> Tensor:
-    n_nodes, seed = adjacency.n_rows, derive(seed) >> 1
-    graph = (*views(adjacency), view(sizes, torch.float64))
-    state = (
-        narrow_labels(labels),
-        np.arange(n_nodes, dtype=np.uint32),
-        graph[3].copy(),
-        np.ones(n_nodes, bool),
-    )
-    n_clusters = int(state[0].max()) + 1
-    starts, members = group_members(state[0], n_clusters)
-    _shuffle_groups(starts, members, seed)
+def move_in_turn(problem: Problem, labels: Tensor, seed: int, max_sweeps: int) -> tuple[Tensor, bool]:
+    graph, draws = Graph.of(problem), np.empty(len(labels), np.int64)
+    _draw(derive(seed), draws)
+    state, tally = _state(graph, labels), Tally.holding(len(labels))
+    order, is_awake = np.argsort(draws, kind="stable").view(np.uint64), np.ones(len(labels), np.bool_)
+    has_settled = not all(_visit_in_turn(graph, state, order, draws, is_awake, tally) for _ in range(max_sweeps))
+    return torch.from_numpy(state.labels.astype(np.int64)), has_settled
 
-    def work(start: int, stop: int, links: Array, listed: Array) -> None:
-        # Clusters share no state, so threads may take them in any order.
-        _refine(members[starts[start] : starts[stop]], graph, state, float(penalty), seed, links, listed)
 
-    size = block_rows(n_clusters, adjacency.nnz)
-    map_blocks(work, n_clusters, size, lambda: (np.zeros(n_nodes), np.empty(n_nodes + 1, np.uint32)))
-    return torch.from_numpy(state[1].astype(np.int64))
+def edge_sums(adjacency: Csr, scale: float) -> Tensor:
+    return sum_rows(adjacency, scale)
+
+
+def number_groups(parts: Tensor, labels: Tensor, sizes: Tensor) -> Groups:
+    return numbered(parts, labels, sizes)
+
+
+def renumber(problem: Problem, places: Tensor) -> Problem:
+    return reordered(problem, places)
+
+
+def contract_exactly(adjacency: Csr, groups: Tensor, n_groups: int, scale: float) -> Csr:
+    return contract(adjacency, groups, n_groups)

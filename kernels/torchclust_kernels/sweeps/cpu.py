@@ -3,9 +3,8 @@ import torch
 from torch import Tensor
 
 from ..compiled import Array, jit, view, views
-from ..contract.cpu import tally
-from ..moves.reference import TOLERANCE
 from ..sparse import Csr
+from .reference import TOLERANCE
 
 
 @jit
@@ -22,10 +21,11 @@ def _sweep(
     has_moved = False
     for node in order:
         home = best = labels[node]
-        count, cost = (
-            tally(indptr[node], indptr[node + 1], columns, values, labels, links, listed, 0),
-            penalty * sizes[node],
-        )
+        count, cost = 0, penalty * sizes[node]
+        for entry in range(indptr[node], indptr[node + 1]):
+            listed[count] = cluster = labels[columns[entry]]
+            count += links[cluster] == 0
+            links[cluster] += values[entry]
         totals[home] -= sizes[node]
         best_score = links[home] * (1 + TOLERANCE) - cost * totals[home] * (1 - TOLERANCE)
         for cluster in listed[:count]:

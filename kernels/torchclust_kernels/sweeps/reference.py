@@ -1,8 +1,10 @@
 import torch
 from torch import Tensor
 
-from ..moves.reference import TOLERANCE
 from ..sparse import Csr
+
+# A move must gain more than this share of the weights involved, so that rounding cannot cycle.
+TOLERANCE = 1e-9
 
 
 def sweep_in_order(adjacency: Csr, sizes: Tensor, order: Tensor, penalty: float) -> Tensor:

@@ -1,3 +1,6 @@
+import sys
+from itertools import pairwise
+
 import networkx as nx
 import numpy as np
 import pytest
@@ -6,7 +9,11 @@ from scipy.cluster import hierarchy
 
 import torchclust as tc
 from tests.support.graphs import cliques, clusters, partition, weighted
+from tests.support.simulated import Simulator
+from torchclust.core.labels import by_size, connected_parts
+from torchclust.methods.modularity import ladder, multilevel
 from torchclust.methods.modularity.auto import SCOUTED_ENTRIES
+from torchclust_kernels import moves
 
 KARATE = nx.Graph(nx.karate_club_graph().edges)
 # Newman's Table I: the spectral and the greedy method.
@@ -38,6 +45,83 @@ def test_leidens_clusters_are_connected_whatever_the_start(seed, kernel_path):
         result = tc.leiden(graph, initial=initial, seed=seed, max_iter=2)
         assert all(nx.is_connected(graph.subgraph(members)) for members in result.communities())
         assert tc.metrics.modularity(graph, result) > 0.55
+
+
+@pytest.mark.parametrize("method", ["leiden", "louvain", "auto", "label_propagation"])
+def test_one_seed_gives_the_same_labels_on_every_path_and_any_threads(method, device, threads, monkeypatch):
+    monkeypatch.setattr(multilevel, "LEAST_DEVICE_ENTRIES", 0)
+    monkeypatch.setattr(multilevel, "MOST_CACHED_NODES", 1000)
+    monkeypatch.setattr(moves, "MOST_IN_TURN", 100)
+    monkeypatch.setattr("torchclust_kernels.tickets.ENTRIES_A_THREAD", 1)
+    matrix = tc.generators.lfr(1100, mean_degree=8, max_degree=40, mixing=0.4, max_community=80)[0].to_scipy()
+    matrix.data = np.random.default_rng(0).lognormal(0, 1, matrix.nnz)
+    threads(3)
+    found = tc.cluster(matrix, method, device=device, seed=4).labels.tolist()
+    threads(1)
+    monkeypatch.setenv("TORCHCLUST_KERNELS", "auto")
+    assert found == tc.cluster(matrix, method, device="cpu", seed=4).labels.tolist()
+
+
+@pytest.mark.parametrize("method", ["leiden", "louvain", "auto"])
+@pytest.mark.parametrize("is_weighted", [False, True])
+def test_a_graph_that_is_renumbered_gets_its_own_nodes_labels(method, is_weighted, monkeypatch):
+    monkeypatch.setattr(multilevel, "MOST_CACHED_NODES", 0)
+    monkeypatch.setattr(sys.modules["torchclust.methods.modularity.auto"], "SCOUTED_ENTRIES", 0)
+    graph, truth = tc.generators.planted_partition(3000, 10, mean_degree=16, mixing=0.1)
+    order = np.random.default_rng(0).permutation(3000)
+    matrix = graph.to_scipy()[order][:, order]
+    matrix.data = np.random.default_rng(0).uniform(1, 1 + is_weighted, matrix.nnz)
+    result = tc.cluster(matrix, method)
+    assert tc.metrics.ari(result, truth[order]) > 0.99
+    if method != "auto":
+        assert result.info["quality"] == pytest.approx(tc.metrics.modularity(matrix, result), abs=1e-5)
+    if method == "leiden":
+        assert_nested([partition(level) for level in result.details["levels"]])
+
+
+def assert_nested(levels):
+    assert len(levels) > 1
+    for finer, coarser in pairwise(levels):
+        assert len(finer) > len(coarser)
+        assert all(any(part <= whole for whole in coarser) for part in finer)
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_levels_nest_and_do_not_repeat(seed):
+    graph = nx.les_miserables_graph()
+    for result in (tc.leiden(graph, seed=seed), tc.louvain(graph, seed=seed)):
+        assert_nested([partition(level) for level in result.details["levels"]])
+        assert torch.equal(result.details["levels"][-1], result.labels)
+        assert all(torch.equal(level, by_size(level)) for level in result.details["levels"])
+    assert_nested(list(nx.community.leiden_partitions(graph, seed=seed, backend="torchclust")))
+
+
+def test_small_levels_finish_on_the_host_and_a_device_gets_few_operations():
+    graph, operations = tc.generators.lfr(20_000)[0], []
+    with Simulator(before=lambda name, _: operations.append(name)) as simulator:
+        labels = tc.leiden(graph.to(simulator.device)).labels.tolist()
+    assert labels == tc.leiden(graph).labels.tolist()
+    assert 500 < len(operations) <= 9000
+
+
+@pytest.mark.parametrize("method", ["leiden", "louvain"])
+def test_a_ladder_of_resolutions_runs_on_the_whole_graph_once(method, monkeypatch):
+    graph, whole_runs, climb_on = tc.generators.lfr(15_000)[0], [], ladder.climb_on
+    monkeypatch.setattr(ladder, "climb_on", lambda *arguments: whole_runs.append(arguments) or climb_on(*arguments))
+    resolutions = [1, 8, 0.5, 2]
+    results = [row["result"] for row in tc.sweep(graph, method, resolution=resolutions, device="cpu").rows]
+    assert len(whole_runs) == 1
+    for resolution, result in zip(resolutions, results, strict=True):
+        quality = tc.metrics.modularity(graph, result, resolution)
+        assert result.info["quality"] == pytest.approx(quality, abs=1e-5)
+        assert quality > 0.995 * tc.cluster(graph, method, resolution=resolution).info["quality"]
+        assert_nested([partition(level) for level in result.details["levels"]][-2:])
+        assert method == "louvain" or torch.equal(
+            by_size(connected_parts(graph._adjacency, result.labels)), result.labels
+        )
+    whole_runs.clear()
+    assert tc.cluster(graph, method, n_clusters=20, device="cpu").n_clusters == 20
+    assert len(whole_runs) == 1
 
 
 def test_a_warm_start_is_never_made_worse(kernel_path):

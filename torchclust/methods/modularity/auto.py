@@ -1,23 +1,30 @@
 """The default method: Leiden at the resolution whose partition describes the graph most briefly."""
 
 import math
+from collections.abc import Iterable
 
 from torch import Tensor
+from tqdm import tqdm
 
 from torchclust.core.clustering import Clustering
 from torchclust.core.graph import Graph
-from torchclust.core.labels import compact, component_labels
+from torchclust.core.labels import component_labels
 from torchclust.core.method import method
 from torchclust.core.options import Seed
 from torchclust.core.progress import progress_bar
+from torchclust_kernels.moves import number_groups
 
 from .description_length import Describer
-from .multilevel import Quality, optimise
+from .ladder import Ladder
+from .multilevel import Pass, Settings, climb_on, down, first_moves
+from .quality import Quality
 
 LOWEST_OCTAVE, PATIENCE = -4, 2
 PASSES, TOLERANCE = 4, 0.01
 # In a graph with more entries, chance evens out: one Louvain pass rates a resolution, and Leiden finishes the winner.
-SCOUTED_ENTRIES = 500_000
+SCOUTED_ENTRIES, SCOUTS_CALM = 500_000, 4e-3
+# The scouts start where one edge does not merge two clusters of 64 edge ends each: 64² is 2¹².
+FIRST_VOLUME_BITS, STRIDE = 12, 2
 FLAT = 1e-4  # as a share of the nats saved
 # "No structure" needs odds of a thousand to one, which a graph of a few edges cannot give for either answer.
 DECISIVE = math.log(1000)
@@ -34,60 +41,105 @@ def auto(graph: Graph, *, seed: Seed = 0, progress: bool = False) -> Clustering:
         seed: Decides the order of the nodes.
         progress: Show a progress bar.
     """
-    adjacency, describe = graph._adjacency, Describer(graph._adjacency)
-    quality = Quality.of(graph, "modularity", 1)
-    whole, n_components = compact(component_labels(adjacency))
-    lengths: dict[float, float] = {}
-    trivial = describe(whole)
-    best: tuple[float, float | None, Tensor] = (math.inf, None, whole)
-    has_structure = False
-
-    is_scouted = adjacency.nnz > SCOUTED_ENTRIES
-
-    def attempt(octave: float, start: Tensor | None, is_thorough: bool) -> None:
-        nonlocal best, has_structure
-        scaled = quality._replace(penalty=quality.penalty * 2**octave)
-        passes = PASSES if is_thorough else 1
-        labels = optimise(adjacency, scaled, start, is_thorough, passes, TOLERANCE, seed)[1].levels[-1]
-        lengths[octave], cautious, modularity = describe(labels)
-        # The model can also describe clusters that avoid each other, which are no communities.
-        if int(labels.max()) >= n_components and modularity > 1e-9:
-            best = min(best, (lengths[octave], octave, labels), key=lambda found: found[0])
-            has_structure |= cautious < trivial.cautious + DECISIVE
-        bar.update()
-
-    def length_at(octave: float) -> float:
-        if octave not in lengths:
-            attempt(octave, None, not is_scouted)
-        return lengths[octave]
-
+    is_scouted = graph._adjacency.nnz > SCOUTED_ENTRIES
     with progress_bar(progress, "auto", unit="resolution") as bar:
-        # Past the number of edges, the resolution leaves every node alone.
-        for octaves in (range(adjacency.nnz.bit_length()), range(0, LOWEST_OCTAVE - 1, -1)):
-            shortest, stale = math.inf, 0
-            for octave in octaves:
-                stale = 0 if length_at(octave) <= shortest else stale + 1
-                shortest = min(shortest, length_at(octave))
-                if stale == PATIENCE:
-                    break
-            if is_scouted and (best[1] or 0) >= PATIENCE:  # the lengths already rise towards the lower ones
-                break
-        for step in (0.5, 0.25):
-            if has_structure and (centre := best[1]) is not None:
-                for side in [side for side in (-1, 1) if not _is_flat(lengths, centre, side, trivial.plain)]:
-                    length_at(centre + side * step)
-        if is_scouted and (winner := best[1]) is not None:
-            start, best, has_structure = best[2], (math.inf, None, whole), False
-            attempt(winner, start, True)
-    length, octave_chosen, labels = best if has_structure else (trivial.plain, None, whole)
+        search = _Search(graph, is_scouted, seed, bar)
+        if is_scouted:
+            search.descend()
+            search.look_between((1, 0.5))
+            search.finish()
+        else:
+            search.climb_both_ways()
+            search.look_between((0.5, 0.25))
+    length, octave, labels = search.best if search.has_structure else (search.trivial.plain, None, search.whole)
     return Clustering.from_labels(
         graph,
-        labels,
-        details={"description_length": {2.0**octave: length for octave, length in sorted(lengths.items())}},
-        resolution=None if octave_chosen is None else 2.0**octave_chosen,
-        nats_saved=trivial.plain - length,
-        iterations=len(lengths),
+        labels if search.places is None else down([search.places], labels),
+        details={"description_length": {2.0**octave: length for octave, length in sorted(search.lengths.items())}},
+        resolution=None if octave is None else 2.0**octave,
+        nats_saved=search.trivial.plain - length,
+        iterations=len(search.lengths),
     )
+
+
+class _Search:
+    """Resolutions are counted in octaves from 1."""
+
+    def __init__(self, graph: Graph, is_scouted: bool, seed: int, bar: tqdm) -> None:
+        self._quality, self._settings = Quality.of(graph, "modularity"), Settings(True, PASSES, TOLERANCE, seed)
+        hasty = self._quality._replace(calm=SCOUTS_CALM)
+        self._scouts = Ladder(hasty, Settings(False, 1, TOLERANCE, seed)) if is_scouted else None
+        self._bar, self.places = bar, None
+        # Past the number of edges, the resolution leaves every node alone.
+        self._highest = graph._adjacency.nnz.bit_length() - 1
+        self._first = max(self._highest - FIRST_VOLUME_BITS, 0) if is_scouted else 0
+        self.lengths: dict[float, float] = {}
+
+        found = self._run(self._first)
+        if self._scouts:
+            self._quality, self.places = self._quality.on(self._scouts.quality.problem), self._scouts.places
+        self._describe, clusters = Describer(self._quality.problem.adjacency), found.top.problem
+        pieces = component_labels(clusters.adjacency)
+        components = number_groups(pieces, pieces, clusters.sizes)
+        self.whole, self._n_components = down([found.labels], components.of_node), components.n_clusters
+        self.trivial = self._describe(self.whole, found.top.merged(components).problem)
+        self.best: tuple[float, float | None, Tensor] = (math.inf, None, self.whole)
+        self.has_structure = False
+        self._rate(self._first, found)
+
+    def climb_both_ways(self) -> None:
+        self._follow(range(self._highest + 1))
+        self._follow(range(0, LOWEST_OCTAVE - 1, -1))
+
+    def descend(self) -> None:
+        """On a ladder, going down is cheap and each step up is a whole run. So it goes up only while that pays."""
+        top = self._first
+        self._follow(range(top, LOWEST_OCTAVE - 1, -STRIDE), patience=1)
+        while self.best[1] == top < self._highest and not _is_flat(self.lengths, top, -1, self.trivial.plain):
+            top += STRIDE
+            self._length_at(top)
+
+    def look_between(self, steps: Iterable[float]) -> None:
+        for step in steps:
+            if self.has_structure and (centre := self.best[1]) is not None:
+                for side in [side for side in (-1, 1) if not _is_flat(self.lengths, centre, side, self.trivial.plain)]:
+                    if self.best[1] == centre:  # once one side is better, the other is not
+                        self._length_at(centre + side * step)
+
+    def finish(self) -> None:
+        """Leiden, from the scouts' best."""
+        _, octave, labels = self.best
+        if octave is not None:
+            self.best, self.has_structure = (math.inf, None, self.whole), False
+            self._rate(octave, self._thorough(octave, labels))
+
+    def _follow(self, octaves: Iterable[int], patience: int = PATIENCE) -> None:
+        """Until the length has not fallen for so many steps."""
+        shortest, stale = math.inf, 0
+        for length in map(self._length_at, octaves):
+            shortest, stale = min(shortest, length), 0 if length <= shortest else stale + 1
+            if stale == patience:
+                return
+
+    def _length_at(self, octave: float) -> float:
+        if octave not in self.lengths:
+            self._rate(octave, self._run(octave))
+        return self.lengths[octave]
+
+    def _run(self, octave: float) -> Pass:
+        return self._scouts.at(2.0**octave).best if self._scouts else self._thorough(octave, None)
+
+    def _thorough(self, octave: float, start: Tensor | None) -> Pass:
+        quality = self._quality.at(2.0**octave)
+        return climb_on(quality, first_moves(quality, start, True, self._settings.seed), self._settings).best
+
+    def _rate(self, octave: float, found: Pass) -> None:
+        self.lengths[octave], cautious, modularity = self._describe(found.labels, found.top.problem)
+        # The model can also describe clusters that avoid each other, which are no communities.
+        if found.top.problem.adjacency.n_rows > self._n_components and modularity > 1e-9:
+            self.best = min(self.best, (self.lengths[octave], octave, found.labels), key=lambda rated: rated[0])
+            self.has_structure |= cautious < self.trivial.cautious + DECISIVE
+        self._bar.update()
 
 
 def _is_flat(lengths: dict[float, float], centre: float, side: int, unsaved: float) -> bool:

@@ -10,9 +10,11 @@ from typing import NamedTuple
 import torch
 from torch import Tensor
 
-from torchclust.metrics.quality import ClusterWeights, cluster_weights
-from torchclust_kernels.scatter import scatter_count
+from torchclust.metrics.quality import ClusterWeights
+from torchclust_kernels.moves import Problem, edge_sums
 from torchclust_kernels.sparse import Csr
+
+UNITS = 2.0**30  # weights are added as integers, so that every device chooses alike
 
 
 def _log_factorial(counts: Tensor | float) -> float:
@@ -32,17 +34,19 @@ class Lengths(NamedTuple):
 
 class Describer:
     def __init__(self, adjacency: Csr) -> None:
-        self.adjacency = adjacency
-        self.is_linked = adjacency.lengths() > 0
+        self.is_linked = (adjacency.lengths() > 0).long()
         # The model counts edges, so weights are scaled to a total that does not depend on their unit: that of the
         # edges; or, cautiously, the number of equal edges that would be as noisy, so that a few heavy edges
         # do not pass for structure.
-        total = float(adjacency.values.sum())
-        self.scales = adjacency.nnz / total, total / float(adjacency.values.square().sum())
+        total, squares = (int(part.mul(UNITS).long().sum()) / UNITS for part in (adjacency.values, adjacency.values**2))
+        self.scales = adjacency.nnz / total, total / squares
 
-    def __call__(self, labels: Tensor) -> Lengths:
-        volumes, cuts = (part.cpu().double() for part in cluster_weights(self.adjacency, labels))
-        sizes = scatter_count(labels[self.is_linked], len(volumes)).cpu().double()
+    def __call__(self, labels: Tensor, clusters: Problem) -> Lengths:
+        """`clusters` is the problem of modularity on the graph contracted by the labels."""
+        weights = clusters.sizes[0], edge_sums(clusters.adjacency, clusters.scale)
+        volumes, cuts = (part.cpu().double() / clusters.scale for part in weights)
+        cuts = torch.minimum(cuts, volumes)  # contraction rounds them
+        sizes = labels.new_zeros(len(volumes)).scatter_add_(0, labels, self.is_linked).cpu().double()
         held = sizes > 0
         plain, cautious = (_length(sizes[held], scale * volumes[held], scale * cuts[held]) for scale in self.scales)
         return Lengths(plain, cautious, ClusterWeights(volumes, cuts).modularity())

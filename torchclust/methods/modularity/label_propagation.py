@@ -11,7 +11,7 @@ from torchclust.core.graph import Graph
 from torchclust.core.labels import connected_parts
 from torchclust.core.method import method
 from torchclust.core.options import Count, Seed
-from torchclust_kernels.moves import move_nodes
+from torchclust_kernels.moves import Problem, move_nodes
 
 
 @method
@@ -25,5 +25,5 @@ def label_propagation(graph: Graph, *, initial: Any = None, max_iter: Count = 10
     """
     nodes = torch.arange(graph.n_nodes, device=graph.device)
     start = nodes if initial is None else aligned(initial, graph._names).to(graph.device)
-    labels, converged = move_nodes(graph._adjacency, torch.ones_like(nodes).float(), start, 0.0, seed, max_iter)
+    labels, converged = move_nodes(Problem.without_penalty(graph._adjacency), start, seed, max_iter)
     return Clustering.from_labels(graph, connected_parts(graph._adjacency, labels), converged=converged)

@@ -13,7 +13,6 @@ from torchclust.core.labels import compact, component_labels
 from torchclust.core.method import check_size, method
 from torchclust.core.options import Count, NonNegative, Seed
 from torchclust_kernels import bisection
-from torchclust_kernels.moves import move_nodes
 from torchclust_kernels.random import derive
 
 from .. import regroup
@@ -57,7 +56,7 @@ def leading_eigenvector(
         labels, count = compact(labels.index_add(0, groups.nodes, count * (splits & is_right)))
         is_open, converged = is_open.index_put((groups.nodes,), splits), converged and is_exact
     if fine_tune:
-        labels = move_nodes(adjacency, sizes, labels, penalty, seed, regroup.SWEEPS)[0]
+        labels = regroup.settle(adjacency, labels, seed, resolution)
     labels = regroup.exactly(adjacency, labels, n_clusters, seed) if n_clusters else labels
     return Clustering.from_labels(graph, labels, iterations=rounds, converged=converged)
 

@@ -11,7 +11,8 @@ from torchclust.core.graph import Graph
 from torchclust.core.method import method
 from torchclust.core.options import Count, NonNegative, Seed
 
-from .multilevel import Objective, multilevel_clustering
+from .climb import multilevel_clustering
+from .quality import Objective
 
 
 @method
@@ -27,7 +28,7 @@ def leiden(
 ) -> Clustering:
     """Leiden: the fastest way to high modularity. Every cluster is connected.
 
-    `details["levels"]` holds the clusters at each level of the first pass, finest first, and then the result.
+    `details["levels"]` holds nested partitions, finest first; the last is the result.
 
     Args:
         resolution: Higher values give more and smaller clusters. For cpm it is in weight units:

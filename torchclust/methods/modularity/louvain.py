@@ -8,7 +8,8 @@ from torchclust.core.graph import Graph
 from torchclust.core.method import method
 from torchclust.core.options import Count, NonNegative, Seed
 
-from .multilevel import Objective, multilevel_clustering
+from .climb import multilevel_clustering
+from .quality import Objective
 
 
 @method
@@ -24,7 +25,7 @@ def louvain(
 ) -> Clustering:
     """Louvain: Leiden's forerunner, without its refinement; a cluster may be badly connected.
 
-    `details["levels"]` holds the clusters at each level of the first pass, finest first, and then the result.
+    `details["levels"]` holds nested partitions, finest first; the last is the result.
 
     Args:
         resolution: Higher values give more and smaller clusters. For cpm it is in weight units:

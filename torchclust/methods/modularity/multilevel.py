@@ -1,120 +1,152 @@
 """The scheme of Louvain and Leiden: move nodes, merge groups into nodes, and repeat on the smaller graph."""
 
-from typing import Any, Literal, NamedTuple
+from typing import NamedTuple
 
 import torch
 from torch import Tensor
 
-from torchclust.core.align import aligned
-from torchclust.core.clustering import Clustering
-from torchclust.core.graph import Graph
-from torchclust.core.labels import by_size, compact
-from torchclust_kernels.components import components
-from torchclust_kernels.contract import contract
-from torchclust_kernels.moves import move_nodes, refine_clusters
+from torchclust.core.labels import connected_parts
+from torchclust_kernels.moves import MOST_IN_TURN, Groups, Problem, number_groups, refine_clusters, renumber
 from torchclust_kernels.random import derive
-from torchclust_kernels.scatter import scatter_max, scatter_sum
 from torchclust_kernels.sparse import Csr
 
-from ..regroup import inside_edges, strengths
+from .quality import Quality
 
-Objective = Literal["modularity", "cpm"]
 SWEEPS = 50
+# Leiden's first level is at a higher resolution, so that no cluster swallows others before they have formed.
+OPENING_SWEEPS, OPENING_RESOLUTION = 8, 2
+# Parts that merge less than this share of a level's linked nodes are not worth a level: whole clusters merge instead.
+LEAST_MERGED = 0.2
+# The labels of more nodes do not stay near a core, so the nodes of a cluster are brought together in memory.
+MOST_CACHED_NODES = 1 << 19
+# A level with fewer entries cannot fill an accelerator, and goes to the host.
+LEAST_DEVICE_ENTRIES = 1 << 16
 
 
-class Quality(NamedTuple):
-    """Σ over clusters of (weight inside − penalty · size²), on a graph whose weights add up to `total`."""
-
-    sizes: Tensor
-    penalty: float
-    total: float
-
-    @classmethod
-    def of(cls, graph: Graph, objective: Objective, resolution: float) -> "Quality":
-        sizes = strengths(graph._adjacency)
-        total = float(sizes.sum())
-        if objective == "cpm":
-            return cls(torch.ones_like(sizes), resolution / graph._largest_weight, total)
-        return cls(sizes, resolution / total, total)
+class Settings(NamedTuple):
+    refine: bool  # Leiden, and not Louvain
+    max_iter: int
+    tolerance: float
+    seed: int
 
 
 class Pass(NamedTuple):
-    levels: list[Tensor]  # the clusters after each level's moves; the last are the result
+    merges: list[Tensor]  # by level, each node's place on the next
+    labels: Tensor  # the clusters, from 0
+    top: Quality  # on the graph of the clusters
     score: float
 
+    def seen_from(self, places: Tensor) -> "Pass":
+        """For nodes that had these places in the pass."""
+        merges = [down([places], self.merges[0]), *self.merges[1:]] if self.merges else [places]
+        return self._replace(merges=merges, labels=down([places], self.labels))
 
-def one_pass(adjacency: Csr, quality: Quality, labels: Tensor, refine: bool, seed: int) -> Pass:
-    sizes, penalty, total = quality
-    places = torch.arange(adjacency.n_rows, device=labels.device)
-    levels: list[Tensor] = []
+
+class Climb(NamedTuple):
+    first: Pass  # the one that built the clusters from single nodes, as each of Leiden's does
+    best: Pass
+    passes: int
+    converged: bool
+
+    def seen_from(self, places: Tensor | None) -> "Climb":
+        if places is None:
+            return self
+        best = self.best.seen_from(places)
+        return self._replace(first=best if self.first is self.best else self.first.seen_from(places), best=best)
+
+
+def down(merges: list[Tensor], labels: Tensor) -> Tensor:
+    """Labels of the nodes above these merges, for the nodes below them."""
+    for places in reversed(merges):
+        labels = labels.to(places.device).index_select(0, places)
+    return labels
+
+
+def _placed(quality: Quality, labels: Tensor | None) -> tuple[Quality, Tensor | None]:
+    adjacency = quality.problem.adjacency
+    if adjacency.device.type == "cpu" or (adjacency.n_rows > MOST_IN_TURN and adjacency.nnz >= LEAST_DEVICE_ENTRIES):
+        return quality, labels
+    return quality.on(quality.problem.to("cpu")), None if labels is None else labels.cpu()
+
+
+def first_moves(quality: Quality, labels: Tensor | None, refine: bool, seed: int) -> Tensor:
+    """The moves of a pass's first level."""
+    placed, labels = _placed(quality, labels)
+    if labels is None and refine:
+        labels = placed.at(OPENING_RESOLUTION).moved(None, seed, OPENING_SWEEPS)
+        if not torch.equal(labels, torch.arange(len(labels), device=labels.device)):
+            return labels.to(quality.problem.device)
+    return placed.moved(labels, seed, SWEEPS).to(quality.problem.device)
+
+
+def localised(quality: Quality, labels: Tensor) -> tuple[Quality, Tensor, Tensor | None]:
+    """A large graph with its nodes in the order of the labels; the labels; and each node's place, if it has changed."""
+    if quality.n_nodes <= MOST_CACHED_NODES:
+        return quality, labels, None
+    nodes = number_groups(torch.arange(len(labels), device=labels.device), labels, quality.problem.sizes[:0])
+    return quality.on(renumber(quality.problem, nodes.of_node)), nodes.labels, nodes.of_node
+
+
+def finish_pass(quality: Quality, moved: Tensor, refine: bool, seed: int, refines_first: bool = True) -> Pass:
+    """All that follows `first_moves`. Without `refines_first`, the first level's clusters merge whole."""
+    merges: list[Tensor] = []
+    quality, labels = _placed(quality, moved)
     while True:
-        level_seed, n_nodes = derive(seed, len(levels)), adjacency.n_rows
-        labels, count = compact(move_nodes(adjacency, sizes, labels, penalty, level_seed, SWEEPS)[0])
-        levels.append(labels[places])
-        if count == n_nodes:
+        assert labels is not None
+        problem, n_nodes = quality.problem, quality.n_nodes
+        groups = _groups(problem, labels, refine, derive(seed, len(merges)), refines_first or bool(merges))
+        if groups.n_clusters == n_nodes:
             break
-        groups, n_groups = labels, count
-        if refine:
-            groups, n_groups = compact(refine_clusters(adjacency, sizes, labels, penalty, level_seed))
-        if n_groups == n_nodes:  # no merge gains, but the clusters must still shrink to connected nodes
-            inside = inside_edges(adjacency, labels)
-            groups, n_groups = compact(components(inside.rows(), inside.indices, n_nodes))
-            labels = groups
-        labels, places = scatter_max(labels, groups, n_groups), groups[places]
-        adjacency, sizes = contract(adjacency, groups, n_groups), scatter_sum(sizes, groups, n_groups)
-    # Each cluster is now one node, so every edge left is cut.
-    cut = adjacency.values.sum(dtype=sizes.dtype)
-    return Pass(
-        levels[:-1] if len(levels) > 1 and torch.equal(levels[-1], levels[-2]) else levels,
-        1 - float(cut + penalty * sizes.square().sum()) / total,
-    )
+        merges.append(groups.of_node)
+        quality, labels = _placed(
+            quality.merged(groups), groups.labels if groups.n_clusters < len(groups.labels) else None
+        )
+        labels = quality.moved(labels, derive(seed, len(merges)), SWEEPS)
+    clusters = down(merges, torch.arange(n_nodes, device=problem.device))
+    return Pass(merges, clusters.to(moved.device), quality, quality.of_singles())
 
 
-def optimise(
-    adjacency: Csr,
-    quality: Quality,
-    labels: Tensor | None,
-    refine: bool,
-    max_iter: int,
-    tolerance: float,
-    seed: int,
-) -> tuple[Pass, Pass, int, bool]:
-    """Passes until one gains at most `tolerance` of the quality: the first, the last, their number, and
-    whether that happened.
-    """
-    labels = torch.arange(adjacency.n_rows, device=adjacency.device) if labels is None else labels
-    first = last = one_pass(adjacency, quality, labels, refine, derive(seed, 0))
-    for iteration in range(1, max_iter):
-        before, last = last, one_pass(adjacency, quality, last.levels[-1], refine, derive(seed, iteration))
-        if last.score - before.score <= tolerance * abs(last.score) + 1e-12:
-            return first, last, iteration + 1, True
-    return first, last, max_iter, False
+def _groups(problem: Problem, labels: Tensor, stay_connected: bool, seed: int, in_parts: bool) -> Groups:
+    """The nodes of the next level."""
+    if not stay_connected:
+        return number_groups(labels, labels, problem.sizes)
+    if in_parts:
+        groups = number_groups(refine_clusters(problem, labels, seed), labels, problem.sizes)
+        if groups.n_clusters == len(labels) or not _merges_little(problem.adjacency, len(groups.labels)):
+            return groups
+    parts = connected_parts(problem.adjacency, labels)
+    return number_groups(parts, parts, problem.sizes)
+
+
+def _merges_little(adjacency: Csr, n_parts: int) -> bool:
+    n_merged = adjacency.n_rows - n_parts
+    if n_merged >= LEAST_MERGED * adjacency.n_rows:
+        return False
+    return n_merged <= LEAST_MERGED * int(adjacency.lengths().count_nonzero())
+
+
+def one_pass(quality: Quality, labels: Tensor | None, refine: bool, seed: int) -> Pass:
+    return finish_pass(quality, first_moves(quality, labels, refine, seed), refine, seed)
+
+
+def optimise(quality: Quality, labels: Tensor | None, settings: Settings) -> Climb:
+    local, moved, places = localised(quality, first_moves(quality, labels, settings.refine, derive(settings.seed, 0)))
+    return climb_on(local, moved, settings).seen_from(places)
+
+
+def climb_on(quality: Quality, moved: Tensor, settings: Settings) -> Climb:
+    """From `first_moves` on, passes until one gains at most the tolerated share of the quality."""
+    refine, max_iter, tolerance, seed = settings
+    first = best = finish_pass(quality, moved, refine, derive(seed, 0))
+    passes, converged = 1, False
+    while passes < max_iter and not converged:
+        last = one_pass(quality, best.labels, refine, derive(seed, passes))
+        gain = last.score - best.score
+        best = last if gain >= 0 else best  # nodes that move together can lose
+        passes, converged = passes + 1, gain <= tolerance * abs(last.score) + 1e-12
+    return Climb(best if refine else first, best, passes, converged)
 
 
 def leiden_labels(adjacency: Csr, seed: int, passes: int = 5) -> Tensor:
     """Plain Leiden, for the methods that start from it."""
-    sizes = strengths(adjacency)
-    total = float(sizes.sum())
-    return optimise(adjacency, Quality(sizes, 1 / total, total), None, True, passes, 0.01, seed)[1].levels[-1]
-
-
-def multilevel_clustering(
-    graph: Graph,
-    refine: bool,
-    objective: Objective,
-    resolution: float,
-    initial: Any,
-    max_iter: int,
-    tolerance: float,
-    seed: int,
-) -> Clustering:
-    start = None if initial is None else aligned(initial, graph._names).to(graph.device)
-    quality = Quality.of(graph, objective, resolution)
-    first, last, iterations, converged = optimise(graph._adjacency, quality, start, refine, max_iter, tolerance, seed)
-    levels = [by_size(level) for level in [*first.levels[:-1], last.levels[-1]]]
-    return Clustering(
-        levels[-1],
-        graph._names,
-        {"iterations": iterations, "converged": converged, "quality": last.score},
-        {"levels": levels},
-    )
+    return optimise(Quality.modularity(adjacency), None, Settings(True, passes, 0.01, seed)).best.labels

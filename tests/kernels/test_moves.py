@@ -1,0 +1,104 @@
+"""The moves of Louvain and Leiden: against the quality's definition, and the same on every path."""
+
+import networkx as nx
+import numpy as np
+import pytest
+import scipy.sparse
+import torch
+
+import torchclust as tc
+from tests.support.graphs import dense, partition, random_adjacency
+from torchclust.methods.regroup import modularity_problem
+from torchclust_kernels import blocks, moves, tickets
+from torchclust_kernels.moves import Problem, cpu, move_nodes, number_groups, refine_clusters
+from torchclust_kernels.sparse import Csr
+
+
+@pytest.fixture(params=["in parts", "in turn"])
+def way(request, monkeypatch):
+    monkeypatch.setattr(moves, "MOST_IN_TURN", 0 if request.param == "in parts" else 10**6)
+
+
+def as_csr(table):
+    matrix = scipy.sparse.csr_array(table.astype(np.float32))
+    indptr, indices, values = map(torch.from_numpy, (matrix.indptr, matrix.indices, matrix.data))
+    return Csr(indptr.long(), indices.int(), values, len(table))
+
+
+def with_null(table, vectors, penalties, partners):
+    problem = Problem.without_penalty(as_csr(table))
+    sizes = torch.tensor(np.array(vectors) * problem.scale).long()
+    return problem._replace(sizes=sizes, penalties=tuple(p / problem.scale for p in penalties), partners=partners)
+
+
+def objectives():
+    """For each kind, its problem and its dense modularity matrix as the literature has it."""
+    generator = np.random.default_rng(0)
+    arcs = generator.integers(1, 9, (90, 90)) * (generator.random((90, 90)) < 0.05) * (1 - np.eye(90))
+    both, out, into, total = arcs + arcs.T, arcs.sum(1), arcs.sum(0), arcs.sum()
+    strengths = both.sum(1)
+    yield with_null(both, [strengths], [0.5 / total], (0,)), both - np.outer(strengths, strengths) / (2 * total)
+    directed = arcs - np.outer(out, into) / total
+    yield with_null(both, [out, into], [1 / total] * 2, (1, 0)), directed + directed.T
+    signs = np.triu(generator.choice([1, 1, -1], (90, 90)))
+    signed = both * (signs + signs.T)
+    positive, negative = np.maximum(signed, 0).sum(1), np.maximum(-signed, 0).sum(1)
+    null = np.outer(positive, positive) / positive.sum() - np.outer(negative, negative) / negative.sum()
+    yield with_null(signed, [positive, negative], [1 / positive.sum(), -1 / negative.sum()], (0, 1)), signed - null
+
+
+OBJECTIVES = dict(zip(("plain", "directed", "signed"), objectives(), strict=True))
+
+
+@pytest.mark.parametrize("kind", OBJECTIVES)
+def test_no_node_gains_by_joining_a_neighbour_in_the_end(device, way, kind):
+    (problem, matrix), labels = OBJECTIVES[kind], torch.zeros(90, dtype=torch.int64)
+    labels[30:] = torch.arange(60)
+    for seed in range(20):  # a node is woken by its neighbours, and not by a change in a cluster's size
+        before, (labels, has_settled) = labels, move_nodes(problem.to(device), labels.to(device), seed, 100)
+        assert has_settled
+        if torch.equal(labels := labels.cpu(), before):
+            break
+    members = np.eye(180)[labels]
+    scores = (matrix * (1 - np.eye(90))) @ members
+    own = scores[np.arange(90), labels]
+    assert (np.where(dense(problem.adjacency) @ members > 0, scores, 0).max(1) <= own + 1e-4).all()
+    assert own.sum() > 0.25 * abs(dense(problem.adjacency)).sum()
+
+
+@pytest.mark.parametrize("kind", OBJECTIVES)
+def test_every_path_makes_the_same_moves(device, way, kind, monkeypatch):
+    problem, start = OBJECTIVES[kind][0], torch.arange(90) // 3
+
+    def run(on):
+        labels, _ = move_nodes(problem.to(on), start.to(on), 5, 3)
+        parts = refine_clusters(problem.to(on), labels, 6)
+        groups = number_groups(parts, labels, problem.sizes.to(on))
+        return [part.tolist() for part in (labels, parts, *groups[:3])]
+
+    monkeypatch.setattr(blocks, "CPU_BYTES", 20_000)
+    found = run(device)
+    monkeypatch.setenv("TORCHCLUST_KERNELS", "auto")
+    assert found == run("cpu")
+
+
+def test_refinement_gives_connected_parts_of_the_clusters(device):
+    adjacency = random_adjacency(300, 0.02)
+    graph, labels = nx.from_numpy_array(dense(adjacency)), torch.arange(300) % 3
+    parts = partition(refine_clusters(modularity_problem(adjacency.to(device)), labels.to(device), 0))
+    assert len(parts) < 200
+    assert all(nx.is_connected(graph.subgraph(part)) and len({node % 3 for node in part}) == 1 for part in parts)
+
+
+def test_hubs_are_shared_among_threads_and_choose_as_they_would_alone(threads, monkeypatch):
+    graph = tc.as_graph(nx.barabasi_albert_graph(3000, 4, seed=0))
+    alone = tc.leiden(graph).details["levels"], tc.label_propagation(graph, max_iter=3).labels
+    shared, hub_label = [], cpu.hub_label
+    monkeypatch.setattr(cpu, "hub_label", lambda *arguments: shared.append(arguments[4]) or hub_label(*arguments))
+    for name, value in (("LEAST_HUB", 20), ("HUB_SHARE", 0)):
+        monkeypatch.setattr(cpu, name, value)
+    monkeypatch.setattr(tickets, "ENTRIES_A_THREAD", 1)
+    threads(3)
+    together = tc.leiden(graph).details["levels"], tc.label_propagation(graph, max_iter=3).labels
+    torch.testing.assert_close(together, alone)
+    assert len(shared) > 100

@@ -1,0 +1,41 @@
+"""The levels that `leiden` and `louvain` report: finest first, each a union of the last one's clusters."""
+
+from itertools import accumulate
+
+import torch
+from torch import Tensor
+
+from torchclust.core.labels import by_size
+from torchclust_kernels.levels import unfold_levels
+
+from .multilevel import Climb, Pass, down
+
+
+def nested_levels(climb: Climb) -> list[Tensor]:
+    """The last is the result. Clusters are numbered by size, and no level repeats another.
+
+    Leiden builds its clusters from single nodes in every pass, so the best pass has the levels. Louvain does so
+    only in the first, whose levels are cut where the later passes have moved nodes.
+    """
+    levels = _of_pass(climb.best)
+    if climb.first is climb.best:
+        return levels
+    result = levels[-1]
+    cut = [by_size(level * len(result) + result) for level in _of_pass(climb.first)[:-1]]
+    return list({int(level.max()): level for level in [*cut, result]}.values())
+
+
+def _of_pass(found: Pass) -> list[Tensor]:
+    """The result, and on the way to it each level that has at most half the clusters of the last."""
+    if not found.merges:
+        return [torch.arange(len(found.labels), device=found.labels.device)]
+    groups, *merges = (merge.to(found.labels.device) for merge in found.merges)
+    counts = [*map(len, merges), found.top.n_nodes]
+    levels = accumulate(
+        merges, lambda below, merge: down([below], merge), initial=torch.arange(counts[0], device=groups.device)
+    )
+    kept, most = {}, len(groups) - 1
+    for level, count in zip(levels, counts, strict=True):
+        if count <= most or count == counts[-1]:
+            kept[count], most = level, count // 2
+    return unfold_levels(groups, [*kept.values()], [*kept])
