@@ -203,7 +203,11 @@ def test_any_small_graph_is_partitioned(method, kernel_path, edges):
     assert_stays_in_components(result, graph)
 
 
-def test_no_trip_to_the_host_and_no_dependence_on_the_order_of_additions(method):
+def test_no_trip_to_the_host_and_no_dependence_on_the_order_of_additions(method, monkeypatch):
+    # Levels this small would finish on the host.
+    monkeypatch.setattr("torchclust_kernels.moves.MOST_IN_TURN", 0)
+    monkeypatch.setattr("torchclust.methods.modularity.multilevel.MOST_IN_TURN", 0)
+    monkeypatch.setattr("torchclust.methods.modularity.multilevel.LEAST_DEVICE_ENTRIES", 0)
     graph = tc.as_graph(weighted(cliques(3, 12)[0]))
     found = []
     for shuffle_seed in (None, 1):
