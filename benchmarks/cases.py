@@ -18,7 +18,7 @@ def ours(runner: Runner, name: str, method: str, kernels: str = "auto", **option
     """Its value is the labels and `info`."""
     os.environ["TORCHCLUST_KERNELS"] = kernels
     graph = tc.as_graph(graphs.matrix(name)).to(runner.device)
-    small, _ = tc.generators.planted_partition(60 if graph.n_nodes < 2000 else 600, 5, mean_degree=8)
+    small, _ = tc.generators.planted_partition(60 if graph.n_nodes < 2000 else 1200, 5, mean_degree=8)
     small_options = options | ({"n_clusters": 5} if "n_clusters" in options else {})
 
     def warm_up() -> None:
@@ -51,7 +51,9 @@ def igraph_method(_runner: Runner, name: str, method: str, **options: Any) -> Ca
 
 
 def igraph_leiden(runner: Runner, name: str) -> Case:
-    return igraph_method(runner, name, "leiden", objective_function="modularity", n_iterations=2)
+    weights = scipy.sparse.triu(graphs.matrix(name)).data
+    given = weights.tolist() if (weights != 1).any() else None
+    return igraph_method(runner, name, "leiden", objective_function="modularity", weights=given, n_iterations=2)
 
 
 def timed_command(command: list[Any], environment: dict[str, str] | None = None) -> Measurement:

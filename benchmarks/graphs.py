@@ -23,6 +23,11 @@ FILES = {
     "email-Eu-core": "email-Eu-core/email-Eu-core.txt",
     "cora": "cora/cora.cites",
 }
+LARGE = {
+    "com-DBLP": "com_dblp/edges.tsv.gz",
+    "Walmart": "walmart/edges.tsv.gz",
+    "Cornell": "../labelled/fb_cornell/edges.tsv.gz",
+}
 WEIGHTED = {
     "lactobacilli": "lactobacilli/bit_scores.abc.gz",
     "Krogan": "yeast/krogan2006_core.txt",
@@ -62,7 +67,9 @@ def weighted(name: str, reweighting: str = "as given") -> str:
     if not (CACHE / f"{stored}.npz").exists():
         import torchclust as tc
 
-        store(stored, REWEIGHTINGS[reweighting](tc.read_graph(data_path(WEIGHTED[name])).to_scipy()))
+        ends = {"source": 0, "target": 1} if name in LARGE else {}
+        whole = tc.read_graph(data_path((WEIGHTED | LARGE)[name]), **ends).to_scipy()
+        store(stored, REWEIGHTINGS[reweighting](whole))
     return stored
 
 
@@ -144,4 +151,6 @@ def edge_file(name: str) -> Path:
 
 
 def title(name: str) -> str:
-    return f"LFR-{int(name.split('-')[1]) // 1000}k" if name.startswith("lfr") else name
+    if name.startswith("lfr"):
+        return f"LFR-{int(name.split('-')[1]) // 1000}k".replace("000k", "M")
+    return name.partition(",")[0]

@@ -21,6 +21,7 @@ SUITES = {
     "walks": "Hippocluster",
     "scd": "Silhouette community detection",
     "slp": "Spiking label propagation",
+    "leiden": "Leiden",
     "modularity": "The modularity family",
     "cuts": "Cuts and local clustering",
     "layers": "Layers and time",

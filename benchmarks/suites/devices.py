@@ -106,6 +106,8 @@ def compare(run: Runner) -> Report:
 
 def _timed(device: str, function: Callable[..., Any], arguments: tuple[Any, ...]) -> float:
     def moved(value: Any) -> Any:
+        if isinstance(value, list):
+            return [*map(moved, value)]
         if isinstance(value, tuple):
             return value._make(map(moved, value)) if hasattr(value, "_make") else value
         return value.to(device, copy=True) if isinstance(value, torch.Tensor) else value
@@ -137,6 +139,8 @@ def operations(_run: Runner) -> Report:
         for method in sorted(METHODS, key=SMALL.__contains__):
             name, options = _case(method, CPU_NODES)
             result = tc.cluster(graphs.matrix(name), method, device="cpu", **options)
+        with mock.patch("torchclust.methods.modularity.multilevel.MOST_CACHED_NODES", 0):
+            tc.leiden(graphs.matrix(graphs.lfr(CPU_NODES)))
         tc.local_cluster(graphs.matrix(name), [[node] for node in range(100)])
         tc.explain_clusters(result, annotations=dict(enumerate(graphs.truth(name).tolist())))
         nx.community.louvain_communities(nx.karate_club_graph(), backend="torchclust")

@@ -25,7 +25,7 @@ def _beside_mcl(run: Runner, report: Report, name: str, inflation: float, modes:
     for mode, options in modes.items():
         mine = run(ours, name, "mcl", inflation=inflation, **options)
         labels = mine.value[0]
-        row = {"graph": graphs.title(name).partition(",")[0], "inflation": inflation, "mode": mode}
+        row = {"graph": graphs.title(name), "inflation": inflation, "mode": mode}
         row |= {"seconds": mine.seconds, "mcl seconds": peer.seconds, "times faster": peer.seconds / mine.seconds}
         row |= {"ARI": adjusted_rand_score(peer.value, labels), "clusters": int(labels.max()) + 1}
         row |= {"largest share": float((labels == 0).mean()), "MB": mine.megabytes, "mcl MB": peer.megabytes}

@@ -1,6 +1,6 @@
-"""The modularity family and the default method, beside igraph, NetworKit and Infomap."""
+"""The modularity family and the default method, beside igraph and Infomap."""
 
-from statistics import fmean, geometric_mean
+from statistics import fmean
 
 import numpy as np
 import scipy.sparse
@@ -8,7 +8,7 @@ import scipy.sparse
 import torchclust as tc
 
 from .. import graphs
-from ..cases import igraph_leiden, igraph_method, ours, to_igraph
+from ..cases import igraph_method, ours, to_igraph
 from ..labelled import NAMES, labelled
 from ..report import Report
 from ..runner import Case, Runner
@@ -25,18 +25,6 @@ PUBLISHED = {
 PEER_SECONDS = 45
 
 
-def _plm(run: Runner, name: str) -> Case:
-    import networkit
-
-    networkit.setNumberOfThreads(run.threads)
-    upper = scipy.sparse.triu(graphs.matrix(name)).tocoo()
-    graph = networkit.GraphFromCoo((upper.row.astype(np.uint64), upper.col.astype(np.uint64)), n=upper.shape[0])
-    return Case(
-        lambda: networkit.community.PLM(graph).run(),
-        keep=lambda found: np.array(found.getPartition().getVector()),
-    )
-
-
 def _infomap(_run: Runner, name: str) -> Case:
     from infomap import Infomap
 
@@ -44,39 +32,6 @@ def _infomap(_run: Runner, name: str) -> Case:
     peer = Infomap(silent=True, two_level=True, seed=1)
     peer.add_links(edges)
     return Case(peer.run, keep=lambda _: np.array([module for _, module in sorted(peer.get_modules().items())]))
-
-
-def leiden(run: Runner) -> Report:
-    report = Report("Leiden", "Beside igraph's Leiden (2 iterations) and NetworKit's PLM. Q is the modularity.")
-    for name in ("cond-mat-2003", "Epinions", graphs.lfr(100_000)):
-        graph, row = tc.as_graph(graphs.matrix(name)), {"graph": graphs.title(name)}
-        for prefix, measured in (
-            ("", run(ours, name, "leiden")),
-            ("igraph ", run(igraph_leiden, name)),
-            ("PLM ", run(_plm, name)),
-        ):
-            row |= {
-                f"{prefix}seconds": measured.seconds,
-                f"{prefix}Q": tc.metrics.modularity(graph, measured.value if prefix else measured.value[0]),
-            }
-        report.add(row)
-    report.goal(
-        "times faster than igraph, geometric mean",
-        geometric_mean(row["igraph seconds"] / row["seconds"] for row in report.rows),
-        "≥",
-        3,
-    )
-    report.goal("Q over igraph's, lowest", min(row["Q"] / row["igraph Q"] for row in report.rows), "≥", 0.997)
-    report.goal(
-        "the further aim: times faster than PLM",
-        geometric_mean(row["PLM seconds"] / row["seconds"] for row in report.rows),
-        "≥",
-        1,
-    )
-    large = run(ours, graphs.million(), "leiden", repeats=1)
-    report.add({"graph": "LFR, ten million edges", "seconds": large.seconds})
-    report.goal("MB for ten million edges", large.megabytes, "≤", 1500)
-    return report
 
 
 def classics(run: Runner) -> Report:
@@ -155,4 +110,4 @@ def auto(run: Runner) -> Report:
     return report
 
 
-PARTS = [leiden, classics, auto]
+PARTS = [classics, auto]

@@ -61,16 +61,20 @@ def view(tensor: Tensor, dtype: torch.dtype | None = None) -> Array:
     return (tensor if dtype is None else tensor.to(dtype)).contiguous().numpy()
 
 
-def narrow_labels(labels: Array) -> Array:
-    """A 32-bit copy for reading at random: half the cache misses of int64, and on huge pages if it is long.
+def label_room(count: int) -> Array:
+    """For labels that are read at random: 32 bits halve the cache misses, and huge pages those of the page table.
 
-    NumPy asks for those from 4 MB on, and the system gives only whole ones.
+    NumPy asks for such pages from 4 MB on, and the system gives only whole ones.
     """
-    if 4 * len(labels) < HUGE_PAGE // 2:
-        return labels.astype(np.uint32)
-    memory = np.empty(len(labels) + HUGE_PAGE // 2, np.uint32)
-    narrow = memory[-memory.ctypes.data % HUGE_PAGE // 4 :][: len(labels)]
-    narrow[:] = labels
+    if 4 * count < HUGE_PAGE // 2:
+        return np.empty(count, np.uint32)
+    memory = np.empty(count + HUGE_PAGE // 2, np.uint32)
+    return memory[-memory.ctypes.data % HUGE_PAGE // 4 :][:count]
+
+
+def narrow_labels(labels: Tensor) -> Array:
+    narrow = label_room(labels.shape[0])
+    narrow[:] = view(labels)
     return narrow
 
 

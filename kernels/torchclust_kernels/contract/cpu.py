@@ -133,7 +133,7 @@ def _summed(matrix: Csr, members: tuple[Array, ...], labels: Array, n_groups: in
 
 
 def contract(adjacency: Csr, labels: Tensor, n_groups: int) -> Csr:
-    narrow = narrow_labels(view(labels))
+    narrow = narrow_labels(labels)
     members = np.zeros(n_groups + 2, np.uint32), np.empty_like(narrow), np.zeros(n_groups + 1, np.int64)
     _members(view(adjacency.indptr), narrow, *members)
     return _summed(adjacency, members, narrow, n_groups, drops_loops=True)
@@ -141,6 +141,4 @@ def contract(adjacency: Csr, labels: Tensor, n_groups: int) -> Csr:
 
 def sum_columns(matrix: Csr, labels: Tensor, n_groups: int) -> Csr:
     rows = np.arange(matrix.n_rows + 1, dtype=np.uint32)
-    return _summed(
-        matrix, (rows, rows[:-1], view(matrix.indptr)), narrow_labels(view(labels)), n_groups, drops_loops=False
-    )
+    return _summed(matrix, (rows, rows[:-1], view(matrix.indptr)), narrow_labels(labels), n_groups, drops_loops=False)

@@ -4,7 +4,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from ..compiled import Array, jit, narrow_labels, unsigned, view
+from ..compiled import Array, jit, label_room, narrow_labels, unsigned, view
 from ..contract.cpu import contract
 from ..intrinsics import MASK_WIDTH
 from ..random import derive
@@ -22,34 +22,43 @@ RUN_ENTRIES, RUNS_A_THREAD = 1 << 13, 16
 # A hub has this many entries, and this share of a thread's work in a sub-round.
 LEAST_HUB, HUB_SHARE = 1 << 16, 0.25
 CACHED_NODES = 1 << 15
+NONE = np.empty(0, np.int64)
 ENTRIES_A_CALL = 1 << 27  # Ctrl-C has a turn between calls
-
-
-def _state(graph: Graph, labels: Tensor | None, bounds: Tensor | None = None) -> State:
-    n_vectors, n_nodes = graph.sizes.shape
-    n_labels = 2 * n_nodes if bounds is None else n_nodes
-    totals, turns = np.zeros((n_vectors, n_labels), np.int64), np.zeros(n_nodes + MASK_WIDTH, np.uint8)
-    if labels is None:
-        narrow, totals[:, :n_nodes] = narrow_labels(np.arange(n_nodes, dtype=np.uint32)), graph.sizes
-    else:
-        narrow = narrow_labels(view(labels))
-        add_totals(graph.sizes, narrow, totals)
-    return State(narrow, totals, turns, narrow[:0] if bounds is None else narrow_labels(view(bounds)))
 
 
 def _run_starts(indptr: Array, n_threads: int) -> Array:
     """Runs with about equal entries."""
-    n_runs = max(1, min(RUNS_A_THREAD * n_threads, indptr[-1] // RUN_ENTRIES))
-    starts = indptr.searchsorted(np.arange(n_runs + 1) * (indptr[-1] // n_runs)) // MASK_WIDTH * MASK_WIDTH
+    starts = np.empty(1 + max(1, min(RUNS_A_THREAD * n_threads, int(indptr[-1]) // RUN_ENTRIES)), np.uint64)
+    _cut_runs(indptr, starts)
+    return starts
+
+
+@jit
+def _cut_runs(indptr: Array, starts: Array) -> None:
+    node = 0
+    for run in range(len(starts) - 1):
+        while indptr[min(node + MASK_WIDTH, len(indptr) - 1)] < run * (indptr[-1] // (len(starts) - 1)):
+            node += MASK_WIDTH
+        starts[run] = node
     starts[-1] = len(indptr) - 1
-    return starts.view(np.uint64)
+
+
+def _totals(graph: Graph, labels: Array) -> Array:
+    totals = np.zeros((len(graph.sizes), 2 * len(labels)), np.int64)
+    add_totals(graph.sizes, labels.view(np.uint64), totals)
+    return totals
 
 
 class _Sweeper:
     def __init__(self, problem: Problem, labels: Tensor | None, bounds: Tensor | None, seed: int, calm: int) -> None:
         self.graph = graph = Graph.of(problem)
-        self.state = _state(graph, labels, bounds)
-        n_nodes, n_entries = len(self.state.labels), len(graph.columns)
+        n_nodes, n_entries = graph.sizes.shape[1], len(graph.columns)
+        given, limits = (NONE if part is None else view(part) for part in (labels, bounds))
+        n_labels = n_nodes if len(limits) else 2 * n_nodes
+        totals = _totals(graph, given) if len(given) else np.empty((len(graph.sizes), n_labels), np.int64)
+        self.state = State(
+            label_room(n_nodes), totals, np.zeros(n_nodes + MASK_WIDTH, np.uint8), label_room(len(limits))
+        )
         n_threads, longest = threads_for(n_entries + n_nodes), longest_row(graph.indptr)
         hub_length = max(LEAST_HUB, int(HUB_SHARE * n_entries) // (PARTS * n_threads)) if n_threads > 1 else longest + 1
         self.hubs = np.flatnonzero(np.diff(graph.indptr) >= hub_length) if longest >= hub_length else None
@@ -58,9 +67,12 @@ class _Sweeper:
         is_large, starts = n_nodes > CACHED_NODES, _run_starts(graph.indptr, n_threads)
         n_rows = 0 if bounds is not None else 1 if is_large else n_threads
         self.plan = Plan(
+            given=given,
+            bounds=limits,
+            found=np.empty(n_nodes, np.int64),
             seed=seed,
-            n_moves=np.array([n_nodes * (labels is None)]),
-            gains=np.zeros(1, np.int64),
+            n_moves=np.array([n_nodes * (labels is None), 0]),
+            gains=np.zeros(2, np.int64),
             stop=Stop.of(calm, n_nodes),
             hub_length=hub_length,
             is_large=is_large,
@@ -79,18 +91,19 @@ class _Sweeper:
         """Return whether the last sweep moved no node."""
         at_once = max(1, min(64, ENTRIES_A_CALL // (len(self.graph.columns) + 1))) if self.hubs is None else 1
         for first in range(0, max_sweeps, at_once):
-            last, plan = min(first + at_once, max_sweeps), self.plan
-            n_moves, gains = (
-                np.concatenate([past, np.zeros(last - first, np.int64)]) for past in (plan.n_moves, plan.gains)
-            )
-            self.plan = plan._replace(n_moves=n_moves, gains=gains)
+            last = min(first + at_once, max_sweeps)
+            if last > 1:
+                n_moves, gains = np.zeros((2, last + 1), np.int64)
+                n_moves[: first + 1], gains[: first + 1] = self.plan.n_moves[: first + 1], self.plan.gains[: first + 1]
+                self.plan = self.plan._replace(n_moves=n_moves, gains=gains)
             if self.hubs is None:
                 self._work(first * PHASES, last * PHASES)
             else:
                 self._sweep_with_hubs(first, self.hubs.astype(np.uint32))
-            if is_calm(self.plan, last - 1):  # as is a sweep that was never made
-                final = first + max(int(np.count_nonzero(n_moves[first + 1 :])) - 1, 0)
-                return not (n_moves[final + 1] and is_calm(self.plan, final))
+            for sweep in range(first, last):
+                n_moves, gain = self.plan.n_moves[sweep + 1], self.plan.gains[sweep + 1]
+                if is_calm(self.plan.stop, sweep, n_moves, gain):
+                    return not n_moves
         return False
 
     def _work(self, first_phase: int, last_phase: int) -> None:
@@ -112,11 +125,11 @@ class _Sweeper:
             waiting, phase = hubs[state.turns[hubs] == 1 << part], chosen
             targets = np.array([hub_label(graph, state, plan, sweep, hub, self.tallies, links) for hub in waiting])
             moves = targets != state.labels[waiting]
-            move_all(graph, state, waiting[moves], targets[moves].astype(np.uint32))
+            move_all(graph, state, plan.found, waiting[moves], targets[moves].astype(np.uint32))
         self._work(phase, (sweep + 1) * PHASES)
 
     def labels(self) -> Tensor:
-        return torch.from_numpy(self.state.labels.astype(np.int64))
+        return torch.from_numpy(self.plan.found)
 
 
 def move_in_parts(
@@ -167,7 +180,8 @@ def _draw(seed: int, draws: Array) -> None:
 def move_in_turn(problem: Problem, labels: Tensor, seed: int, max_sweeps: int) -> tuple[Tensor, bool]:
     graph, draws = Graph.of(problem), np.empty(len(labels), np.int64)
     _draw(derive(seed), draws)
-    state, tally = _state(graph, labels), Tally.holding(len(labels))
+    narrow, tally = narrow_labels(labels), Tally.holding(len(draws))
+    state = State(narrow, _totals(graph, view(labels)), np.empty(0, np.uint8), narrow[:0])
     order, is_awake = np.argsort(draws, kind="stable").view(np.uint64), np.ones(len(labels), np.bool_)
     has_settled = not all(_visit_in_turn(graph, state, order, draws, is_awake, tally) for _ in range(max_sweeps))
     return torch.from_numpy(state.labels.astype(np.int64)), has_settled

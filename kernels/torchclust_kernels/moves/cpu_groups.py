@@ -120,7 +120,7 @@ def _copy_rows(
 
 
 def reordered(problem: Problem, places: Tensor) -> Problem:
-    adjacency, narrow = problem.adjacency, narrow_labels(view(places))
+    adjacency, narrow = problem.adjacency, narrow_labels(places)
     old, order, offsets = views(adjacency), np.empty_like(narrow), np.zeros(len(narrow) + 1, np.int64)
     _new_offsets(old[0], narrow, order, offsets)
     new = offsets, np.empty(adjacency.nnz, np.int32), np.empty(adjacency.nnz * (not problem.is_even), np.float32)

@@ -33,6 +33,9 @@ LOOKAHEAD = unsigned(8)
 
 
 class Plan(NamedTuple):
+    given: Array  # the labels to start from; empty for single nodes
+    bounds: Array
+    found: Array  # the labels as they are returned
     seed: int
     n_moves: Array  # before the first sweep, and in each
     gains: Array  # likewise
@@ -55,9 +58,21 @@ class Scratch(NamedTuple):
 
 
 @jit
-def is_calm(plan: Plan, sweep: int) -> bool:
-    n_moves, gain = plan.n_moves[sweep + 1], plan.gains[sweep + 1]
-    return n_moves <= plan.stop.few or (n_moves <= plan.stop.crowd and gain < plan.stop.calm * (sweep + 1) * n_moves)
+def is_calm(stop: Stop, sweep: int, n_moves: int, gain: int) -> bool:
+    return n_moves <= stop.few or (n_moves <= stop.crowd and gain < stop.calm * (sweep + 1) * n_moves)
+
+
+@jit
+def _start(graph: Graph, state: State, plan: Plan, start: int, stop: int) -> None:
+    for node in range(start, stop):
+        state.labels[node] = plan.found[node] = plan.given[node] if len(plan.given) else np.int64(node)
+    for node in range(start, min(stop, unsigned(len(plan.bounds)))):
+        state.bounds[node] = plan.bounds[node]
+    for vector in range(0 if len(plan.given) else len(graph.rates)):
+        for node in range(start, stop):
+            state.totals[vector, node] = graph.sizes[vector, node]
+            if not len(plan.bounds):
+                state.totals[vector, unsigned(len(state.labels)) + node] = 0
 
 
 @jit
@@ -159,7 +174,7 @@ def _choose(graph: Graph, state: State, plan: Plan, sweep: int, start: int, end:
 
 
 @jit
-def move_all(graph: Graph, state: State, movers: Array, targets: Array) -> None:
+def move_all(graph: Graph, state: State, found: Array, movers: Array, targets: Array) -> None:
     for index in range(len(movers)):
         ahead = min(index + 8, len(movers) - 1)
         prefetch(state.totals, targets[ahead])
@@ -169,7 +184,7 @@ def move_all(graph: Graph, state: State, movers: Array, targets: Array) -> None:
             if not len(state.bounds):  # in a refinement, nothing joins the label that a node has left
                 fetch_add(state.totals[vector], state.labels[node], -graph.sizes[vector, node])
             fetch_add(state.totals[vector], target, graph.sizes[vector, node])
-        state.labels[node] = target
+        state.labels[node] = found[node] = target
         if len(state.bounds):  # a node that has been joined stays put
             state.turns[target] = 0
 
@@ -185,9 +200,11 @@ def work(graph: Graph, state: State, plan: Plan, last_phase: int, counters: Arra
         wait_for(counters, phase * n_runs)
         sweep, step = divmod(phase, PHASES)
         start, stop = plan.starts[run], plan.starts[run + 1]
-        if sweep and is_calm(plan, sweep - 1):
+        if sweep and is_calm(plan.stop, sweep - 1, plan.n_moves[sweep], plan.gains[sweep]):
             hand_in(counters)
             return
+        if phase == 0:
+            _start(graph, state, plan, start, stop)
         if step == 0:
             _deal(graph, state, plan, sweep, start, stop)
         elif step % 2:
@@ -195,5 +212,5 @@ def work(graph: Graph, state: State, plan: Plan, last_phase: int, counters: Arra
             plan.n_movers[run] = _choose(graph, state, plan, sweep, start, end, scratch)
         else:
             end = start + unsigned(plan.n_movers[run])
-            move_all(graph, state, plan.movers[start:end], plan.targets[start:end])
+            move_all(graph, state, plan.found, plan.movers[start:end], plan.targets[start:end])
         hand_in(counters)

@@ -22,9 +22,9 @@ from .quality import Quality
 LOWEST_OCTAVE, PATIENCE = -4, 2
 PASSES, TOLERANCE = 4, 0.01
 # In a graph with more entries, chance evens out: one Louvain pass rates a resolution, and Leiden finishes the winner.
-SCOUTED_ENTRIES, SCOUTS_CALM = 500_000, 4e-3
-# The scouts start where one edge does not merge two clusters of 64 edge ends each: 64² is 2¹².
-FIRST_VOLUME_BITS, STRIDE = 12, 2
+SCOUTED_ENTRIES, SCOUTS_CALM = 500_000, 0.02
+# The scouts start where one edge does not merge two clusters of this many edge ends each.
+FIRST_VOLUME, STRIDE = 90, 2
 FLAT = 1e-4  # as a share of the nats saved
 # "No structure" needs odds of a thousand to one, which a graph of a few edges cannot give for either answer.
 DECISIVE = math.log(1000)
@@ -72,7 +72,7 @@ class _Search:
         self._bar, self.places = bar, None
         # Past the number of edges, the resolution leaves every node alone.
         self._highest = graph._adjacency.nnz.bit_length() - 1
-        self._first = max(self._highest - FIRST_VOLUME_BITS, 0) if is_scouted else 0
+        self._first = max(round(math.log2(graph._adjacency.nnz / FIRST_VOLUME**2)), 0) if is_scouted else 0
         self.lengths: dict[float, float] = {}
 
         found = self._run(self._first)

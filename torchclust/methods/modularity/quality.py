@@ -20,7 +20,7 @@ class Quality(NamedTuple):
 
     problem: Problem
     total: float
-    calm: float = 5e-4  # as in `move_nodes`, but a share of the mean node's strength
+    calm: float = 2e-4  # as in `move_nodes`, but a share of the mean node's strength
 
     @classmethod
     def of(cls, graph: Graph, objective: Objective) -> "Quality":

@@ -1,0 +1,205 @@
+"""Leiden on large graphs: beside its peers, by threads, by size, over resolutions, and as a device would see it."""
+
+import os
+import time
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack
+from statistics import geometric_mean, median
+from typing import Any
+from unittest import mock
+
+import numpy as np
+import scipy.sparse
+import torch
+
+import torchclust as tc
+from torchclust.core.labels import connected_parts
+
+from .. import graphs
+from ..cases import igraph_leiden, ours
+from ..report import Report
+from ..runner import Case, Runner
+
+RESOLUTIONS = [0.25, 0.5, 1, 2, 4]
+# These only describe memory anew, and launch nothing.
+VIEWS = {
+    "view",
+    "slice",
+    "select",
+    "expand",
+    "unsqueeze",
+    "squeeze",
+    "split_with_sizes",
+    "unbind",
+    "alias",
+    "empty_like",
+}
+
+
+def _large() -> list[str]:
+    return [*(graphs.weighted(name) for name in graphs.LARGE), graphs.lfr(1_000_000)]
+
+
+def _plm(run: Runner, name: str) -> Case:
+    import networkit
+
+    networkit.setNumberOfThreads(run.threads)
+    upper = scipy.sparse.triu(graphs.matrix(name)).tocoo()
+    ends, is_weighted = (upper.row.astype(np.uint64), upper.col.astype(np.uint64)), bool((upper.data != 1).any())
+    graph = networkit.GraphFromCoo((upper.data, ends) if is_weighted else ends, n=upper.shape[0], weighted=is_weighted)
+    return Case(lambda: networkit.community.PLM(graph).run(), keep=lambda found: found.getPartition().getVector())
+
+
+def peers(run: Runner) -> Report:
+    report = Report(
+        "Beside igraph and NetworKit",
+        "Whole graphs with their weights, beside igraph's Leiden (2 iterations, one thread) and NetworKit's PLM. "
+        "Q is the modularity.",
+    )
+    n_broken = 0
+    for name in _large():
+        graph, mine = tc.as_graph(graphs.matrix(name)), run(ours, name, "leiden")
+        labels = torch.from_numpy(mine.value[0])
+        n_broken += len(connected_parts(graph._adjacency, labels).unique()) - len(labels.unique())
+        row = {"graph": graphs.title(name), "seconds": mine.seconds, "Q": tc.metrics.modularity(graph, labels)}
+        row |= {"clusters": int(labels.max()) + 1, "largest share": float((labels == 0).float().mean())}
+        row["MB"] = mine.megabytes
+        for peer, measured in (("igraph", run(igraph_leiden, name)), ("PLM", run(_plm, name))):
+            row |= {f"{peer} seconds": measured.seconds, f"{peer} Q": tc.metrics.modularity(graph, measured.value)}
+        report.add(row)
+    speed = geometric_mean(row["PLM seconds"] / row["seconds"] for row in report.rows)
+    report.goal("times faster than PLM, geometric mean", speed, "≥", 2)
+    report.goal("the further aim: times faster than PLM", speed, "≥", 4)
+    report.goal("Q over igraph's, lowest", min(row["Q"] / row["igraph Q"] for row in report.rows), "≥", 0.999)
+    report.goal("clusters that are not connected", n_broken, "≤", 0)
+    return report
+
+
+def _serial_share(runner: Runner, name: str) -> Case:
+    """One thread does the blocks that eight would get. All else counts as serial, torch's operations included."""
+    case, spread = ours(runner, name, "leiden"), []
+
+    def in_series(work: Callable[..., Any], total: int, size: int, scratch: Callable[[], tuple] = tuple) -> list[Any]:
+        started, buffers = time.perf_counter(), scratch()
+        results = [work(start, min(start + size, total), *buffers) for start in range(0, total, size)]
+        spread.append((time.perf_counter() - started) * (len(results) > 1))
+        return results
+
+    def measure() -> float:
+        with ExitStack() as patches:
+            patches.enter_context(mock.patch("torch.get_num_threads", lambda: 8))
+            for module in ("tickets", "moves.cpu_groups", "moves.cpu_hubs", "levels.cpu"):
+                patches.enter_context(mock.patch(f"torchclust_kernels.{module}.map_blocks", in_series))
+            spread.clear()
+            seconds = case.run().info["seconds"]
+        return 1 - sum(spread) / seconds
+
+    return Case(lambda: median(measure() for _ in range(3)), case.run)
+
+
+def _in_turns(runner: Runner, name: str) -> Case:
+    """The cases take turns in one process, so that a change in the machine's speed meets all alike."""
+    leiden, auto = ours(runner, name, "leiden"), ours(runner, name, "auto")
+
+    def seconds(case: Case, n_threads: int, n_copies: int = 1) -> float:
+        torch.set_num_threads(n_threads)
+        started = time.perf_counter()
+        with ThreadPoolExecutor(n_copies) as pool:
+            for _ in range(n_copies - 1):
+                pool.submit(case.run)
+            case.run()
+        return (time.perf_counter() - started) / n_copies
+
+    def measure() -> list[float]:
+        cases = (leiden, 1), (leiden, runner.threads), (leiden, 1, runner.threads), (auto, runner.threads)
+        leiden.run()
+        rounds = [[seconds(*case) for case in cases] for _ in range(3 if graphs.title(name) == "LFR-1M" else 9)]
+        return np.median(rounds, axis=0).tolist()
+
+    return Case(measure, auto.warm_up)
+
+
+def threads(run: Runner) -> Report:
+    report = Report(
+        "Threads and size",
+        "The machine's ceiling is what it gains by running a one-thread job on each core at once. The serial share is "
+        "the part of one thread's time that lies outside the blocks that eight threads would share. `auto` runs on "
+        "all threads.",
+    )
+    alone = run._replace(threads=1)
+    for name in [graphs.lfr(100_000), *_large()]:
+        one, all_, apart, auto = run(_in_turns, name, repeats=1).value
+        row = {"graph": graphs.title(name), "one thread": one, "all threads": all_, "times faster": one / all_}
+        row |= {"ceiling": one / apart, "serial share": alone(_serial_share, name, repeats=1).value}
+        report.add(row | {"auto": auto, "auto over leiden": auto / all_})
+    small, *large = report.rows
+    report.goal("times faster, without LFR-100k", geometric_mean(row["times faster"] for row in large), "≥", 1.6)
+    report.goal("serial share, highest of those", max(row["serial share"] for row in large), "≤", 0.1)
+    report.goal("auto over leiden, highest", max(row["auto over leiden"] for row in large), "≤", 8)
+    for method, column in (("leiden", "all threads"), ("auto", "auto")):
+        report.goal(f"{method}: growth from LFR-100k to LFR-1M", large[-1][column] / small[column], "≤", 15)
+    return report
+
+
+def ladder(run: Runner) -> Report:
+    report = Report(
+        "A ladder of resolutions",
+        f"`sweep` over the resolutions {RESOLUTIONS}, beside a run of its own for each. The times are those of the "
+        "method, without the table's metrics.",
+    )
+    tc.leiden(graphs.matrix(graphs.lfr(100_000)))  # loads the kernels
+    for name in _large()[:3]:
+        graph = tc.as_graph(graphs.matrix(name)).to(run.device)
+        rungs = tc.sweep(graph, "leiden", resolution=RESOLUTIONS, device=run.device)["result"]
+        apart = [tc.leiden(graph, resolution=resolution) for resolution in RESOLUTIONS]
+        row = {"graph": graphs.title(name), "first rung, seconds": rungs[-1].info["seconds"]}
+        for title, results in (("all rungs", rungs), ("own runs", apart)):
+            row[title] = sum(result.info["seconds"] for result in results)
+        ratios = [rung.info["quality"] / own.info["quality"] for rung, own in zip(rungs, apart, strict=True)]
+        report.add(row | {"quality over an own run's, lowest": min(ratios)})
+    return report
+
+
+def _counted(_runner: Runner, name: str, with_triton: bool) -> Case:
+    os.environ["TRITON_INTERPRET"] = "1"
+    from tests.support.simulated import NAME, Simulator
+    from torchclust_kernels import dispatch
+    from torchclust_kernels.moves import gpu
+
+    graph, launch, launches = tc.as_graph(graphs.matrix(name)), gpu._launch, []
+
+    def on_host(kernel: Any, count: int, *arguments: Any) -> None:
+        launches.append(kernel.__name__)
+        launch(kernel, count, *(getattr(argument, "memory", argument) for argument in arguments))
+
+    def count() -> tuple[int, int, bool]:
+        gpu._launch, gpu.BLOCK = on_host, 1 << 14  # the interpreter is slow for each block
+        dispatch.wants_triton = lambda device: with_triton and device.type == NAME
+        dispatch.triton_fault = lambda *_: None
+        with Simulator(before=lambda name, _: name in VIEWS or launches.append(name)) as simulator:
+            labels = tc.leiden(graph.to(simulator.device)).labels.cpu()
+        return len(launches), simulator.audit.waits, torch.equal(labels, tc.leiden(graph).labels)
+
+    return Case(count)
+
+
+def launches(run: Runner) -> Report:
+    report = Report(
+        "What a device is asked to do",
+        "Counted on the simulated device for LFR with 20,000 nodes, with Triton's kernels in its interpreter. "
+        "A launch is a torch operation other than a view, or a Triton kernel. These are counts, not times.",
+    )
+    for path in ("torch", "Triton"):
+        n_launches, n_waits, agrees = run(_counted, graphs.lfr(20_000), path == "Triton", repeats=1).value
+        report.add(
+            {"path": path, "launches": n_launches, "waits": n_waits, "Numba's labels": "yes" if agrees else "no"}
+        )
+    by_torch, by_triton = report.rows
+    report.goal("torch: launches", by_torch["launches"], "≤", 9000)
+    report.goal("Triton: launches", by_triton["launches"], "≤", 3000)
+    report.goal("Triton: waits", by_triton["waits"], "≤", 200)
+    return report
+
+
+PARTS = [peers, threads, ladder, launches]
