@@ -89,9 +89,10 @@ def look(graph: Graph, state: State, node: int, first: int, last: int, tally: Ta
     if len(state.bounds):
         bound = state.bounds[node]
         for entry in range(first, last):
-            neighbor = graph.columns[entry]
-            tally.seen[place] = state.labels[neighbor]
-            tally.units[place] = units_at(graph, entry) & -np.int64(state.bounds[neighbor] == bound)
+            neighbor = np.int64(graph.columns[entry])
+            is_inside = -np.int64(state.bounds[unsigned(neighbor)] == bound)
+            tally.seen[place] = state.labels[unsigned(neighbor & is_inside)]  # the others lie far away in memory
+            tally.units[place] = units_at(graph, entry) & is_inside
             place += ONE
         return 0, 2**62
     for entry in range(first, last):

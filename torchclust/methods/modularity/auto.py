@@ -102,7 +102,10 @@ class _Search:
     def look_between(self, steps: Iterable[float]) -> None:
         for step in steps:
             if self.has_structure and (centre := self.best[1]) is not None:
-                for side in [side for side in (-1, 1) if not _is_flat(self.lengths, centre, side, self.trivial.plain)]:
+                sides = [side for side in (-1, 1) if not _is_flat(self.lengths, centre, side, self.trivial.plain)]
+                if self._scouts and len(sides) < 2:  # one partition holds over a range of resolutions
+                    return
+                for side in sides:
                     if self.best[1] == centre:  # once one side is better, the other is not
                         self._length_at(centre + side * step)
 
