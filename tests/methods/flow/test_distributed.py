@@ -74,6 +74,45 @@ def test_a_lost_rank_is_an_error_and_the_checkpoint_resumes(tmp_path):
     assert json.loads(outputs[0][0].splitlines()[-1])[0][1]["resumed_at"] == 3
 
 
+FAILING = """
+import sys, networkx as nx, torch.distributed as dist, torchclust as tc
+from torchclust.core.errors import LimitError
+from torchclust.methods.flow import run
+end_round, abort = run.FlowRun.end_round, dist.distributed_c10d._abort_process_group
+def end_or_fail(self, *arguments, **options):
+    if self.rounds == 2 and self.team.rank == 1:
+        raise {"limit": LimitError, "bug": KeyError, "interrupt": KeyboardInterrupt}[sys.argv[1]]("planted")
+    end_round(self, *arguments, **options)
+run.FlowRun.end_round = end_or_fail
+dist.distributed_c10d._abort_process_group = lambda: print("aborted") or abort()
+if sys.argv[1] == "limit":
+    dist.init_process_group("gloo")
+try:
+    tc.mcl(nx.ring_of_cliques(4, 6), distributed=True)
+except BaseException as error:
+    print(type(error).__name__, str(error)[:35])
+if sys.argv[1] == "limit":
+    run.FlowRun.end_round = end_round
+    print(tc.mcl(nx.ring_of_cliques(4, 6), distributed=True).n_clusters)
+"""
+
+
+@pytest.mark.parametrize(
+    ("fate", "expected"),
+    [
+        ("limit", ["LimitError rank 1 failed: planted\n4\n", "LimitError planted\n4\n"]),
+        ("bug", ["DeviceError rank 1 failed: KeyError: 'planted'\n", "KeyError 'planted'\n"]),
+        (
+            "interrupt",
+            ["aborted\nDeviceError rank 0 lost contact with another ra\n", "aborted\nKeyboardInterrupt planted\n"],
+        ),
+    ],
+)
+def test_an_error_on_one_rank_ends_the_job_on_all_with_that_error(tmp_path, fate, expected):
+    outputs = launch(2, fate, tmp_path, FAILING)
+    assert [out for out, _ in outputs] == expected, outputs
+
+
 COMPONENTS = """
 import json, sys, networkx as nx, torchclust as tc
 from torchclust.methods.flow import checkpoint
