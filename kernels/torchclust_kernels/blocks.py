@@ -13,6 +13,8 @@ R = TypeVar("R")
 CPU_BYTES = 64 << 20  # larger blocks gain nothing on a CPU
 DEVICE_BYTES = 4 << 30
 MOST_HALVINGS = 8
+# Only torch's own allocator raises OutOfMemoryError. MPS, the drivers, and cuBLAS and its kin have their own words.
+OUT_OF_MEMORY = ("backend out of memory", "error: out of memory", "_STATUS_ALLOC_FAILED")
 _halvings: ContextVar[int | None] = ContextVar("halvings", default=None)
 
 
@@ -37,8 +39,7 @@ def shrunk(n_bytes: int) -> int:
 
 
 def is_out_of_memory(error: BaseException) -> bool:
-    # MPS raises a plain RuntimeError.
-    return isinstance(error, torch.OutOfMemoryError) or "backend out of memory" in str(error)
+    return isinstance(error, torch.OutOfMemoryError) or any(sign in str(error) for sign in OUT_OF_MEMORY)
 
 
 def retrying(function: Callable[P, R]) -> Callable[P, R]:

@@ -1,7 +1,10 @@
 """What every `cpu.py` shares: compilation and zero-copy views."""
 
+import functools
+import hashlib
 from collections.abc import Callable
 from contextlib import suppress
+from pathlib import Path
 from typing import Any
 
 import numba
@@ -41,9 +44,20 @@ def jit(function: Callable[..., Any], **extra: Any) -> Callable[..., Any]:
     """
     options = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True, "_nrt": False, **extra}
     try:
-        return numba.njit(cache=True, **options)(function)
+        kernel = numba.njit(cache=True, **options)(function)
     except RuntimeError:
         return numba.njit(**options)(function)
+    # Numba would watch only the kernel's own file, and miss a change in a helper or a constant from another.
+    with suppress(AttributeError):
+        index = kernel._cache._cache_file
+        index._source_stamp = index._source_stamp, _source_digest()
+    return kernel
+
+
+@functools.cache
+def _source_digest() -> str:
+    files = sorted(path for path in Path(__file__).parent.rglob("*.py") if not path.name.startswith("gpu"))
+    return hashlib.sha256(b"".join(path.read_bytes() for path in files)).hexdigest()
 
 
 def jit_inline(function: Callable[..., Any]) -> Callable[..., Any]:

@@ -2,11 +2,15 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
+from typing import Any
 
 import torch
 from torch import Tensor
 
 from .sparse import Csr, from_sorted
+
+# CUDA takes the larger matrices of a batch one by one, each in many launches.
+MOST_BATCHED_ROWS = 32
 
 
 def multiply(matrix: Csr, dense: Tensor) -> Tensor:
@@ -26,7 +30,8 @@ def membership(labels: Tensor, n_groups: int) -> Csr:
 
 def symmetric_eigenpairs(matrix: Tensor) -> tuple[Tensor, Tensor]:
     """Ascending, from the lower triangle."""
-    on_host = matrix.device.type == "mps"  # which has no eigh
+    is_slow_batch = matrix.shape[:-2].numel() > 1 and matrix.shape[-1] > MOST_BATCHED_ROWS
+    on_host = is_slow_batch or matrix.device.type == "mps"  # which has no eigh
     values, vectors = torch.linalg.eigh(matrix.cpu() if on_host else matrix)
     return values.to(matrix.device), vectors.to(matrix.device)
 
@@ -47,4 +52,11 @@ def full_precision() -> Iterator[None]:
             yield
     finally:
         for backend, setting in reduced.items():
-            backend.fp32_precision = setting  # type: ignore[union-attr]
+            _restore(backend, setting)
+
+
+def _restore(backend: Any, setting: str) -> None:
+    """A setting that was only inherited must be so again, or the backend would ignore later changes from above."""
+    backend.fp32_precision = "none"
+    if backend.fp32_precision != setting:
+        backend.fp32_precision = setting

@@ -8,6 +8,7 @@ import functools
 import importlib
 import importlib.util
 import os
+import pkgutil
 import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -19,6 +20,7 @@ import torch
 
 from .blocks import is_out_of_memory, retrying
 from .dense import full_precision
+from .forking import prepare_for_forks
 
 P = ParamSpec("P")
 R = TypeVar("R")
@@ -31,9 +33,19 @@ _recorders: ContextVar[tuple[dict[str, str], ...]] = ContextVar("recorders", def
 _allowance: ContextVar[float] = ContextVar("allowance", default=0.0)
 _faults: dict[tuple[str, str], str | None] = {}
 
+prepare_for_forks()
+
 
 class KernelWarning(UserWarning):
     """A Triton kernel was set aside for the torch path."""
+
+
+def all_operations() -> dict[str, Function]:
+    """Each operation's reference by name, also from the packages that nothing has imported yet."""
+    for module in pkgutil.iter_modules(importlib.import_module(__package__).__path__, f"{__package__}."):
+        if module.ispkg:
+            importlib.import_module(module.name)
+    return OPERATIONS
 
 
 def mode() -> str:
@@ -95,9 +107,9 @@ def triton_fault(reference: Function, device: torch.device) -> str | None:
     if key not in _faults:
         try:
             kernel = _load(_sibling(reference, "gpu"))
-            arguments = example_for(kernel, reference.__name__, device)
-            with full_precision():
-                agrees = kernel.agree(getattr(kernel, reference.__name__)(*arguments), reference(*arguments))
+            with full_precision():  # each gets arguments of its own, which it may change
+                found = getattr(kernel, reference.__name__)(*example_for(kernel, reference.__name__, device))
+                agrees = kernel.agree(found, reference(*example_for(kernel, reference.__name__, device)))
             if agrees:
                 _faults[key] = None
             else:

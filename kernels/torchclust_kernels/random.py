@@ -9,39 +9,23 @@ import math
 import torch
 from torch import Tensor
 
-GOLDEN = 0x9E3779B97F4A7C15
-MIX_FIRST = 0xBF58476D1CE4E5B9
-MIX_SECOND = 0x94D049BB133111EB
-STEP = 0xD1B54A32D192ED03
-_MASK = (1 << 64) - 1
-
-
-def signed(value: int) -> int:
-    """The low 64 bits of `value`, as two's complement."""
-    value &= _MASK
-    return value - (value >> 63 << 64)
+from .hashing import hash_items
+from .hashing.reference import GOLDEN, MASK, MIX_FIRST, MIX_SECOND
 
 
 def derive(seed: int, *streams: int) -> int:
     """A seed for one purpose, unrelated to the seeds of other purposes."""
     for stream in (0, *streams):
-        seed = (seed + GOLDEN * (stream + 1)) & _MASK
-        seed = (seed ^ seed >> 30) * MIX_FIRST & _MASK
-        seed = (seed ^ seed >> 27) * MIX_SECOND & _MASK
+        seed = (seed + GOLDEN * (stream + 1)) & MASK
+        seed = (seed ^ seed >> 30) * MIX_FIRST & MASK
+        seed = (seed ^ seed >> 27) * MIX_SECOND & MASK
         seed ^= seed >> 31
     return seed >> 1
 
 
-def _shift(bits: Tensor, by: int) -> Tensor:
-    return (bits >> by) & (_MASK >> by)  # torch's shift is arithmetic
-
-
 def hashed(seed: int, items: Tensor, step: int = 0) -> Tensor:
     """63 random bits for each int64 item. `seed` should come from `derive`."""
-    bits = items * signed(GOLDEN) + signed(seed + step * STEP)
-    bits = (bits ^ _shift(bits, 30)) * signed(MIX_FIRST)
-    bits = (bits ^ _shift(bits, 27)) * signed(MIX_SECOND)
-    return _shift(bits ^ _shift(bits, 31), 1)
+    return hash_items(items, seed, step)
 
 
 def bits(seed: int, count: int, device: torch.device) -> Tensor:

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from . import random
 from .compiled import jit, unsigned
+from .hashing import reference
 
-GOLDEN, STEP = unsigned(random.GOLDEN), unsigned(random.STEP)
-MIX_FIRST, MIX_SECOND = unsigned(random.MIX_FIRST), unsigned(random.MIX_SECOND)
+GOLDEN, STEP = unsigned(reference.GOLDEN), unsigned(reference.STEP)
+MIX_FIRST, MIX_SECOND = unsigned(reference.MIX_FIRST), unsigned(reference.MIX_SECOND)
 
 
 @jit

@@ -1,6 +1,8 @@
 import os
+import shutil
 import subprocess
 import sys
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -92,3 +94,18 @@ def test_compiled_code_is_cached_and_runs_where_it_cannot_be(tmp_path):
         for mode in ("first", "second", "read-only")
     ]
     assert outputs == [[b"0", b"0"], [b"0", b"1"], [b"0", b"0"]]
+
+
+def test_a_change_in_a_helper_file_compiles_afresh(tmp_path):
+    package = tmp_path / "torchclust_kernels"
+    shutil.copytree(Path(random.__file__).parent, package, ignore=shutil.ignore_patterns("__pycache__"))
+    script = (
+        "import torch; from torchclust_kernels import hashing, random, random_cpu\n"
+        "assert random_cpu.hashed(1, 2, 3) == random.hashed(1, torch.tensor(2), 3)\n"
+        "print(hashing.reference.STEP)"
+    )
+    steps = [subprocess.check_output([sys.executable, "-c", script], cwd=tmp_path)]
+    with (package / "hashing" / "reference.py").open("a") as helper:
+        helper.write("STEP = 77\n")
+    steps.append(subprocess.check_output([sys.executable, "-c", script], cwd=tmp_path))
+    assert int(steps[0]) != int(steps[1]) == 77

@@ -5,11 +5,14 @@ import subprocess
 import sys
 from types import SimpleNamespace
 
+import click
 import pytest
 import torch
 
 import torchclust as tc
 from tests.support.graphs import cliques
+from tests.support.simulated import Simulator
+from torchclust.cli import doctor, doctor_benchmark
 from torchclust_kernels import dispatch
 from torchclust_kernels.expand import reference
 
@@ -27,16 +30,29 @@ def run_script(name, **settings):
     return done.stdout.splitlines()
 
 
+KERNELS = {
+    name: operation.__module__.split(".")[1]
+    for name, operation in dispatch.all_operations().items()
+    if dispatch.has_triton_kernel(operation)
+}
+
+
 def test_each_kernel_passes_its_self_check_and_matches_the_torch_path_in_the_interpreter():
-    operations = ("walk", "integrate", "nearest_centres", "mean_distances", "expand_inflate")
-    operations += ("move_in_parts", "refine_clusters", "contract_exactly")
-    assert run_script("triton_interpret", TRITON_INTERPRET="1") == [f"{name} triton" for name in operations]
+    assert set(run_script("triton_interpret", TRITON_INTERPRET="1")) == {f"{name} triton" for name in KERNELS}
 
 
-def test_each_kernel_compiles_for_nvidia_and_amd(tmp_path):
-    packages, targets = ("walks", "lif", "nearest", "silhouette", "expand", "moves"), ("sm_80", "sm_90", "gfx942")
-    built = run_script("triton_compile", TRITON_INTERPRET="0", TRITON_CACHE_DIR=str(tmp_path))
-    assert set(built) == {f"{package} {target}" for package in packages for target in targets}
+def test_no_kernel_depends_on_the_order_of_its_programs_and_a_planted_race_does():
+    verdicts = run_script("triton_races", TRITON_INTERPRET="1")
+    assert set(verdicts) == {*(f"{name} steady" for name in KERNELS), "last_store_wins races", "reads_ahead races"}
+
+
+def test_each_kernel_compiles_for_nvidia_and_amd_with_relaxed_atomics(tmp_path):
+    built = [
+        line.split() for line in run_script("triton_compile", TRITON_INTERPRET="0", TRITON_CACHE_DIR=str(tmp_path))
+    ]
+    expected = {(package, target) for package in KERNELS.values() for target in ("sm_80", "sm_90", "gfx942")}
+    assert {(package, target) for package, target, _, _ in built} == expected
+    assert 0 < max(int(registers) for _, _, kernel, registers in built if kernel == "_nearest") <= 128
 
 
 class CompilationError(Exception):
@@ -76,6 +92,7 @@ def test_a_faulty_kernel_gives_one_warning_and_the_torch_path(monkeypatch, load,
     monkeypatch.setenv("TORCHCLUST_KERNELS", "triton")
     monkeypatch.setattr(dispatch, "_faults", {})
     monkeypatch.setattr(dispatch, "_load", load)
+    monkeypatch.setattr(dispatch, "has_triton_kernel", lambda operation: operation is reference.expand_inflate)
     with pytest.warns(dispatch.KernelWarning, match=cause) as caught:
         results = [tc.cluster(graph, "mcl", device="cpu") for _ in range(2)]
     assert len(caught) == 1
@@ -98,7 +115,7 @@ def test_the_self_check_notices_a_small_error():
 def test_every_kernel_passes_its_self_check_on_cuda(cli):
     report = cli("doctor").out
     assert "FAILED" not in report
-    assert report.count("triton, self-check passed") == 8 * torch.cuda.device_count()
+    assert report.count("triton, self-check passed") == len(KERNELS) * torch.cuda.device_count()
 
 
 def test_doctor_reports_versions_devices_and_paths(cli):
@@ -110,3 +127,18 @@ def test_doctor_reports_versions_devices_and_paths(cli):
         "expand_inflate      numba",
     ):
         assert fact in report
+
+
+def test_doctors_benchmark_times_each_device_and_notices_disagreement(cli, monkeypatch):
+    monkeypatch.setattr(doctor_benchmark, "SIZES", dict.fromkeys(doctor_benchmark.SIZES, (100, 150, 200)))
+    outcome = cli("doctor", "--benchmark")
+    rows = [line.split(" | ") for line in outcome.out.splitlines() if line.startswith("| ")][2:]
+    assert (outcome.code, len(rows)) == (0, 18)
+    assert all(int(row[2]) == int(row[1]) // 50 for row in rows if row[0] in ("| auto", "| scd"))
+
+    monkeypatch.setattr(doctor_benchmark, "SIZES", {"hippocluster": (100, 150, 200)})
+    with Simulator() as simulator:
+        assert all(line.endswith("| 1.0000 |") for line in [*doctor_benchmark.table_lines([simulator.device])][2:])
+        monkeypatch.setattr(doctor_benchmark, "ari", lambda *_: 0.5)
+        with pytest.raises(click.ClickException, match="differ from the CPU's"):
+            doctor._benchmark([simulator.device])

@@ -2,6 +2,10 @@
 
 import contextlib
 import importlib
+import os
+import re
+import subprocess
+import tempfile
 
 import torch
 import triton
@@ -9,22 +13,12 @@ from triton.backends.compiler import GPUTarget
 from triton.compiler import ASTSource
 from triton.runtime.jit import JITFunction, mangle_type
 
-from torchclust_kernels.dispatch import example_for
+from torchclust_kernels import dispatch
 
 TARGETS = {
     "sm_80": GPUTarget("cuda", 80, 32),
     "sm_90": GPUTarget("cuda", 90, 32),
     "gfx942": GPUTarget("hip", "gfx942", 64),
-}
-KERNELS = {
-    "walk": "walks",
-    "integrate": "lif",
-    "nearest_centres": "nearest",
-    "mean_distances": "silhouette",
-    "expand_inflate": "expand",
-    "move_in_parts": "moves",
-    "refine_clusters": "moves",
-    "contract_exactly": "moves",
 }
 compiled = set()
 
@@ -40,14 +34,29 @@ def compile_instead_of_running(kernel, *arguments, **_):
         for name, target in TARGETS.items():
             binaries = triton.compile(ASTSource(kernel, signature, constants), target=target).asm
             assert binaries.get("cubin") or binaries.get("hsaco")
-            print(kernel.__module__.split(".")[1], name)
+            assert not re.search(r"atom\S*\.(acq_rel|acquire|release)", binaries.get("ptx", "")), kernel
+            print(kernel.__module__.split(".")[1], name, kernel.__name__, registers(binaries.get("cubin")))
+
+
+def registers(cubin):
+    if cubin is None:
+        return 0
+    with tempfile.NamedTemporaryFile() as file:
+        file.write(cubin)
+        file.flush()
+        usage = subprocess.check_output([triton.knobs.nvidia.cuobjdump.path, "-res-usage", file.name], text=True)
+    return int(re.search(r"REG:(\d+)", usage)[1])
 
 
 if __name__ == "__main__":
     JITFunction.run = compile_instead_of_running
-    for function, package in KERNELS.items():
+    os.environ["TORCHCLUST_KERNELS"] = "reference"
+    for function, reference in dispatch.all_operations().items():
+        if not dispatch.has_triton_kernel(reference):
+            continue
+        package = reference.__module__.split(".")[1]
         module = importlib.import_module(f"torchclust_kernels.{package}.gpu")
-        example = example_for(module, function, torch.device("cpu"))
+        example = dispatch.example_for(module, function, torch.device("cpu"))
         variants = [example]
         if package == "expand":  # the exact mode sums in 64 bits
             variants.append((*example[:3], example[3]._replace(skip=0), *example[4:]))

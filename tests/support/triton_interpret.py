@@ -7,11 +7,31 @@ import networkx as nx
 import torch
 
 import torchclust as tc
+from torchclust_kernels import dispatch, moves, random
+from torchclust_kernels.centres import cpu, reinforce
+from torchclust_kernels.walks import first_visits
 
 GRAPH = nx.karate_club_graph()
 POINTS = torch.randn(150, 5, generator=torch.Generator().manual_seed(0))
 COARSE = {"time_step": 4e-3, "pulse_gap": 0.04, "pulse_width": 0.1}
+
+
+def reinforced():
+    """Nodes give up centres here, which the torch path does in another way. So the compiled kernel stands in."""
+    generator, path = torch.Generator().manual_seed(0), cpu.reinforce if dispatch.mode() == "reference" else reinforce
+    visits = torch.stack([torch.randperm(12, generator=generator)[:5] - 1 for _ in range(70)]).int()
+    winners, gains = torch.randint(-1, 9, (70,), generator=generator), torch.rand(70, generator=generator) / 4
+    owners, weights = torch.full((11, 3), -1, dtype=torch.int32), torch.zeros(11, 3)
+    change = path(visits, winners, gains, owners, weights, torch.linspace(0.5, 1, 9))
+    return owners, weights, change.float()
+
+
 CASES = {
+    "hash_items": lambda: [random.hashed(seed, torch.arange(9), step) for seed in (0, 1, 2**63 - 1) for step in (0, 3)],
+    "first_visits": lambda: [first_visits(tc.random_walks(GRAPH, length=7).int())],
+    "strongest_centres": lambda: [tc.hippocluster(nx.ring_of_cliques(3, 5), n_clusters=3, walks_per_node=8).labels],
+    "reinforce": reinforced,
+    "move_centres": lambda: [tc.embedding.minibatch_kmeans(POINTS, 4, batch_size=60, max_iter=4).centers],
     "walk": lambda: [tc.random_walks(graph, length=6) for graph in (GRAPH, nx.path_graph(5))],
     "integrate": lambda: [
         tc.slp(nx.wheel_graph(5), layout=layout, schedule=schedule, **COARSE).details["raster"].times
@@ -26,8 +46,6 @@ CASES = {
 }
 
 if __name__ == "__main__":
-    from torchclust_kernels import dispatch, moves
-
     moves.MOST_IN_TURN = 20
 
     warnings.simplefilter("ignore", tc.TorchclustWarning)

@@ -1,9 +1,7 @@
 """`torchclust doctor`."""
 
-import importlib
 import importlib.metadata
 import os
-import pkgutil
 import platform
 import warnings
 from typing import Any
@@ -17,16 +15,13 @@ SETTINGS = ("TORCHCLUST_KERNELS", "TRITON_INTERPRET", "NUMBA_CACHE_DIR", "CUDA_V
 
 
 @click.command()
-def doctor() -> None:
+@click.option("--benchmark", is_flag=True, help="Also time the core methods on each device, in about a minute.")
+def doctor(benchmark: bool) -> None:
     """Print versions, devices and kernel paths, ready to paste into a bug report."""
     import torch
 
-    import torchclust_kernels
     from torchclust_kernels import dispatch
 
-    for module in pkgutil.iter_modules(torchclust_kernels.__path__, "torchclust_kernels."):
-        if module.ispkg:
-            importlib.import_module(module.name)
     click.echo(f"```\ntorchclust {__version__}, Python {platform.python_version()}, {platform.platform()}")
     click.echo(", ".join(f"{name} {_version(name)}" for name in PACKAGES))
     click.echo(
@@ -37,9 +32,23 @@ def doctor() -> None:
     devices |= {"mps": "Apple GPU"} if torch.backends.mps.is_available() else {}
     for name, description in devices.items():
         click.echo(f"\n{name}: {description}; {_trial(name)}")
-        for operation, reference in sorted(dispatch.OPERATIONS.items()):
+        for operation, reference in sorted(dispatch.all_operations().items()):
             click.echo(f"  {operation:20}{_path(reference, torch.device(name))}")
     click.echo("```")
+    if benchmark:
+        _benchmark([name for name in devices if name != "cpu"])
+
+
+def _benchmark(accelerators: list[str]) -> None:
+    from .doctor_benchmark import DISAGREES, table_lines
+
+    click.echo("\nPlanted groups of 50 nodes, with mean degree 20. Compiling the kernels is not timed.\n")
+    agrees = True
+    for line in table_lines(accelerators):
+        click.echo(line)
+        agrees &= DISAGREES not in line
+    if not agrees:
+        raise click.ClickException("a device's clusters differ from the CPU's: please report this, with the text above")
 
 
 def _version(package: str) -> str:

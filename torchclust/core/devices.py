@@ -17,7 +17,7 @@ def resolve_device(device: str | torch.device, current: torch.device | None = No
         if current is not None and current.type != "cpu":
             return current
         device = "cuda" if torch.cuda.is_available() else "cpu"
-    if device == "cuda" and torch.cuda.device_count() > 1 and os.environ.get("LOCAL_RANK", "").isdecimal():
+    if str(device) == "cuda" and torch.cuda.device_count() > 1 and os.environ.get("LOCAL_RANK", "").isdecimal():
         device = f"cuda:{os.environ['LOCAL_RANK']}"  # under torchrun, each process takes its own
     try:
         wanted = torch.device(device)
@@ -25,6 +25,7 @@ def resolve_device(device: str | torch.device, current: torch.device | None = No
         raise DeviceError(f"device={device!r} is not a device: use 'auto', 'cpu', 'cuda' or 'cuda:1'") from error
     if wanted.type == "cpu":
         return torch.device("cpu")
+    check_trustworthy(wanted)
     backend = getattr(torch, wanted.type, None)
     if not (hasattr(backend, "is_available") and backend and backend.is_available()):
         raise DeviceError(
@@ -37,3 +38,11 @@ def resolve_device(device: str | torch.device, current: torch.device | None = No
             f"of type {wanted.type}, numbered from 0"
         )
     return wanted
+
+
+def check_trustworthy(device: torch.device) -> None:
+    if device.type == "mps" and torch.__version__ < "2.13.0a0":  # compared as versions
+        raise DeviceError(
+            f"device='mps' needs torch 2.13, since {torch.__version__} adds 64-bit integers wrongly there: "
+            "upgrade torch, or use device='cpu'"
+        )

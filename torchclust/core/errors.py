@@ -26,8 +26,8 @@ class DeviceError(TorchclustError, RuntimeError):
     """A device is absent, out of memory, or lacks an operation."""
 
 
-class DeviceMemoryError(DeviceError):
-    """A device ran out of memory."""
+class DeviceUnfitError(DeviceError):
+    """A device ran out of memory, or this build of torch has no code for it. The CPU may still do the job."""
 
 
 class MissingExtraError(TorchclustError, ImportError):

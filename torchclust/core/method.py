@@ -16,7 +16,8 @@ from torchclust_kernels.sparse import wide_float
 
 from .clustering import Clustering
 from .convert import to_graph
-from .errors import DeviceError, DeviceMemoryError, InputError, LimitError, unknown
+from .devices import check_trustworthy
+from .errors import DeviceError, DeviceUnfitError, InputError, LimitError, unknown
 from .graph import Graph
 from .options import options_of, resolve_options
 
@@ -28,6 +29,7 @@ def running(name: str, device: torch.device) -> Iterator[dict[str, Any]]:
     """Run a method's body; the dictionary is filled in on the way out, for `info`."""
     if dispatch.mode() not in dispatch.MODES:
         raise unknown("TORCHCLUST_KERNELS", dispatch.mode(), dispatch.MODES)
+    check_trustworthy(device)
     record: dict[str, Any] = {"method": name, "device": str(device)}
     started = time.perf_counter()
     try:
@@ -35,8 +37,13 @@ def running(name: str, device: torch.device) -> Iterator[dict[str, Any]]:
             yield record
     except RuntimeError as error:
         if is_out_of_memory(error):
-            raise DeviceMemoryError(
+            raise DeviceUnfitError(
                 f"{name} ran out of memory on {device}, even with small blocks: free some, or use device='cpu'"
+            ) from error
+        if "no kernel image is available" in str(error):
+            raise DeviceUnfitError(
+                f"{name} cannot run on {device}, for which torch {torch.__version__} was not built: "
+                "install a build of torch for that GPU, or use device='cpu'"
             ) from error
         if isinstance(error, NotImplementedError) and device.type != "cpu":
             raise DeviceError(

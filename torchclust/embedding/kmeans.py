@@ -8,13 +8,13 @@ from torch import Tensor
 from torchclust.core.errors import InputError
 from torchclust.core.method import running
 from torchclust.core.options import Count, NonNegative, Seed, check_option, checked
-from torchclust_kernels.dense import membership, multiply
+from torchclust_kernels.means import move_centres
 from torchclust_kernels.nearest import nearest_centres
 from torchclust_kernels.random import bits, derive, permutation
 from torchclust_kernels.scatter import scatter_argmax, scatter_count
 
 from .points import as_points, standardised
-from .seeding import first_centres
+from .seeding import first_centres, means
 
 POINTS_PER_CENTRE, LEAST_POINTS = 8, 2048  # in a batch, and in the sample that seeds are drawn from
 MEMORY = 0.7  # the share of its past points that a centre remembers at each step
@@ -77,16 +77,12 @@ def fit_kmeans(
         iteration += 1
         batch = points if size == n_points else points[bits(derive(seed, 1, iteration), size, points.device) % n_points]
         labels, squares = nearest_centres(batch, centres)
-        members = membership(labels, k)
-        won = members.lengths()
         # Early batches were assigned to poor centres, so they are forgotten faster than late ones.
-        counts = won + counts * (0 if size == n_points else 1 - (1 - MEMORY) / iteration**0.5)
-        shift = (multiply(members, batch) - won[:, None] * centres) / counts.clamp(min=1)[:, None]
-        centres = centres + shift
-        converged = bool((won * shift.square().sum(1)).sum() <= tolerance * squares.sum())
+        memory = 0 if size == n_points else 1 - (1 - MEMORY) / iteration**0.5
+        centres, counts, shifts = move_centres(batch, labels, centres, counts, memory)
+        converged = bool(shifts.sum() <= tolerance * squares.sum())
     labels = _without_empty(*nearest_centres(points, centres), k)
-    members = membership(labels, k)
-    centres = multiply(members, points) / members.lengths()[:, None]
+    centres, _ = means(points, labels, k)
     inertia = float(torch.linalg.vector_norm(centres[labels].sub_(points), dim=1).square().sum())
     return KMeans(labels, centres, inertia, iteration, converged)
 

@@ -4,7 +4,7 @@ import torch
 from torch import Tensor
 
 from torchclust_kernels.blocks import block_items
-from torchclust_kernels.dense import membership, multiply
+from torchclust_kernels.means import move_centres
 from torchclust_kernels.nearest import nearest_centres
 from torchclust_kernels.random import bits, derive, uniform
 from torchclust_kernels.scatter import scatter_argmax
@@ -49,10 +49,10 @@ def _seeds(points: Tensor, k: int, seed: int) -> Tensor:
     return points[chosen]
 
 
-def _means(points: Tensor, labels: Tensor, k: int) -> tuple[Tensor, Tensor]:
-    members = membership(labels, k)
-    counts = members.lengths().float()
-    return multiply(members, points) / counts.clamp(min=1)[:, None], counts
+def means(points: Tensor, labels: Tensor, k: int) -> tuple[Tensor, Tensor]:
+    """And the number of points behind each; the mean of none is 0."""
+    centres, counts, _ = move_centres(points, labels, points.new_zeros(k, points.shape[1]), points.new_zeros(k), 0)
+    return centres, counts
 
 
 def _ward(one: Tensor, one_count: Tensor, other: Tensor, other_count: Tensor) -> Tensor:
@@ -64,13 +64,13 @@ def _relocated(points: Tensor, centres: Tensor) -> tuple[Tensor, int]:
     """One step of Lloyd's; then merge close pairs of centres, and use the freed ones to halve broad clusters."""
     k, numbers = len(centres), torch.arange(len(centres), device=points.device)
     labels, squares = nearest_centres(points, centres)
-    means, counts = _means(points, labels, k)
-    centres = torch.where(counts[:, None] > 0, means, centres)
+    middles, counts = means(points, labels, k)
+    centres = torch.where(counts[:, None] > 0, middles, centres)
 
     offsets = points - centres[labels]
     directions = offsets[scatter_argmax(squares, labels, k)]
     for _ in range(2):
-        halves, sizes = _means(points, 2 * labels + ((offsets * directions[labels]).sum(1) > 0), 2 * k)
+        halves, sizes = means(points, 2 * labels + ((offsets * directions[labels]).sum(1) > 0), 2 * k)
         directions = halves[1::2] - halves[::2]
     gains = _ward(halves[::2], sizes[::2], halves[1::2], sizes[1::2])
 

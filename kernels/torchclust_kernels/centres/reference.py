@@ -26,6 +26,7 @@ def reinforce(
     """Add `gains[row]` to the stored weight of `winners[row]` on each node of the row, in place.
 
     A node with no free slot gives up its weakest centre. Returns each centre's change in Σ stored weight².
+    The centres must be about of unit length, or shorter.
     """
     n_slots, n_centres = owners.shape[1], len(scales)
     rows, steps = ((visits >= 0) & (winners >= 0)[:, None]).nonzero(as_tuple=True)

@@ -1,7 +1,8 @@
-"""Products go straight into a table of integer sums, and only the sums that may survive come back out.
+"""Each row's products go straight into a hash table of integer sums, which is sized by their number.
 
-That replaces the torch path's lists of products and their sort. The survivors, a few in a hundred
-products, are then selected and inflated in torch. Integer atomics give the same sums in any order.
+That replaces the torch path's lists of products and their sort. The tables lie row after row, so the sums that may
+survive come out in the order of the rows by one compaction. Which slot a column gets depends on the order of the
+lanes, but no sum does.
 """
 
 from typing import Any
@@ -11,125 +12,77 @@ import triton
 import triton.language as tl
 from torch import Tensor
 
-from ..blocks import block_items
 from ..examples import example_graph, launching_on
 from ..scatter.reference import scatter_sum
-from ..sparse import Csr, from_sorted, offsets, stack
+from ..sparse import Csr, offsets
 from . import reference
 from .contract import Pruning
 from .reference_prune import descending
 
 ENTRIES, STRIP = 32, 16
+LINE = 32  # a table has whole lines of this many slots
+SCATTER = tl.constexpr(0x1E3779B1)
 
 
 @triton.jit(do_not_specialize=["n_entries", "n_cols"])
 def _products(
-    rows, starts, counts, weights, columns, values, table, levels, cells, sums, n_found, n_entries, n_cols,
-    COLLECT: tl.constexpr, ENTRIES: tl.constexpr, STRIP: tl.constexpr,
+    rows, middles, weights, counts, indptr, columns, values, scale, lines, keys, sums, peaks, n_entries, n_cols,
+    LINE: tl.constexpr, ENTRIES: tl.constexpr, STRIP: tl.constexpr,
 ):  # fmt: skip
-    """First launch: add each product, and leave each row's largest sum in `levels`.
-    Second launch: visit the same cells, clear them, and list those above their row's level."""
+    """A slot's key is 1 + its column, or 0. In a table with room for every column, none has to search."""
     entries = tl.program_id(0).to(tl.int64) * ENTRIES + tl.arange(0, ENTRIES)
     is_entry = entries < n_entries
-    row, start = (
-        tl.load(rows + entries, mask=is_entry, other=0),
-        tl.load(starts + entries, mask=is_entry, other=0),
-    )
-    count, weight = (
-        tl.load(counts + entries, mask=is_entry, other=0),
-        tl.load(weights + entries, mask=is_entry, other=0.0),
-    )
-    nothing = tl.zeros((ENTRIES, STRIP), table.dtype.element_ty)
-    peak = nothing
-    level = tl.load(levels + row)
-    most = tl.max(count, 0)
-    first = 0
+    row, count = tl.load(rows + entries, mask=is_entry, other=0), tl.load(counts + entries, mask=is_entry, other=0)
+    start = tl.load(indptr + tl.load(middles + entries, mask=is_entry, other=0))[:, None]
+    weight = (tl.load(weights + entries, mask=is_entry, other=0.0) * scale)[:, None]
+    table = (tl.load(lines + row) * LINE)[:, None]
+    size = tl.maximum((tl.load(lines + row + 1) * LINE)[:, None] - table, 1)
+    peak, most, first = tl.zeros((ENTRIES, STRIP), sums.dtype.element_ty), tl.max(count, 0), 0
     while first < most:
         steps = first + tl.arange(0, STRIP)[None, :]
         is_product = steps < count[:, None]
-        cell = row[:, None] * n_cols + tl.load(columns + start[:, None] + steps, mask=is_product, other=0)
-        if COLLECT:
-            total = tl.atomic_xchg(table + cell, nothing, mask=is_product, sem="relaxed")
-            is_large = is_product & (total > level[:, None])
-            ones = is_large.to(tl.int64)
-            slot = tl.atomic_add(n_found + 0 * ones, ones, mask=is_large, sem="relaxed")
-            tl.store(cells + slot, cell, mask=is_large)
-            tl.store(sums + slot, total, mask=is_large)
-        else:
-            value = tl.load(values + start[:, None] + steps, mask=is_product, other=0.0)
-            product = (weight[:, None] * value).to(table.dtype.element_ty)
-            total = tl.atomic_add(table + cell, product, mask=is_product, sem="relaxed") + product
-            peak = tl.maximum(peak, tl.where(is_product, total, nothing))
+        column = tl.load(columns + start + steps, mask=is_product, other=0)
+        product = (weight * tl.load(values + start + steps, mask=is_product, other=0.0)).to(sums.dtype.element_ty)
+        slot = tl.where(size >= n_cols, column.to(tl.int64), (column.to(tl.int64) * SCATTER >> 8) % size)
+        is_waiting = is_product
+        while tl.max(tl.max(is_waiting.to(tl.int32), 1), 0) > 0:
+            # This operation takes no mask, so a lane that is done asks for a key that no slot has.
+            found = tl.atomic_cas(keys + table + slot, tl.where(is_waiting, 0, -1), column + 1, sem="relaxed")
+            is_waiting = is_waiting & (found != 0) & (found != column + 1)
+            slot = tl.where(is_waiting, (slot + 1) % size, slot)
+        total = tl.atomic_add(sums + table + slot, product, mask=is_product, sem="relaxed") + product
+        peak = tl.where(is_product, tl.maximum(peak, total), peak)
         first += STRIP
-    if not COLLECT:
-        tl.atomic_max(levels + row, tl.max(peak, 1), mask=is_entry, sem="relaxed")
+    tl.atomic_max(peaks + row, tl.max(peak, 1), mask=is_entry, sem="relaxed")
 
 
-class _TableSummation:
-    def __init__(self, right: Csr, n_rows: int, scale: float, share: float, work_bytes: int) -> None:
-        self.right, self.scale, self.share = right, scale, share
-        sum_type = torch.int32 if scale < 2**31 else torch.int64
-        self.n_rows = min(n_rows, block_items(right.device, sum_type.itemsize * right.n_cols, work_bytes // 2))
-        self.table = torch.zeros(self.n_rows * right.n_cols, dtype=sum_type, device=right.device)
-
-    def __call__(self, left: Csr, counts: Tensor) -> Csr:
-        bounds = [*range(0, left.n_rows, self.n_rows), left.n_rows]
-        entries = left.indptr[torch.tensor(bounds).to(left.device)]
-        edges, totals = entries.tolist(), offsets(counts)[entries].diff().tolist()
-        return stack(
-            [
-                self._sums(left.slice(*bounds[i : i + 2]), counts[edges[i] : edges[i + 1]], total)
-                for i, total in enumerate(totals)
-            ]
-        )
-
-    def _sums(self, left: Csr, counts: Tensor, n_products: int) -> Csr:
-        right, levels = self.right, self.table.new_zeros(left.n_rows)
-        cells, sums, n_found = (
-            counts.new_empty(n_products + 1),
-            self.table.new_empty(n_products + 1),
-            counts.new_zeros(1),
-        )
-        inputs = (
-            left.rows(),
-            right.indptr[left.indices],
-            counts,
-            left.values * self.scale,
-            right.indices,
-            right.values,
-        )
+def summed(left: Csr, counts: Tensor, right: Csr, scale: float, share: float) -> Csr:
+    """The sums that come near `share` of their row's largest, when each left entry forms `counts` products."""
+    n_slots = (2 * offsets(counts)[left.indptr].diff()).clamp_(max=right.n_cols)
+    widths = (n_slots + (LINE - 1)) // LINE
+    lines, sum_type = offsets(widths), torch.int32 if scale < 2**31 else torch.int64
+    n_lines = int(lines[-1])
+    keys = left.indices.new_zeros(n_lines * LINE + 1)  # the last is where idle lanes of an empty row look
+    sums, peaks = left.values.new_zeros(n_lines * LINE + left.n_rows, dtype=sum_type).split(
+        [n_lines * LINE, left.n_rows]
+    )
+    if n_lines:
+        factors = left.rows(), left.indices, left.values, counts, *right[:3], scale
         with launching_on(left.device):
-            for collect in (False, True) if left.nnz else ():
-                launch = _products[(triton.cdiv(left.nnz, ENTRIES),)]
-                launch(
-                    *inputs,
-                    self.table,
-                    levels,
-                    cells,
-                    sums,
-                    n_found,
-                    left.nnz,
-                    right.n_cols,
-                    collect,
-                    ENTRIES,
-                    STRIP,
-                )
-                levels = (levels * (0.99 * self.share)).to(levels.dtype)
-        cells, order = torch.sort(cells[: int(n_found)])
-        return from_sorted(
-            cells // right.n_cols,
-            cells % right.n_cols,
-            sums[order].float() / self.scale,
-            left.n_rows,
-            right.n_cols,
-        )
+            grid = (triton.cdiv(left.nnz, ENTRIES),)
+            _products[grid](*factors, lines, keys, sums, peaks, left.nnz, right.n_cols, LINE, ENTRIES, STRIP)
+    levels = (peaks * (0.99 * share)).to(sum_type).repeat_interleave(widths, output_size=n_lines)
+    kept = (sums.view(n_lines, LINE) > levels[:, None]).view(-1).nonzero().squeeze(1)
+    return Csr(torch.searchsorted(kept, lines * LINE), keys[kept] - 1, sums[kept].float() / scale, right.n_cols)
 
 
 def expand_inflate(
     left: Csr, right: Csr, inflation: float, pruning: Pruning, max_entries: int, work_bytes: int
 ) -> tuple[Csr, Tensor]:
-    summation = _TableSummation(right, left.n_rows, pruning.scale, pruning.least_share(inflation), work_bytes)
-    return reference.in_blocks(summation, left, right, inflation, pruning, max_entries, work_bytes // 2)
+    def summation(part: Csr, counts: Tensor) -> Csr:
+        return summed(part, counts, right, pruning.scale, pruning.least_share(inflation))
+
+    return reference.in_blocks(summation, left, right, inflation, pruning, max_entries, work_bytes)
 
 
 def example(device: torch.device) -> tuple[Any, ...]:

@@ -1,3 +1,5 @@
+import math
+
 import torch
 from torch import Tensor
 
@@ -16,12 +18,11 @@ def lanczos(
 
     Returns the basis (step × node), and the diagonal and off-diagonal of the tridiagonal form (block × step).
     """
-    nodes = torch.arange(matrix.n_rows, device=vector.device, dtype=torch.int32)
-    members = Csr(starts, nodes, torch.ones_like(vector), matrix.n_rows)
-    block_of = members.rows()
+    runs, members = _in_two_steps(starts, vector)
+    block_of = torch.repeat_interleave(starts.diff(), output_size=len(vector))
 
     def dot(one: Tensor, other: Tensor) -> Tensor:
-        return multiply(members, (one * other)[:, None])[:, 0]
+        return multiply(members, multiply(runs, (one * other)[:, None]))[:, 0]
 
     before = vector = vector * dot(vector, vector).clamp(min=1e-30).rsqrt()[block_of] + LIFT
     basis, alphas, betas, beta = [], [], [], vector.new_zeros(members.n_rows)
@@ -34,3 +35,12 @@ def lanczos(
         betas.append(beta := beta * (beta > EXHAUSTED * scale))
         before, vector = vector, image * torch.where(beta > 0, 1 / beta, 0)[block_of]
     return torch.stack(basis), torch.stack(alphas, 1), torch.stack(betas, 1)
+
+
+def _in_two_steps(starts: Tensor, like: Tensor) -> tuple[Csr, Csr]:
+    """Matrices that sum short runs of nodes, and each block's runs. A GPU gives each sum to a single thread."""
+    n_nodes, device = len(like), like.device
+    cuts = torch.cat([starts, torch.arange(0, n_nodes, math.isqrt(n_nodes) + 1, device=device)]).sort().values
+    n_runs, places = len(cuts) - 1, torch.arange(max(n_nodes, len(cuts)), device=device, dtype=torch.int32)
+    runs = Csr(cuts, places[:n_nodes], torch.ones_like(like), n_nodes)
+    return runs, Csr(torch.searchsorted(cuts, starts), places[:n_runs], like.new_ones(n_runs), n_runs)

@@ -79,6 +79,7 @@ def _pulses(
                             inputs + row + tl.load(targets + edge + lanes, mask=is_edge, other=0),
                             gains,
                             mask=is_edge,
+                            sem="relaxed",
                         )
                         edge += BLOCK
                     spike += 1
@@ -87,7 +88,9 @@ def _pulses(
                 while first < n_neurons:
                     neurons = first + lanes
                     exists = neurons < n_neurons
-                    arrived = tl.atomic_xchg(inputs + row + neurons, tl.zeros((BLOCK,), tl.int32), mask=exists)
+                    arrived = tl.atomic_xchg(
+                        inputs + row + neurons, tl.zeros((BLOCK,), tl.int32), mask=exists, sem="relaxed"
+                    )
                     level = tl.load(potentials + row + neurons, mask=exists, other=0.0)
                     level += weight * (arrived + background * n_fired).to(tl.float64)
                     level = tl.where(

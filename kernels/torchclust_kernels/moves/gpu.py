@@ -11,24 +11,18 @@ import triton
 import triton.language as tl
 from torch import Tensor
 
-from .. import random
-from ..examples import example_graph, launching_on
+from ..examples import example_graph
+from ..gpu_lanes import lanes, launch
+from ..hashing import reference as hashing
 from ..sparse import Csr, from_sorted
 from . import problem as definitions
 from . import reference
 from .problem import Problem
 from .reference import Block, State, Steps
 
-BLOCK = 256
 LARGEST_COST, MARGIN_SHIFT = tl.constexpr(definitions.LARGEST_COST), tl.constexpr(definitions.MARGIN_SHIFT)
 NO_LEAD = tl.constexpr(definitions.NO_LEAD)
-LOT_MASK, GOLDEN = tl.constexpr(definitions.LOT_MASK), tl.constexpr(random.GOLDEN)
-
-
-@triton.jit
-def _lanes(count, BLOCK: tl.constexpr):
-    items = tl.program_id(0).to(tl.int64) * BLOCK + tl.arange(0, BLOCK)
-    return tl.minimum(items, count - 1), items < count
+LOT_MASK, GOLDEN = tl.constexpr(definitions.LOT_MASK), tl.constexpr(hashing.GOLDEN)
 
 
 @triton.jit
@@ -62,7 +56,7 @@ def _tally(
     count, nodes, owners, entries, columns, values, scale, labels, turns, bounds, turn, table, n_slots,
     REFINES: tl.constexpr, BLOCK: tl.constexpr,
 ):  # fmt: skip
-    items, is_item = _lanes(count, BLOCK)
+    items, is_item = lanes(count, BLOCK)
     owner, entry = tl.load(owners + items), tl.load(entries + items)
     neighbor = tl.load(columns + entry)
     cluster, is_used = tl.load(labels + neighbor), is_item
@@ -79,7 +73,7 @@ def _bid(
     count, nodes, table, labels, totals, factors, sizes, draws, n_nodes, bids, insides, outsides,
     SUMS_OUTSIDE: tl.constexpr, VECTORS: tl.constexpr, BLOCK: tl.constexpr,
 ):  # fmt: skip
-    slots, is_slot = _lanes(count, BLOCK)
+    slots, is_slot = lanes(count, BLOCK)
     key, links = tl.load(table + 2 * slots), tl.load(table + 2 * slots + 1)
     is_used, owner, cluster = is_slot & (key != 0), tl.maximum((key >> 32) - 1, 0), key & LOT_MASK
     node = tl.load(nodes + owner)
@@ -97,7 +91,7 @@ def _decide(
     count, nodes, labels, totals, factors, sizes, draws, n_nodes, bids, insides, outsides, targets, leads, gains,
     SUMS_OUTSIDE: tl.constexpr, REFINES: tl.constexpr, VECTORS: tl.constexpr, BLOCK: tl.constexpr,
 ):  # fmt: skip
-    owners, is_owner = _lanes(count, BLOCK)
+    owners, is_owner = lanes(count, BLOCK)
     node, best = tl.load(nodes + owners), tl.load(bids + owners)
     home = tl.load(labels + node)
     cost = _cost(factors, totals, sizes, n_nodes, node, home, True, VECTORS)
@@ -119,7 +113,7 @@ def _decide(
 
 @triton.jit(do_not_specialize=["count"])
 def _press(count, nodes, owners, entries, columns, values, scale, labels, targets, pressures, BLOCK: tl.constexpr):
-    items, is_item = _lanes(count, BLOCK)
+    items, is_item = lanes(count, BLOCK)
     owner, entry = tl.load(owners + items), tl.load(entries + items)
     neighbor, units = tl.load(columns + entry), (tl.load(values + entry) * scale).to(tl.int64)
     home, target, cluster = (
@@ -136,7 +130,7 @@ def _move_all(
     count, nodes, targets, labels, totals, sizes, turns, n_nodes,
     REFINES: tl.constexpr, VECTORS: tl.constexpr, BLOCK: tl.constexpr,
 ):  # fmt: skip
-    owners, is_owner = _lanes(count, BLOCK)
+    owners, is_owner = lanes(count, BLOCK)
     node, target = tl.load(nodes + owners), tl.load(targets + owners)
     home = tl.load(labels + node, mask=is_owner, other=0)
     moves = is_owner & (target != home)
@@ -152,16 +146,10 @@ def _move_all(
 
 @triton.jit(do_not_specialize=["count", "n_slots"])
 def _tally_groups(count, rows, columns, values, scale, groups, table, n_slots, BLOCK: tl.constexpr):
-    entries, is_entry = _lanes(count, BLOCK)
+    entries, is_entry = lanes(count, BLOCK)
     one, other = tl.load(groups + tl.load(rows + entries)), tl.load(groups + tl.load(columns + entries))
     units = (tl.load(values + entries) * scale).to(tl.int64)
     _add_to_table(table, n_slots, ((one + 1) << 32) + other, units, is_entry & (one != other))
-
-
-def _launch(kernel: Any, count: int, first: Tensor, *arguments: Any) -> None:
-    if count:
-        with launching_on(first.device):
-            kernel[(triton.cdiv(count, BLOCK),)](count, first, *arguments, BLOCK)
 
 
 def _choose(problem: Problem, state: State, block: Block, turn: int) -> Tensor:
@@ -171,17 +159,17 @@ def _choose(problem: Problem, state: State, block: Block, turn: int) -> Tensor:
     targets, bounds = torch.empty_like(nodes), state.labels if state.bounds is None else state.bounds
     edges, sums_outside = (*block, columns, values, problem.scale), problem.is_plain and not refines
     scoring = state.labels, state.totals, state.factors, problem.sizes, state.draws, n_nodes, *sums
-    _launch(_tally, n_entries, *edges, state.labels, state.turns, bounds, turn, table, n_slots, refines)
-    _launch(_bid, n_slots, nodes, table, *scoring, sums_outside, n_vectors)
-    _launch(_decide, len(nodes), nodes, *scoring, targets, state.leads, state.gains, sums_outside, refines, n_vectors)
+    launch(_tally, n_entries, *edges, state.labels, state.turns, bounds, turn, table, n_slots, refines)
+    launch(_bid, n_slots, nodes, table, *scoring, sums_outside, n_vectors)
+    launch(_decide, len(nodes), nodes, *scoring, targets, state.leads, state.gains, sums_outside, refines, n_vectors)
     if not state.is_crowded:
-        _launch(_press, n_entries, *edges, state.labels, targets, state.pressures)
+        launch(_press, n_entries, *edges, state.labels, targets, state.pressures)
     return targets
 
 
 def _move(problem: Problem, state: State, nodes: Tensor, targets: Tensor) -> None:
     changed = state.labels, state.totals, problem.sizes, state.turns
-    _launch(
+    launch(
         _move_all, len(nodes), nodes, targets, *changed, len(state.labels), state.bounds is not None, len(problem.sizes)
     )
 
@@ -198,7 +186,7 @@ def refine_clusters(problem: Problem, labels: Tensor, seed: int) -> Tensor:
 
 def contract_exactly(adjacency: Csr, groups: Tensor, n_groups: int, scale: float) -> Csr:
     table = groups.new_zeros(2 * min(adjacency.nnz, n_groups**2), 2)
-    _launch(_tally_groups, adjacency.nnz, adjacency.rows(), *adjacency[1:3], scale, groups, table, len(table))
+    launch(_tally_groups, adjacency.nnz, adjacency.rows(), *adjacency[1:3], scale, groups, table, len(table))
     keys, sums = table[table[:, 0].nonzero().squeeze(1)].unbind(1)
     keys, order = torch.sort(keys)
     return from_sorted((keys >> 32) - 1, keys & definitions.LOT_MASK, sums[order].float() / scale, n_groups, n_groups)

@@ -1,4 +1,7 @@
-"""The running minimum stays in registers, so the matrix of distances is never written."""
+"""Each program takes one small tile of points and centres, so that a mini-batch already fills a device.
+
+The matrix of distances is never written: a tile's least goes into an atomic minimum, with its centre in the low bits.
+"""
 
 from typing import Any
 
@@ -8,9 +11,11 @@ import triton.language as tl
 from torch import Tensor
 
 from ..examples import launching_on
+from ..gpu_lanes import lanes, launch
 from ..random import bits
 
-POINTS, CENTRES, DEPTH = 64, 64, 32
+POINTS, CENTRES, DEPTH = 32, 32, 16
+LOW_BITS = tl.constexpr(2**31 - 1)
 
 
 @triton.jit
@@ -47,54 +52,47 @@ def products(
     return tile
 
 
+@triton.jit
+def _ordered(word):
+    """Between the bits of floats and integers of the same order, either way."""
+    return word ^ ((word >> 31) & LOW_BITS)
+
+
 @triton.jit(do_not_specialize=["n_points", "n_centres", "width"])
 def _nearest(
-    points,
-    centres,
-    norms,
-    indices,
-    values,
-    n_points,
-    n_centres,
-    width,
-    POINTS: tl.constexpr,
-    CENTRES: tl.constexpr,
-    DEPTH: tl.constexpr,
-):
-    rows = tl.program_id(0).to(tl.int64) * POINTS + tl.arange(0, POINTS)
-    least, nearest = tl.full((POINTS,), float("inf"), tl.float32), tl.zeros((POINTS,), tl.int64)
-    first = 0
-    while first < n_centres:
-        columns = (first + tl.arange(0, CENTRES)).to(tl.int64)
-        tile = products(
-            points,
-            rows,
-            rows < n_points,
-            centres,
-            columns,
-            columns < n_centres,
-            width,
-            POINTS,
-            CENTRES,
-            DEPTH,
-        )
-        tile = tl.load(norms + columns, mask=columns < n_centres, other=float("inf"))[None, :] - 2 * tile
-        lowest = tl.min(tile, 1)
-        nearest = tl.where(lowest < least, tl.argmin(tile, 1).to(tl.int64) + first, nearest)
-        least = tl.minimum(least, lowest)
-        first += CENTRES
-    tl.store(indices + rows, nearest, mask=rows < n_points)
-    tl.store(values + rows, least, mask=rows < n_points)
+    points, centres, norms, bids, n_points, n_centres, width,
+    POINTS: tl.constexpr, CENTRES: tl.constexpr, DEPTH: tl.constexpr,
+):  # fmt: skip
+    n_tiles, tile = tl.cdiv(n_centres, CENTRES), tl.program_id(0).to(tl.int64)
+    rows, first = tile // n_tiles * POINTS + tl.arange(0, POINTS), tile % n_tiles * CENTRES
+    columns = first + tl.arange(0, CENTRES)
+    dots = products(points, rows, rows < n_points, centres, columns, columns < n_centres, width, POINTS, CENTRES, DEPTH)
+    values = tl.load(norms + columns, mask=columns < n_centres, other=float("inf"))[None, :] - 2 * dots
+    least = _ordered(tl.min(values, 1).to(tl.int32, bitcast=True)).to(tl.int64)
+    tl.atomic_min(bids + rows, (least << 32) + first + tl.argmin(values, 1), mask=rows < n_points, sem="relaxed")
+
+
+@triton.jit(do_not_specialize=["count"])
+def _unpack(count, bids, lengths, BLOCK: tl.constexpr):
+    """In place: the bids become centres, and the points' lengths squared distances."""
+    rows, is_row = lanes(count, BLOCK)
+    bid, length = tl.load(bids + rows, mask=is_row, other=0), tl.load(lengths + rows, mask=is_row, other=0.0)
+    least = _ordered((bid >> 32).to(tl.int32)).to(tl.float32, bitcast=True)
+    tl.store(bids + rows, bid & LOW_BITS, mask=is_row)
+    tl.store(lengths + rows, tl.maximum(length * length + least, 0.0), mask=is_row)
 
 
 def nearest_centres(points: Tensor, centres: Tensor) -> tuple[Tensor, Tensor]:
-    indices, values = points.new_empty(len(points), dtype=torch.int64), points.new_empty(len(points))
+    bids, lengths = (
+        points.new_full((len(points),), 2**63 - 1, dtype=torch.int64),
+        torch.linalg.vector_norm(points, dim=1),
+    )
     inputs = points.contiguous(), centres.contiguous(), centres.square().sum(1)
     with launching_on(points.device):
-        _nearest[(triton.cdiv(len(points), POINTS),)](
-            *inputs, indices, values, len(points), *centres.shape, POINTS, CENTRES, DEPTH
-        )
-    return indices, (values + points.square().sum(1)).clamp_(min=0)
+        grid = (triton.cdiv(len(points), POINTS) * triton.cdiv(len(centres), CENTRES),)
+        _nearest[grid](*inputs, bids, len(points), *centres.shape, POINTS, CENTRES, DEPTH)
+    launch(_unpack, len(points), bids, lengths)
+    return bids, lengths
 
 
 def example_points(seed: int, count: int, device: torch.device) -> Tensor:
@@ -103,8 +101,8 @@ def example_points(seed: int, count: int, device: torch.device) -> Tensor:
 
 
 def example(device: torch.device) -> tuple[Any, ...]:
-    return example_points(1, 20 * POINTS + 3, device), example_points(2, 2 * CENTRES + 7, device)
+    return example_points(1, 10 * POINTS + 3, device), example_points(2, 2 * CENTRES + 7, device)
 
 
 def agree(found: tuple[Tensor, ...], expected: tuple[Tensor, ...]) -> bool:
-    return all(map(torch.equal, found, expected))
+    return torch.equal(found[0], expected[0]) and torch.allclose(found[1], expected[1], rtol=1e-5)

@@ -9,11 +9,15 @@ from torch import Tensor
 
 from .. import random
 from ..examples import example_graph, launching_on
+from ..gpu_lanes import lanes, launch
+from ..hashing import reference as hashing
+from ..hashing.gpu import GOLDEN, finalised
+from . import reference
 from .alias import COIN, WalkTable, walk_table
 
 BLOCK = 128
-GOLDEN, STEP = tl.constexpr(random.GOLDEN), tl.constexpr(random.STEP)
-MIX_FIRST, MIX_SECOND = tl.constexpr(random.MIX_FIRST), tl.constexpr(random.MIX_SECOND)
+LONGEST_SEARCHED = 256  # in a longer walk, sorting finds the repeats sooner
+STEP = tl.constexpr(hashing.STEP)
 COIN_MASK = tl.constexpr(COIN - 1)
 
 
@@ -39,9 +43,7 @@ def _walk(
     step = 1
     while step < length:
         counter += STEP
-        bits = (counter ^ (counter >> 30)) * MIX_FIRST
-        bits = (bits ^ (bits >> 27)) * MIX_SECOND
-        drawn = ((bits ^ (bits >> 31)) >> 1).to(tl.int64)
+        drawn = finalised(counter)
         first = tl.load(indptr + here)
         degree = tl.load(indptr + here + 1) - first
         edge = first + (((drawn >> 31) * degree) >> 32)
@@ -63,9 +65,29 @@ def walk(table: WalkTable, starts: Tensor, length: int, seed: int) -> Tensor:
     return out
 
 
-def example(device: torch.device) -> tuple[Any, ...]:
-    graph = example_graph(300, device)
-    return walk_table(graph), torch.arange(20 * BLOCK + 5, device=device) % 300, 9, random.derive(1)
+@triton.jit(do_not_specialize=["count", "length"])
+def _first_visits(count, walks, out, length, BLOCK: tl.constexpr):
+    places, is_place = lanes(count, BLOCK)
+    node, step = tl.load(walks + places), places % length
+    back = 1
+    while back < length:
+        node = tl.where(tl.load(walks + places - back, mask=step >= back, other=-1) == node, -1, node)
+        back += 1
+    tl.store(out + places, node, mask=is_place)
+
+
+def first_visits(walks: Tensor) -> Tensor:
+    if walks.shape[1] > LONGEST_SEARCHED:
+        return reference.first_visits(walks)
+    out = walks.new_empty(walks.shape)
+    launch(_first_visits, walks.numel(), walks.contiguous(), out, walks.shape[1])
+    return out
+
+
+def examples(device: torch.device) -> dict[str, tuple[Any, ...]]:
+    table, starts = walk_table(example_graph(300, device)), torch.arange(20 * BLOCK + 5, device=device) % 300
+    visits = (random.bits(1, 300 * 9, device) % 12 - 1).int().view(300, 9)
+    return {"walk": (table, starts, 9, random.derive(1)), "first_visits": (visits,)}
 
 
 agree = torch.equal

@@ -103,12 +103,11 @@ def _fit(
     """Labels below k, each of which is the number of its centre."""
 
     def learn(centres: Centres, first: int, last: int) -> None:
-        for start in range(first, last, tuning.batch_size):
-            count = min(tuning.batch_size, last - start)
-            centres.learn(walker.visits(start, count, tuning.walk_length), learning_rate)
+        for visits in walker.batches(first, last, tuning.batch_size, tuning.walk_length):
+            centres.learn(visits, learning_rate)
             if centres.is_due_for_sweep():
                 centres.sweep(tuning.threshold)
-            bar.update(count)
+            bar.update(len(visits))
 
     with progress_bar(progress, f"hippocluster, k={k}", n_walks, "walk") as bar:
         centres = seeded_centres(adjacency, walker, k, tuning.walk_length, seed)

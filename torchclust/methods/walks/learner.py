@@ -1,5 +1,6 @@
 """What the one-shot and the streaming Hippocluster share: defaults, batches of walks, and repair."""
 
+from collections.abc import Iterator
 from typing import Annotated, NamedTuple
 
 import torch
@@ -59,11 +60,26 @@ class Walker:
 
     def visits(self, first_walk: int, count: int, length: int) -> Tensor:
         """Walks of one half to three halves of `length`, as sets of nodes."""
+        return self._walked(first_walk, *self._planned(first_walk, count, length))
+
+    def batches(self, first_walk: int, last_walk: int, size: int, length: int) -> Iterator[Tensor]:
+        """The `visits` of each batch. Many are planned at once, which spares a device most of its launches."""
+        planned = size * max(1, MOST_BATCH_VISITS // (4 * size * length))
+        for first in range(first_walk, last_walk, planned):
+            starts, is_past = self._planned(first, min(planned, last_walk - first), length)
+            for place in range(0, len(starts), size):
+                yield self._walked(first + place, starts[place : place + size], is_past[place : place + size])
+
+    def _planned(self, first_walk: int, count: int, length: int) -> tuple[Tensor, Tensor]:
+        """Where each walk starts, and which of its steps lie past its end."""
         numbers = torch.arange(first_walk, first_walk + count, device=self._order.device)
         shortest, longest = max(2, length // 2), length + length // 2
-        walks = walk(self._table, self._order[numbers % len(self._order)], longest, derive(self._seed, 1, first_walk))
         lengths = shortest + hashed(derive(self._seed, 2), numbers) % (longest - shortest + 1)
-        return first_visits(walks.masked_fill_(torch.arange(longest, device=walks.device) >= lengths[:, None], -1))
+        return self._order[numbers % len(self._order)], torch.arange(longest, device=numbers.device) >= lengths[:, None]
+
+    def _walked(self, first_walk: int, starts: Tensor, is_past: Tensor) -> Tensor:
+        walks = walk(self._table, starts, is_past.shape[1], derive(self._seed, 1, first_walk))
+        return first_visits(walks.masked_fill_(is_past, -1))
 
 
 def read_labels(adjacency: Csr, centres: Centres) -> Tensor:
