@@ -39,6 +39,13 @@ def device(request, monkeypatch):
         yield torch.device("cuda:0" if request.param == "cuda" else "cpu")
 
 
+@pytest.fixture(autouse=True)
+def device_always_wins(request, monkeypatch):
+    """Test graphs are so small that `device="auto"` would take them all to the CPU."""
+    if request.path.name != "test_placement.py":
+        monkeypatch.setattr("torchclust.api.cluster.why_not_on_device", lambda *_: None)
+
+
 @pytest.fixture
 def threads():
     yield torch.set_num_threads

@@ -10,7 +10,7 @@ import torch
 from torchclust._table import DEFAULT_METHOD, METHODS
 from torchclust.core.clustering import Clustering
 from torchclust.core.devices import resolve_device
-from torchclust.core.errors import DeviceMemoryError, InputError, unknown, warn
+from torchclust.core.errors import DeviceUnfitError, InputError, unknown, warn
 from torchclust.core.graph import Graph
 from torchclust.core.labels import by_size
 from torchclust.core.method import running
@@ -20,6 +20,7 @@ from torchclust.methods.regroup import absorb_small
 
 from .count_search import KNOBS, search_count
 from .inputs import as_graph
+from .placement import result_on, why_not_on_device
 
 
 def find_method(name: str) -> Callable[..., Clustering]:
@@ -43,7 +44,7 @@ def cluster(
     Args:
         graph: Anything that `as_graph` takes, a path included.
         method: The name of a method; `torchclust methods` lists them.
-        device: "auto" takes CUDA when present, else the CPU, and goes to the CPU if CUDA runs out of memory.
+        device: "auto" takes CUDA when present, but works on the CPU where that is faster or CUDA runs out of memory.
         seed: For the methods that draw random numbers.
         n_clusters: The number of clusters. For a method without that option, its resolution or inflation is
             searched, and a warning says if the number could only be approached.
@@ -73,17 +74,33 @@ def cluster(
         with sharing_ladders():
             return search_count(attempt, knob, n_clusters, on)
 
-    target = resolve_device(device, graph.device)
+    # All ranks must do alike, or some would wait for the others.
+    may_choose = device == "auto" and not options.get("distributed")
+    result, reason = _placed(run, method, graph, resolve_device(device, graph.device), may_choose)
+    result.info["device_reason"] = reason if device == "auto" else "it was asked for"
+    return result
+
+
+def _placed(
+    run: Callable[[Graph], Clustering], method: str, graph: Graph, target: torch.device, may_choose: bool
+) -> tuple[Clustering, str]:
+    """The result, and why it was worked out where it was."""
+    if target.type == "cpu":
+        return run(graph.to(target)), "there is no accelerator"
+    reason = why_not_on_device(method, graph) if may_choose else None
+    on_host = run(graph.to("cpu")) if reason else None
     try:
         with running(method, target):
+            if on_host is not None and reason:
+                return result_on(on_host, target), reason
             moved = graph.to(target)
-        return run(moved)
-    except DeviceMemoryError:
-        if device != "auto":
+        return run(moved), "the job is large enough for it" if may_choose else "every rank takes its accelerator"
+    except DeviceUnfitError as error:
+        if not may_choose:
             raise
-    moved = graph.to("cpu")
-    warn(f"{method} ran out of memory on {target}, so it runs on the CPU; pass device='cpu' to go there at once")
-    return run(moved)
+        reason = str(error).partition(": ")[0]
+    warn(f"{reason}, so it runs on the CPU; pass device='cpu' to go there at once")
+    return run(graph.to("cpu")) if on_host is None else on_host, reason
 
 
 def accepted_options(method: str) -> dict[str, inspect.Parameter]:

@@ -1,0 +1,41 @@
+"""Where `device="auto"` runs a job, and bringing the result to where the caller expects it."""
+
+from typing import Any
+
+import torch
+from torch import Tensor
+
+from torchclust.core.clustering import Clustering
+from torchclust.core.graph import Graph
+
+ON_THE_HOST = ("greedy_modularity", "leading_eigenvector", "hcs", "girvan_newman", "vertex_betweenness")
+DETAILS_ON_THE_HOST = ("greedy_modularity",)
+# About where a GPU's launches and waits take as long as the whole job on one thread, by the benchmark `launches`.
+LEAST_EDGES = {"mcl": 10_000, "scd": 10_000, "slp": 10_000}
+USUAL_LEAST_EDGES = 100_000
+# The CPU gains little from more threads than these on a job near that size.
+MOST_THREADS = 8
+
+
+def why_not_on_device(method: str, graph: Graph) -> str | None:
+    """Why an accelerator cannot beat the CPU at this job; None if it may."""
+    if method in ON_THE_HOST:
+        return f"{method} does most of its work on the host"
+    least = LEAST_EDGES.get(method, USUAL_LEAST_EDGES) * min(torch.get_num_threads(), MOST_THREADS)
+    return f"under {least:,} edges, {method} is expected to be faster on the CPU" if graph.n_edges < least else None
+
+
+def result_on(result: Clustering, device: torch.device) -> Clustering:
+    details = result.details if result.info["method"] in DETAILS_ON_THE_HOST else _moved(result.details, device)
+    return Clustering(result.labels.to(device), result._names, result.info, details)
+
+
+def _moved(value: Any, device: torch.device) -> Any:
+    if isinstance(value, Tensor):
+        return value.to(device)
+    if isinstance(value, dict):
+        return {key: _moved(item, device) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        items = [_moved(item, device) for item in value]
+        return value._make(items) if hasattr(value, "_make") else type(value)(items)
+    return value
