@@ -13,6 +13,25 @@ import torchclust as tc
 from . import graphs
 from .runner import Case, Measurement, Runner, resident_megabytes
 
+# Methods whose cost is more than linear get a graph of at most so many nodes.
+MOST_NODES = {
+    "girvan_newman": 100,
+    "vertex_betweenness": 100,
+    "hcs": 100,
+    "greedy_modularity": 500,
+    "leading_eigenvector": 500,
+    "slp": 2_000,
+    "spectral": 20_000,
+}
+GIVEN_K = ("hippocluster", "k_algorithm", "spectral", "spanning_tree")
+
+
+def sized_case(method: str, n_nodes: int) -> tuple[str, int, dict[str, Any]]:
+    """The name of an LFR graph for the method, its number of nodes, and the options. It needs no peer and no data."""
+    n_nodes = min(n_nodes, MOST_NODES.get(method, n_nodes))
+    name = graphs.own_lfr(n_nodes)
+    return name, n_nodes, {"n_clusters": len(np.unique(graphs.truth(name)))} if method in GIVEN_K else {}
+
 
 def ours(runner: Runner, name: str, method: str, kernels: str = "auto", **options: Any) -> Case:
     """Its value is the labels and `info`."""

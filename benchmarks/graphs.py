@@ -126,13 +126,14 @@ def lfr(
     return store(name, upper + upper.T, np.array(generator.getPartition().getVector()))
 
 
-def million() -> str:
-    """LFR with a million nodes and ten million edges, from the project's own generator."""
-    name = "lfr-1000000"
+def own_lfr(n_nodes: int) -> str:
+    """LFR with mean degree 20 from the project's own generator; under 1,000 nodes, sparser and with small groups."""
+    name = f"lfr-{n_nodes}"
     if not (CACHE / f"{name}.npz").exists():
         import torchclust as tc
 
-        graph, labels = tc.generators.lfr(1_000_000)
+        small = {"mean_degree": 10, "max_degree": 15, "min_community": 15, "max_community": 30, "mixing": 0.1}
+        graph, labels = tc.generators.lfr(n_nodes, **(small if n_nodes < 1000 else {}))
         store(name, graph.to_scipy(), labels.numpy())
     return name
 

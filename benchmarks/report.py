@@ -27,6 +27,7 @@ SUITES = {
     "layers": "Layers and time",
     "explain": "Explanations",
     "files": "Reading files",
+    "launches": "What a GPU is asked to do",
     "devices": "Devices",
 }
 _RELATIONS = {"≥": operator.ge, "≤": operator.le}

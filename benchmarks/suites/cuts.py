@@ -151,7 +151,7 @@ def local(run: Runner) -> Report:
     for method in ("hermina_janos", "pagerank"):
         small, large = (
             run(_queries, name, list(range(0, 10_000, 500)), method, False).seconds / 20
-            for name in (graphs.lfr(10_000), graphs.million())
+            for name in (graphs.lfr(10_000), graphs.own_lfr(1_000_000))
         )
         report.add({"method": method, "seconds a query, 10,000 nodes": small, "a million nodes": large})
         report.goal(f"{method}: growth of a query's time", large / small, "≤", 2)

@@ -20,22 +20,14 @@ from torchclust_kernels import dispatch
 from torchclust_kernels.dispatch import choose
 
 from .. import graphs
-from ..cases import ours
+from ..cases import MOST_NODES, ours, sized_case
 from ..pictures import panels
 from ..report import Report
-from ..runner import Case, Runner
+from ..runner import Case, Measurement, Runner
 
-# Methods whose cost is more than linear get a smaller graph.
-SMALL = {
-    "girvan_newman": 100,
-    "vertex_betweenness": 100,
-    "hcs": 100,
-    "greedy_modularity": 500,
-    "leading_eigenvector": 500,
-    "slp": 500,
-}
-GIVEN_K = ("hippocluster", "k_algorithm", "spectral", "spanning_tree")
-CPU_NODES, ACCELERATOR_NODES = 3000, 100_000
+SIZES, OPERATION_NODES = (10_000, 100_000, 1_000_000), 3000
+# A path that takes longer than this gets no larger graph.
+PATIENCE_SECONDS = 2.0
 
 
 def _paths() -> dict[str, tuple[str, str]]:
@@ -62,46 +54,55 @@ def _cugraph(_run: Runner, name: str, method: str) -> Case:
     return Case(run, run, lambda parts: (parts.sort_values("vertex")["partition"].to_numpy(), {}))
 
 
-def _case(method: str, n_nodes: int) -> tuple[str, dict[str, Any]]:
-    name = graphs.lfr(SMALL[method], 0.1, (15, 30), (10, 15)) if method in SMALL else graphs.lfr(n_nodes)
-    return name, {"n_clusters": len(np.unique(graphs.truth(name)))} if method in GIVEN_K else {}
-
-
 def compare(run: Runner) -> Report:
-    paths = _paths()
-    n_nodes = ACCELERATOR_NODES if len(paths) > 2 else CPU_NODES
     report = Report(
         "Devices and kernel paths",
-        f"LFR with {n_nodes:,} nodes, or the number given. ARI is the agreement with the first path's labels.",
+        f"LFR from the project's generator. A path that takes over {PATIENCE_SECONDS:.0f} s gets no larger graph. "
+        "ARI is the agreement with the labels of the first path in the row.",
     )
     for method in METHODS:
-        name, options = _case(method, n_nodes)
-        found = {}
-        for title, (device, kernels) in paths.items():
-            try:
-                found[title] = run._replace(device=device)(ours, name, method, kernels, repeats=1, **options)
-            except tc.TorchclustError as refusal:
-                print(f"{method} on {title}: {refusal}")
-        if method in ("leiden", "louvain") and importlib.util.find_spec("cugraph"):
-            found["cuGraph"] = run._replace(device="cuda")(_cugraph, name, method)
-        row = {"method": method, "nodes": SMALL.get(method, n_nodes)}
-        for place, (title, measured) in enumerate(found.items()):
-            row |= {f"{title}: seconds": measured.seconds, f"{title}: MB": measured.megabytes}
-            row |= (
-                {f"{title}: ARI": tc.metrics.ari(measured.value[0], next(iter(found.values())).value[0])}
-                if place
-                else {}
-            )
-        report.add(row)
-    with panels(report, "devices.png", 1, height=5.5) as (ax,):
-        for title in (*paths, "cuGraph"):
-            if points := [
-                (row[f"{title}: seconds"], row["method"]) for row in report.rows if f"{title}: seconds" in row
-            ]:
-                ax.semilogx(*zip(*points, strict=True), "o", label=title)
-        ax.set(xlabel="seconds", ylim=(len(METHODS), -1))
-        ax.grid(axis="y", color="0.92")
+        paths = _paths()
+        for size in sorted({min(size, MOST_NODES.get(method, size)) for size in SIZES}):
+            if not paths:
+                break
+            name, n_nodes, options = sized_case(method, size)
+            found = _on_each_path(run, paths, name, method, options)
+            row, first = {"method": method, "nodes": n_nodes}, next(iter(found.values()), None)
+            for title, measured in found.items():
+                row |= {f"{title}: seconds": measured.seconds, f"{title}: MB": measured.megabytes}
+                if first and measured is not first:
+                    row[f"{title}: ARI"] = tc.metrics.ari(measured.value[0], first.value[0])
+            report.add(row)
+            for title in [*paths]:
+                if title not in found or found[title].seconds > PATIENCE_SECONDS:
+                    del paths[title]
+    _draw(report)
     return report
+
+
+def _on_each_path(
+    run: Runner, paths: dict[str, tuple[str, str]], name: str, method: str, options: dict[str, Any]
+) -> dict[str, Measurement]:
+    found = {}
+    for title, (device, kernels) in paths.items():
+        try:
+            found[title] = run._replace(device=device)(ours, name, method, kernels, repeats=1, **options)
+        except tc.TorchclustError as refusal:
+            print(f"{method} on {title}: {refusal}")
+    if method in ("leiden", "louvain") and importlib.util.find_spec("cugraph"):
+        found["cuGraph"] = run._replace(device="cuda")(_cugraph, name, method)
+    return found
+
+
+def _draw(report: Report) -> None:
+    with panels(report, "devices.png", 1, height=0.22 * len(report.rows) + 1) as (ax,):
+        ax.set_yticks(range(len(report.rows)), [f"{row['method']}, {row['nodes']:,}" for row in report.rows])
+        for title in (*_paths(), "cuGraph"):
+            times = [row.get(f"{title}: seconds", np.nan) for row in report.rows]
+            if not np.isnan(times).all():
+                ax.semilogx(times, range(len(times)), "o", label=title)
+        ax.set(xlabel="seconds", ylim=(len(report.rows), -1))
+        ax.grid(axis="y", color="0.92")
 
 
 def _timed(device: str, function: Callable[..., Any], arguments: tuple[Any, ...]) -> float:
@@ -123,7 +124,9 @@ def _timed(device: str, function: Callable[..., Any], arguments: tuple[Any, ...]
 
 
 def operations(_run: Runner) -> Report:
-    report = Report("Operations", "Milliseconds for the first call that each operation gets from the methods above.")
+    report = Report(
+        "Operations", "Milliseconds for the first call that each operation gets from the methods, on 3,000 nodes."
+    )
     calls: dict[str, tuple[Any, ...]] = {}
 
     def recording(reference: Callable[..., Any], device: torch.device) -> tuple[str, Callable[..., Any]]:
@@ -136,11 +139,13 @@ def operations(_run: Runner) -> Report:
         return path, call
 
     with mock.patch.object(dispatch, "choose", recording):
-        for method in sorted(METHODS, key=SMALL.__contains__):
-            name, options = _case(method, CPU_NODES)
-            result = tc.cluster(graphs.matrix(name), method, device="cpu", **options)
+        for method in sorted(METHODS, key=MOST_NODES.__contains__):
+            name, _, options = sized_case(method, OPERATION_NODES)
+            tc.cluster(graphs.matrix(name), method, device="cpu", **options)
         with mock.patch("torchclust.methods.modularity.multilevel.MOST_CACHED_NODES", 0):
-            tc.leiden(graphs.matrix(graphs.lfr(CPU_NODES)))
+            tc.leiden(graphs.matrix(graphs.own_lfr(OPERATION_NODES)))
+        name = graphs.own_lfr(OPERATION_NODES)
+        result = tc.leiden(graphs.matrix(name))
         tc.local_cluster(graphs.matrix(name), [[node] for node in range(100)])
         tc.explain_clusters(result, annotations=dict(enumerate(graphs.truth(name).tolist())))
         nx.community.louvain_communities(nx.karate_club_graph(), backend="torchclust")

@@ -18,7 +18,7 @@ def _named_edges() -> Path:
 
     path = graphs.CACHE / "named-edges.tsv"
     if not path.exists():
-        rows, cols = scipy.sparse.triu(graphs.matrix(graphs.million())).nonzero()
+        rows, cols = scipy.sparse.triu(graphs.matrix(graphs.own_lfr(1_000_000))).nonzero()
         names = pa.array([f"ENSP{number:011}" for number in range(cols.max() + 1)])
         weights = np.random.default_rng(0).integers(150, 1000, len(rows)) / 1000
         table = pa.table({"source": names.take(rows), "target": names.take(cols), "weight": weights})

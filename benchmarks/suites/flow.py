@@ -98,7 +98,7 @@ def million(run: Runner) -> Report:
         "A million nodes",
         "`ps_mcl` with default options, on LFR with a million nodes from `tc.generators.lfr`.",
     )
-    name = graphs.million()
+    name = graphs.own_lfr(1_000_000)
     report.add(row := recovery(run, name, "ps_mcl"))
     report.goal("MB", row["MB"], "≤", 6000)
     return report

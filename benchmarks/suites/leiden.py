@@ -1,6 +1,5 @@
 """Leiden on large graphs: beside its peers, by threads, by size, over resolutions, and as a device would see it."""
 
-import os
 import time
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
@@ -20,21 +19,9 @@ from .. import graphs
 from ..cases import igraph_leiden, ours
 from ..report import Report
 from ..runner import Case, Runner
+from .launches import counted
 
 RESOLUTIONS = [0.25, 0.5, 1, 2, 4]
-# These only describe memory anew, and launch nothing.
-VIEWS = {
-    "view",
-    "slice",
-    "select",
-    "expand",
-    "unsqueeze",
-    "squeeze",
-    "split_with_sizes",
-    "unbind",
-    "alias",
-    "empty_like",
-}
 
 
 def _large() -> list[str]:
@@ -161,40 +148,15 @@ def ladder(run: Runner) -> Report:
     return report
 
 
-def _counted(_runner: Runner, name: str, with_triton: bool) -> Case:
-    os.environ["TRITON_INTERPRET"] = "1"
-    from tests.support.simulated import NAME, Simulator
-    from torchclust_kernels import dispatch
-    from torchclust_kernels.moves import gpu
-
-    graph, launch, launches = tc.as_graph(graphs.matrix(name)), gpu._launch, []
-
-    def on_host(kernel: Any, count: int, *arguments: Any) -> None:
-        launches.append(kernel.__name__)
-        launch(kernel, count, *(getattr(argument, "memory", argument) for argument in arguments))
-
-    def count() -> tuple[int, int, bool]:
-        gpu._launch, gpu.BLOCK = on_host, 1 << 14  # the interpreter is slow for each block
-        dispatch.wants_triton = lambda device: with_triton and device.type == NAME
-        dispatch.triton_fault = lambda *_: None
-        with Simulator(before=lambda name, _: name in VIEWS or launches.append(name)) as simulator:
-            labels = tc.leiden(graph.to(simulator.device)).labels.cpu()
-        return len(launches), simulator.audit.waits, torch.equal(labels, tc.leiden(graph).labels)
-
-    return Case(count)
-
-
 def launches(run: Runner) -> Report:
     report = Report(
         "What a device is asked to do",
-        "Counted on the simulated device for LFR with 20,000 nodes, with Triton's kernels in its interpreter. "
-        "A launch is a torch operation other than a view, or a Triton kernel. These are counts, not times.",
+        "Counted on the simulated device for LFR with 20,000 nodes. A launch is a torch operation other than a view, "
+        "or a Triton kernel. These are counts, not times.",
     )
     for path in ("torch", "Triton"):
-        n_launches, n_waits, agrees = run(_counted, graphs.lfr(20_000), path == "Triton", repeats=1).value
-        report.add(
-            {"path": path, "launches": n_launches, "waits": n_waits, "Numba's labels": "yes" if agrees else "no"}
-        )
+        cost = run(counted, graphs.lfr(20_000), "leiden", path == "Triton", repeats=1).value
+        report.add({"path": path, "launches": cost.launches.total(), "waits": cost.waits})
     by_torch, by_triton = report.rows
     report.goal("torch: launches", by_torch["launches"], "≤", 9000)
     report.goal("Triton: launches", by_triton["launches"], "≤", 3000)

@@ -1,0 +1,103 @@
+"""Counts what a job asks of a GPU, on the simulated device, and models the least time that an A100 would need.
+
+The host code of every `gpu.py` runs, and its Triton launches are counted but not carried out. The answers come
+from the other paths. So launches and waits are exact; the bytes leave out steps whose size only a kernel knows.
+"""
+
+import importlib
+from collections import Counter
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass, field
+from typing import Any
+from unittest import mock
+
+import torch
+from torch.utils._python_dispatch import _disable_current_modes
+from torch.utils._pytree import tree_leaves, tree_map_only
+
+from tests.support.simulated import NAME, SimulatedTensor, Simulator
+from torchclust_kernels import blocks, dispatch
+from torchclust_kernels.expand import reference as expanding
+from torchclust_kernels.moves import reference as moving
+
+LAUNCH_SECONDS, WAIT_SECONDS, BYTES_A_SECOND, FREE_BYTES = 6e-6, 15e-6, 1.3e12, 40 << 30
+FREE = {"empty", "new_empty", "empty_like", "empty_strided", "_unsafe_view"}
+# These touch only the indexed part of their first argument.
+GATHERS = {"index", "index_select", "gather"}
+SCATTERS = {"scatter_", "scatter_add_", "scatter_reduce_", "index_put_", "index_fill_", "index_add_"}
+
+
+@dataclass
+class Cost:
+    launches: Counter = field(default_factory=Counter)  # by name
+    waits: int = 0
+    n_bytes: int = 0
+
+    @property
+    def seconds(self) -> float:
+        """The host launches while the device works, so the slower of the two sets the time."""
+        return max(self.launches.total() * LAUNCH_SECONDS + self.waits * WAIT_SECONDS, self.n_bytes / BYTES_A_SECOND)
+
+    def add(self, name: str, touched: Any) -> None:
+        self.launches[name] += 1
+        tensors = [leaf for leaf in tree_leaves(touched) if isinstance(leaf, torch.Tensor)]
+        self.n_bytes += sum(tensor.numel() * tensor.itemsize for tensor in tensors)
+
+
+class Meter(Simulator):
+    def __init__(self) -> None:
+        super().__init__()
+        self.cost = Cost()
+
+    def __torch_dispatch__(self, function: Any, types: Any, args: tuple = (), kwargs: dict | None = None) -> Any:
+        result, name = super().__torch_dispatch__(function, types, args, kwargs), function.overloadpacket.__name__
+        is_free = function.is_view or name in FREE
+        if not is_free and any(isinstance(leaf, SimulatedTensor) for leaf in tree_leaves((args, result))):
+            touched = (args[1:], result, result) if name in GATHERS else (args, result)
+            self.cost.add(name, (args[1:], args[2:]) if name in SCATTERS else touched)
+        self.cost.waits = self.audit.waits
+        return result
+
+
+def _answered_by(answer: Callable[..., Any], counted: Callable[..., Any]) -> Callable[..., Any]:
+    def both(*arguments: Any) -> Any:
+        counted(*arguments)
+        with _disable_current_modes():
+            found = answer(*tree_map_only(SimulatedTensor, lambda tensor: tensor.memory, arguments))
+            return tree_map_only(torch.Tensor, SimulatedTensor, found)
+
+    return both
+
+
+def _stand_ins() -> Iterator[tuple[str, str, Callable[..., Any]]]:
+    """The package, a function of its `gpu.py` whose launches do not depend on their results, and who answers."""
+    yield "moves", "_choose", moving.TORCH_STEPS.choose
+    yield "moves", "_move", moving.TORCH_STEPS.move
+    yield "expand", "summed", lambda left, counts, *rest: expanding._StripSummation(*rest)(left, counts)
+    for name, reference in dispatch.all_operations().items():
+        if dispatch.has_triton_kernel(reference) and name not in ("move_in_parts", "refine_clusters", "expand_inflate"):
+            yield reference.__module__.split(".")[1], name, dispatch.choose(reference, torch.device("cpu"))[1]
+
+
+@contextmanager
+def metered(with_triton: bool = True) -> Iterator[Meter]:
+    meter = Meter()
+
+    def free_bytes(device: torch.device) -> int | None:
+        return FREE_BYTES if device.type == NAME else None
+
+    def count(kernel: Any, *arguments: Any, **_: Any) -> None:
+        meter.cost.add(kernel.__name__, arguments)
+
+    with ExitStack() as patches:
+        patches.enter_context(mock.patch.object(blocks, "free_device_bytes", free_bytes))
+        patches.enter_context(mock.patch("torchclust.core.memory.free_device_bytes", free_bytes))
+        if with_triton:
+            for package, name, answer in _stand_ins():
+                module = importlib.import_module(f"torchclust_kernels.{package}.gpu")
+                patches.enter_context(mock.patch.object(module, name, _answered_by(answer, getattr(module, name))))
+            patches.enter_context(mock.patch("triton.runtime.jit.JITFunction.run", count))
+            patches.enter_context(mock.patch.object(dispatch, "wants_triton", lambda device: device.type == NAME))
+            patches.enter_context(mock.patch.object(dispatch, "triton_fault", lambda *_: None))
+        yield patches.enter_context(meter)
