@@ -21,7 +21,7 @@ renumber = dispatched(reference.renumber)
 contract_exactly = dispatched(reference.contract_exactly)
 
 # Among so few nodes, each move changes the choice of too many others for them to move together.
-MOST_IN_TURN = 1000
+MOST_IN_TURN = 500
 
 
 def move_nodes(

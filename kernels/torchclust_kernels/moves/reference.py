@@ -145,17 +145,23 @@ def _parts(adjacency: Csr, turns: Tensor) -> Iterator[tuple[int, Tensor, Iterato
     edges_on_host, entries_before = torch.stack([edges, offsets(lengths)[edges]]).tolist()
     budget = block_items(turns.device, BYTES_PER_ENTRY)
 
-    def blocks(part: slice, n_entries: int) -> Iterator[Block]:
-        if n_entries <= budget:
-            yield Block(order[part], *ranges(starts[part], lengths[part], n_entries))
-            return
-        for first, last in balanced_blocks(offsets(lengths[part]), budget):
-            yield Block(order[part][first:last], *ranges(starts[part][first:last], lengths[part][first:last]))
+    first, n_entries = edges_on_host[0], entries_before[-1] - entries_before[0]
+    whole = ranges(starts[first:], lengths[first:], n_entries) if n_entries <= budget else None
+
+    def blocks(index: int, part: slice) -> Iterator[Block]:
+        span = slice(*(count - entries_before[0] for count in entries_before[index : index + 2]))
+        if whole is not None:
+            yield Block(order[part], whole[0][span] - (part.start - first), whole[1][span])
+        elif span.stop - span.start <= budget:
+            yield Block(order[part], *ranges(starts[part], lengths[part], span.stop - span.start))
+        else:
+            for low, high in balanced_blocks(offsets(lengths[part]), budget):
+                yield Block(order[part][low:high], *ranges(starts[part][low:high], lengths[part][low:high]))
 
     for index in range(PARTS):
         part = slice(*edges_on_host[index : index + 2])
         if part.start < part.stop:
-            yield index + 1, order[part], blocks(part, entries_before[index + 1] - entries_before[index])
+            yield index + 1, order[part], blocks(index, part)
 
 
 def _costs(factors: Tensor, totals: Tensor) -> Tensor:

@@ -124,6 +124,12 @@ def test_a_ladder_of_resolutions_runs_on_the_whole_graph_once(method, monkeypatc
     assert len(whole_runs) == 1
 
 
+def test_auto_finds_large_faint_clusters_that_a_ladder_misses():
+    graph, truth = tc.generators.planted_partition(15_000, 4, mean_degree=16, mixing=0.35)
+    assert graph._adjacency.nnz > SCOUTED_ENTRIES
+    assert tc.metrics.ami(tc.auto(graph), truth) > 0.9
+
+
 def test_a_warm_start_is_never_made_worse(kernel_path):
     best = tc.leiden(KARATE, tolerance=0, initial=tc.leading_eigenvector(KARATE))
     assert tc.metrics.modularity(KARATE, best) == pytest.approx(0.4198, abs=1e-4)  # the proven optimum

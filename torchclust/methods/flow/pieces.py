@@ -32,6 +32,9 @@ STRAY_SHARE = 0.05
 CLEAR_OF_THRESHOLD = 10
 # A flow with no more products than this for each row is surveyed only now and then.
 LIGHT_ROW, ROUNDS_BETWEEN_SURVEYS = 64, 8
+# Until a piece has left, a flow that fills under this share of its cells is surveyed in two rounds of four.
+THIN = 0.05
+SAMPLED_ENTRIES = 1 << 14  # from which the products are estimated without a survey
 
 
 class Pieces(NamedTuple):
@@ -74,7 +77,7 @@ def next_round(pieces: Pieces, rule: Rule, expand: Expander, rounds: int) -> tup
     if not len(nodes):
         return pieces, flow.values
     rows = torch.arange(len(nodes), device=flow.device)
-    if rounds % ROUNDS_BETWEEN_SURVEYS and (work := _light_work(flow)):
+    if work := _work_without_survey(pieces, rounds):
         flow, chaos = _square_sparse(pieces, rows, work, rule, expand)
         return pieces._replace(flow=flow), chaos
 
@@ -90,13 +93,19 @@ def next_round(pieces: Pieces, rule: Rule, expand: Expander, rounds: int) -> tup
     return Pieces(nodes.index_select(0, order), copies.index_select(0, order), flow, twins, settled), chaos
 
 
-def _light_work(flow: Csr) -> Work | None:
-    """A round's work, if it takes less time than a survey could save."""
-    most = LIGHT_ROW * flow.n_rows
-    if 4 * flow.nnz > most:
+def _work_without_survey(pieces: Pieces, rounds: int) -> Work | None:
+    """A round's work, if a survey would take more time than it could save."""
+    flow, n_rows = pieces.flow, pieces.flow.n_rows
+    if rounds % ROUNDS_BETWEEN_SURVEYS == 0:
         return None
-    products = int(flow.lengths().index_select(0, flow.indices).sum())
-    return Work(flow.nnz, products, flow.n_rows**2) if products <= most else None
+    # The compiled product is the cheaper on a thin flow, so there a survey only finds pieces that may leave.
+    is_thin = path_on(flow.device) == "numba" and flow.nnz < THIN * n_rows**2
+    is_early = is_thin and rounds % 4 > 1 and not pieces.settled.shape[1]
+    if not is_early and 4 * flow.nnz > LIGHT_ROW * n_rows:
+        return None
+    stride = 1 + flow.nnz // SAMPLED_ENTRIES
+    products = stride * int(flow.lengths().index_select(0, flow.indices[::stride]).sum())
+    return Work(flow.nnz, products, n_rows**2) if is_early or products <= LIGHT_ROW * n_rows else None
 
 
 def _regroups(rounds: int, device: torch.device) -> bool:

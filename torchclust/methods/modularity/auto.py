@@ -15,14 +15,14 @@ from torchclust.core.progress import progress_bar
 from torchclust_kernels.moves import number_groups
 
 from .description_length import Describer
-from .ladder import Ladder
-from .multilevel import Pass, Settings, climb_on, down, first_moves
+from .ladder import LEAST_ENTRIES, Ladder
+from .multilevel import Pass, Settings, climb_on, down, first_moves, one_pass
 from .quality import Quality
 
 LOWEST_OCTAVE, PATIENCE = -4, 2
 PASSES, TOLERANCE = 4, 0.01
 # In a graph with more entries, chance evens out: one Louvain pass rates a resolution, and Leiden finishes the winner.
-SCOUTED_ENTRIES, SCOUTS_CALM = 500_000, 0.02
+SCOUTED_ENTRIES, SCOUTS_CALM = LEAST_ENTRIES, 0.02
 # The scouts start where one edge does not merge two clusters of this many edge ends each.
 FIRST_VOLUME, STRIDE = 90, 2
 FLAT = 1e-4  # as a share of the nats saved
@@ -46,6 +46,7 @@ def auto(graph: Graph, *, seed: Seed = 0, progress: bool = False) -> Clustering:
         search = _Search(graph, is_scouted, seed, bar)
         if is_scouted:
             search.descend()
+            search.start_afresh_if_better()
             search.look_between((1, 0.5))
             search.finish()
         else:
@@ -70,6 +71,7 @@ class _Search:
         hasty = self._quality._replace(calm=SCOUTS_CALM)
         self._scouts = Ladder(hasty, Settings(False, 1, TOLERANCE, seed)) if is_scouted else None
         self._bar, self.places = bar, None
+        self._is_on_ladder = is_scouted
         # Past the number of edges, the resolution leaves every node alone.
         self._highest = graph._adjacency.nnz.bit_length() - 1
         self._first = max(round(math.log2(graph._adjacency.nnz / FIRST_VOLUME**2)), 0) if is_scouted else 0
@@ -98,6 +100,14 @@ class _Search:
         while self.best[1] == top < self._highest and not _is_flat(self.lengths, top, -1, self.trivial.plain):
             top += STRIDE
             self._length_at(top)
+
+    def start_afresh_if_better(self) -> None:
+        """Large and faint clusters do not show in fine ones, which are then noise. Only a run of its own finds them."""
+        on_ladder, self.lengths, self._is_on_ladder = self.lengths, {}, False
+        if self._length_at(0) < min(on_ladder.values()) or not self.has_structure:
+            self.climb_both_ways()
+        else:
+            self.lengths, self._is_on_ladder = on_ladder | self.lengths, True
 
     def look_between(self, steps: Iterable[float]) -> None:
         for step in steps:
@@ -130,7 +140,11 @@ class _Search:
         return self.lengths[octave]
 
     def _run(self, octave: float) -> Pass:
-        return self._scouts.at(2.0**octave).best if self._scouts else self._thorough(octave, None)
+        if self._scouts is None:
+            return self._thorough(octave, None)
+        if self._is_on_ladder:
+            return self._scouts.at(2.0**octave).best
+        return one_pass(self._quality.at(2.0**octave), None, False, self._settings.seed)
 
     def _thorough(self, octave: float, start: Tensor | None) -> Pass:
         quality = self._quality.at(2.0**octave)
