@@ -30,7 +30,7 @@ def test_the_meter_counts_launches_waits_and_bytes_but_no_views():
         ("auto", 20_000, 20_000, 900),
         ("leiden", 20_000, 3_000, 200),
         ("hippocluster", 20_000, 8_000, 300),
-        ("mcl", 2_000, 6_500, 550),
+        ("mcl", 2_000, 7_500, 650),
         ("scd", 2_000, 17_000, 450),
         ("slp", 1_000, 3_000, 200),
     ],

@@ -1,5 +1,7 @@
 """The sub-rounds on threads, which share out runs of nodes."""
 
+from functools import cache
+
 import numpy as np
 import torch
 from torch import Tensor
@@ -85,7 +87,7 @@ class _Sweeper:
         )
 
         held = max(min(longest, hub_length) + BATCH_ENTRIES, longest // n_threads + 2)
-        self.tallies = [Tally.holding(held) for _ in range(n_threads)]
+        self.n_threads, self.tally_of = n_threads, cache(lambda _thread: Tally.holding(held))  # each makes its own
 
     def sweep(self, max_sweeps: int) -> bool:
         """Return whether the last sweep moved no node."""
@@ -107,23 +109,23 @@ class _Sweeper:
         return False
 
     def _work(self, first_phase: int, last_phase: int) -> None:
-        plan, n_threads = self.plan, len(self.tallies)
+        plan, n_threads = self.plan, self.n_threads
 
         def on_thread(thread: int, counters: Array) -> None:
             pressures = plan.pressures[thread % len(plan.pressures)] if len(plan.pressures) else plan.leads
             sums = np.empty((BATCH_NODES, 2), np.int64)
-            scratch = Scratch(self.tallies[thread], sums, pressures, len(plan.pressures) < n_threads)
+            scratch = Scratch(self.tally_of(thread), sums, pressures, len(plan.pressures) < n_threads)
             work(self.graph, self.state, plan, last_phase, counters, scratch)
 
         share(on_thread, n_threads, first_phase * len(plan.n_movers))
 
     def _sweep_with_hubs(self, sweep: int, hubs: Array) -> None:
         graph, state, plan, phase = self.graph, self.state, self.plan, sweep * PHASES
-        links = np.zeros(2 * len(state.labels), np.int64)
+        links, tallies = np.zeros(2 * len(state.labels), np.int64), [*map(self.tally_of, range(self.n_threads))]
         for part in range(PARTS):
             self._work(phase, chosen := sweep * PHASES + 2 * part + 2)
             waiting, phase = hubs[state.turns[hubs] == 1 << part], chosen
-            targets = np.array([hub_label(graph, state, plan, sweep, hub, self.tallies, links) for hub in waiting])
+            targets = np.array([hub_label(graph, state, plan, sweep, hub, tallies, links) for hub in waiting])
             moves = targets != state.labels[waiting]
             move_all(graph, state, plan.found, waiting[moves], targets[moves].astype(np.uint32))
         self._work(phase, (sweep + 1) * PHASES)

@@ -8,8 +8,8 @@ import torch
 from scipy.cluster import hierarchy
 
 import torchclust as tc
+from benchmarks.meter import metered
 from tests.support.graphs import cliques, clusters, partition, weighted
-from tests.support.simulated import Simulator
 from torchclust.core.labels import by_size, connected_parts
 from torchclust.methods.modularity import ladder, multilevel
 from torchclust.methods.modularity.auto import SCOUTED_ENTRIES
@@ -97,11 +97,11 @@ def test_levels_nest_and_do_not_repeat(seed):
 
 
 def test_small_levels_finish_on_the_host_and_a_device_gets_few_operations():
-    graph, operations = tc.generators.lfr(20_000)[0], []
-    with Simulator(before=lambda name, _: operations.append(name)) as simulator:
-        labels = tc.leiden(graph.to(simulator.device)).labels.tolist()
+    graph = tc.generators.lfr(20_000)[0]
+    with metered(with_triton=False) as meter:
+        labels = tc.leiden(graph.to(meter.device)).labels.tolist()
     assert labels == tc.leiden(graph).labels.tolist()
-    assert 500 < len(operations) <= 9000
+    assert 500 < meter.cost.launches.total() <= 9000
 
 
 @pytest.mark.parametrize("method", ["leiden", "louvain"])

@@ -25,6 +25,7 @@ PASSES, TOLERANCE = 4, 0.01
 SCOUTED_ENTRIES, SCOUTS_CALM = LEAST_ENTRIES, 0.02
 # The scouts start where one edge does not merge two clusters of this many edge ends each.
 FIRST_VOLUME, STRIDE = 90, 2
+CLEAR = 1.5  # nats saved for each edge, which clusters built from noise cannot reach
 FLAT = 1e-4  # as a share of the nats saved
 # "No structure" needs odds of a thousand to one, which a graph of a few edges cannot give for either answer.
 DECISIVE = math.log(1000)
@@ -103,6 +104,8 @@ class _Search:
 
     def start_afresh_if_better(self) -> None:
         """Large and faint clusters do not show in fine ones, which are then noise. Only a run of its own finds them."""
+        if self.trivial.plain - self.best[0] > CLEAR * self._quality.problem.adjacency.nnz / 2:
+            return
         on_ladder, self.lengths, self._is_on_ladder = self.lengths, {}, False
         if self._length_at(0) < min(on_ladder.values()) or not self.has_structure:
             self.climb_both_ways()

@@ -20,7 +20,7 @@ LEAST_MERGED = 0.2
 # The labels of more nodes do not stay near a core, so the nodes of a cluster are brought together in memory.
 MOST_CACHED_NODES = 1 << 19
 # A level with fewer entries cannot fill an accelerator, and goes to the host.
-LEAST_DEVICE_ENTRIES = 1 << 16
+LEAST_DEVICE_ENTRIES = 1 << 17
 
 
 class Settings(NamedTuple):
