@@ -18,7 +18,8 @@ MOST_LAUNCHES = {"auto": 20_000, "leiden": 3_000, "mcl": 3_000, "hippocluster": 
 MODEL = (
     "The graphs are LFR. Launches, waits and bytes are counted on the simulated device with the Triton kernels. "
     "The A100's time is a model, not a measurement: the longer of 6 µs a launch plus 15 µs a wait, and the bytes at "
-    "1.3 TB/s. It leaves out arithmetic, Python, and the steps that run on the host, so a real GPU takes longer."
+    "1.3 TB/s. It leaves out arithmetic, Python, and the steps that run on the host, so a real GPU takes longer. "
+    "At 2,000 nodes `auto` and `leiden` work almost wholly on the host, so the model says nothing about them there."
 )
 
 
@@ -62,11 +63,18 @@ def _add(report: Report, rows: list[dict[str, Any]]) -> None:
 def core(run: Runner) -> Report:
     report = Report("The default and the core methods", MODEL)
     for method, most in MOST_LAUNCHES.items():
-        _, middle, large = rows = _rows(run, method, SIZES)
+        _add(report, _rows(run, method, SIZES[:2]))
+        report.goal(f"{method}: launches at 20,000 nodes", report.rows[-1]["launches"], "≤", most)
+    return report
+
+
+def growth(run: Runner) -> Report:
+    report = Report("Their growth with the graph", "Counted and modelled in the same way.")
+    for method in MOST_LAUNCHES:
+        middle, large = rows = _rows(run, method, SIZES[1:])
         _add(report, rows)
-        report.goal(f"{method}: launches at 20,000 nodes", middle["launches"], "≤", most)
-        report.goal(f"{method}: their growth to 200,000", large["launches"] / middle["launches"], "≤", 3)
-        report.goal(f"{method}: model over one thread there", large["modelled seconds"] / large["one thread"], "≤", 0.1)
+        report.goal(f"{method}: growth of the launches", large["launches"] / middle["launches"], "≤", 3)
+        report.goal(f"{method}: model over one thread", large["modelled seconds"] / large["one thread"], "≤", 0.1)
     return report
 
 
@@ -78,4 +86,4 @@ def others(run: Runner) -> Report:
     return report
 
 
-PARTS = [core, others]
+PARTS = [core, growth, others]

@@ -10,9 +10,9 @@ from torchclust.core.graph import Graph
 
 ON_THE_HOST = ("greedy_modularity", "leading_eigenvector", "hcs", "girvan_newman", "vertex_betweenness")
 DETAILS_ON_THE_HOST = ("greedy_modularity",)
-# About where a GPU's launches and waits take as long as the whole job on one thread, by the benchmark `launches`.
+# For each thread. These three do so much for each edge that a small graph outweighs their launches.
 LEAST_EDGES = {"mcl": 10_000, "scd": 10_000, "slp": 10_000}
-USUAL_LEAST_EDGES = 100_000
+USUAL_LEAST_EDGES = 100_000  # just above the size under which Leiden leaves the device anyway
 # The CPU gains little from more threads than these on a job near that size.
 MOST_THREADS = 8
 

@@ -3,12 +3,13 @@
 import math
 from collections.abc import Iterable
 
+import torch
 from torch import Tensor
 from tqdm import tqdm
 
 from torchclust.core.clustering import Clustering
 from torchclust.core.graph import Graph
-from torchclust.core.labels import component_labels
+from torchclust.core.labels import connected_parts
 from torchclust.core.method import method
 from torchclust.core.options import Seed
 from torchclust.core.progress import progress_bar
@@ -26,7 +27,7 @@ SCOUTED_ENTRIES, SCOUTS_CALM = LEAST_ENTRIES, 0.02
 # The scouts start where one edge does not merge two clusters of this many edge ends each.
 FIRST_VOLUME, STRIDE = 90, 2
 CLEAR = 1.5  # nats saved for each edge, which clusters built from noise cannot reach
-FLAT = 1e-4  # as a share of the nats saved
+FLAT, SCOUTS_FLAT = 1e-4, 1e-3  # as a share of the nats saved
 # "No structure" needs odds of a thousand to one, which a graph of a few edges cannot give for either answer.
 DECISIVE = math.log(1000)
 
@@ -81,8 +82,8 @@ class _Search:
         found = self._run(self._first)
         if self._scouts:
             self._quality, self.places = self._quality.on(self._scouts.quality.problem), self._scouts.places
-        self._describe, clusters = Describer(self._quality.problem.adjacency), found.top.problem
-        pieces = component_labels(clusters.adjacency)
+        self._describe, clusters = Describer(self._quality.problem), found.top.problem
+        pieces = connected_parts(clusters.adjacency, torch.zeros_like(clusters.sizes[0]))
         components = number_groups(pieces, pieces, clusters.sizes)
         self.whole, self._n_components = down([found.labels], components.of_node), components.n_clusters
         self.trivial = self._describe(self.whole, found.top.merged(components).problem)
@@ -98,7 +99,7 @@ class _Search:
         """On a ladder, going down is cheap and each step up is a whole run. So it goes up only while that pays."""
         top = self._first
         self._follow(range(top, LOWEST_OCTAVE - 1, -STRIDE), patience=1)
-        while self.best[1] == top < self._highest and not _is_flat(self.lengths, top, -1, self.trivial.plain):
+        while self.best[1] == top < self._highest and not self._is_flat(top, -1):
             top += STRIDE
             self._length_at(top)
 
@@ -110,12 +111,13 @@ class _Search:
         if self._length_at(0) < min(on_ladder.values()) or not self.has_structure:
             self.climb_both_ways()
         else:
-            self.lengths, self._is_on_ladder = on_ladder | self.lengths, True
+            self._is_on_ladder = True
+        self.lengths = on_ladder | self.lengths
 
     def look_between(self, steps: Iterable[float]) -> None:
         for step in steps:
             if self.has_structure and (centre := self.best[1]) is not None:
-                sides = [side for side in (-1, 1) if not _is_flat(self.lengths, centre, side, self.trivial.plain)]
+                sides = [side for side in (-1, 1) if not self._is_flat(centre, side)]
                 if self._scouts and len(sides) < 2:  # one partition holds over a range of resolutions
                     return
                 for side in sides:
@@ -161,11 +163,11 @@ class _Search:
             self.has_structure |= cautious < self.trivial.cautious + DECISIVE
         self._bar.update()
 
-
-def _is_flat(lengths: dict[float, float], centre: float, side: int, unsaved: float) -> bool:
-    """Whether the next resolution tried on that side did as well, so that nothing better lies between."""
-    beyond = [octave for octave in lengths if side * (octave - centre) > 0]
-    if not beyond:
-        return False
-    nearest = min(beyond, key=lambda octave: abs(octave - centre))
-    return abs(lengths[nearest] - lengths[centre]) <= FLAT * (unsaved - lengths[centre])
+    def _is_flat(self, centre: float, side: int) -> bool:
+        """Whether the next resolution tried on that side did as well, so that nothing better lies between."""
+        beyond = [octave for octave in self.lengths if side * (octave - centre) > 0]
+        if not beyond:
+            return False
+        nearest, length = min(beyond, key=lambda octave: abs(octave - centre)), self.lengths[centre]
+        share = SCOUTS_FLAT if self._scouts else FLAT
+        return abs(self.lengths[nearest] - length) <= share * (self.trivial.plain - length)

@@ -26,6 +26,10 @@ def _log_shares(n_parts: float, total: float) -> float:
     return _log_factorial(n_parts + total - 1) - _log_factorial(n_parts - 1) - _log_factorial(total)
 
 
+def _total(adjacency: Csr) -> float:
+    return int(edge_sums(adjacency, UNITS).sum()) / UNITS
+
+
 class Lengths(NamedTuple):
     plain: float
     cautious: float  # equal to `plain` on an unweighted graph
@@ -33,12 +37,17 @@ class Lengths(NamedTuple):
 
 
 class Describer:
-    def __init__(self, adjacency: Csr) -> None:
+    def __init__(self, problem: Problem) -> None:
+        adjacency = problem.adjacency
         self.is_linked = (adjacency.lengths() > 0).long()
         # The model counts edges, so weights are scaled to a total that does not depend on their unit: that of the
         # edges; or, cautiously, the number of equal edges that would be as noisy, so that a few heavy edges
         # do not pass for structure.
-        total, squares = (int(part.mul(UNITS).long().sum()) / UNITS for part in (adjacency.values, adjacency.values**2))
+        total = _total(adjacency)
+        if problem.is_even:
+            squares = total * float(adjacency.values[0])
+        else:
+            squares = _total(adjacency.with_values(adjacency.values.square()))
         self.scales = adjacency.nnz / total, total / squares
 
     def __call__(self, labels: Tensor, clusters: Problem) -> Lengths:
