@@ -18,14 +18,18 @@ from torch.utils._pytree import tree_leaves, tree_map_only
 
 from tests.support.simulated import NAME, SimulatedTensor, Simulator
 from torchclust_kernels import blocks, dispatch
+from torchclust_kernels.expand import expand_inflate
 from torchclust_kernels.expand import reference as expanding
 from torchclust_kernels.moves import reference as moving
+from torchclust_kernels.sparse import offsets
+from torchclust_kernels.square import square_rows
 
 LAUNCH_SECONDS, WAIT_SECONDS, BYTES_A_SECOND, FREE_BYTES = 6e-6, 15e-6, 1.3e12, 40 << 30
 FREE = {"empty", "new_empty", "empty_like", "empty_strided", "_unsafe_view"}
 # These touch only the indexed part of their first argument.
 GATHERS = {"index", "index_select", "gather"}
 SCATTERS = {"scatter_", "scatter_add_", "scatter_reduce_", "index_put_", "index_fill_", "index_add_"}
+ANSWERED_IN_PARTS = {"move_in_parts", "refine_clusters", "expand_inflate", "square_rows"}
 
 
 @dataclass
@@ -70,13 +74,35 @@ def _answered_by(answer: Callable[..., Any], counted: Callable[..., Any]) -> Cal
     return both
 
 
+def _plan(job: Any) -> Any:
+    """Only the sizes of the tables decide what is launched. Copies are left out of the bound on products."""
+    from torchclust_kernels.expand.gpu import Plan
+
+    left = job.left.take(job.rows)
+    parts = expanding._planned_blocks(left, job.right, job.pruning, 1 << 26)
+    products = torch.cat([offsets(counts)[part.indptr].diff() for part, counts in parts])
+    tables = offsets((2 * products).clamp(max=job.right.n_cols))
+    return Plan(job.rows, left.indptr, left.indices, left.indices, tables)
+
+
+def _block(job: Any, _plan: Any, first: int, end: int) -> tuple[torch.Tensor, ...]:
+    rows, rule, room = job.rows[first:end], (job.inflation, job.pruning), (1 << 62, 1 << 30)
+    if job.trim or bool((job.copies > 1).any()):
+        block, chaos = square_rows(job.left, job.copies, rows, job.places, *rule, job.trim, *room)
+    else:
+        block, chaos = expand_inflate(job.left.take(rows), job.right, *rule, *room)
+        block = block._replace(indices=job.places[block.indices])
+    return block.indptr, (block.rows() << 32) + block.indices, block.values, chaos
+
+
 def _stand_ins() -> Iterator[tuple[str, str, Callable[..., Any]]]:
     """The package, a function of its `gpu.py` whose launches do not depend on their results, and who answers."""
     yield "moves", "_choose", moving.TORCH_STEPS.choose
     yield "moves", "_move", moving.TORCH_STEPS.move
-    yield "expand", "summed", lambda left, counts, *rest: expanding._StripSummation(*rest)(left, counts)
+    yield "expand", "planned", _plan
+    yield "expand", "pruned_block", _block
     for name, reference in dispatch.all_operations().items():
-        if dispatch.has_triton_kernel(reference) and name not in ("move_in_parts", "refine_clusters", "expand_inflate"):
+        if dispatch.has_triton_kernel(reference) and name not in ANSWERED_IN_PARTS:
             yield reference.__module__.split(".")[1], name, dispatch.choose(reference, torch.device("cpu"))[1]
 
 

@@ -50,7 +50,9 @@ def test_each_kernel_compiles_for_nvidia_and_amd_with_relaxed_atomics(tmp_path):
     built = [
         line.split() for line in run_script("triton_compile", TRITON_INTERPRET="0", TRITON_CACHE_DIR=str(tmp_path))
     ]
-    expected = {(package, target) for package in KERNELS.values() for target in ("sm_80", "sm_90", "gfx942")}
+    expected = {
+        (package, target) for package in {*KERNELS.values()} - {"square"} for target in ("sm_80", "sm_90", "gfx942")
+    }
     assert {(package, target) for package, target, _, _ in built} == expected
     assert 0 < max(int(registers) for _, _, kernel, registers in built if kernel == "_nearest") <= 128
 
@@ -73,7 +75,7 @@ def kernel(run=reference.expand_inflate, agrees=True):
 
 
 def fails_after_its_check(left, *rest):
-    return (reference.expand_inflate if left.n_rows == 200 else raises(CompilationError("too many registers")))(
+    return (reference.expand_inflate if left.n_cols == 200 else raises(CompilationError("too many registers")))(
         left, *rest
     )
 

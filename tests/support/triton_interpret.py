@@ -7,8 +7,10 @@ import networkx as nx
 import torch
 
 import torchclust as tc
+from torchclust.methods.flow.matrix import transition_matrix
 from torchclust_kernels import dispatch, moves, random
 from torchclust_kernels.centres import cpu, reinforce
+from torchclust_kernels.expand import Pruning, expand_inflate
 from torchclust_kernels.walks import first_visits
 
 GRAPH = nx.karate_club_graph()
@@ -26,6 +28,18 @@ def reinforced():
     return owners, weights, change.float()
 
 
+def pruned_in_every_way():
+    """Unweighted, so that there are ties at the cuts."""
+    flow = transition_matrix(tc.as_graph([*GRAPH.edges])._adjacency)
+    for pruning in (
+        Pruning(0.02, 5, 9, 0.7),
+        Pruning(0.1, 3, 0, 0.9, normalise=False),
+        Pruning(0.01, 12, 4, 0.9, skip=0.05, floor=0.01, diffuse=0.2),
+    ):
+        result, chaos = expand_inflate(flow, flow, 1.7, pruning, 1 << 30, 1 << 14)
+        yield torch.zeros(34, 34).index_put((result.rows(), result.indices.long()), result.values), chaos
+
+
 CASES = {
     "hash_items": lambda: [random.hashed(seed, torch.arange(9), step) for seed in (0, 1, 2**63 - 1) for step in (0, 3)],
     "first_visits": lambda: [first_visits(tc.random_walks(GRAPH, length=7).int())],
@@ -39,7 +53,11 @@ CASES = {
     ],
     "nearest_centres": lambda: [tc.embedding.minibatch_kmeans(POINTS, 3).labels],
     "mean_distances": lambda: [tc.embedding.silhouette_samples(POINTS, torch.arange(150) % 4)],
-    "expand_inflate": lambda: [tc.mcl(GRAPH, exact=exact, inflation=3).labels for exact in (False, True)],
+    "fresh_seeds": lambda: [tc.embedding.minibatch_kmeans(POINTS, 9, max_iter=1).labels],
+    "halved_clusters": lambda: [tc.embedding.minibatch_kmeans(POINTS[:40], 12, max_iter=1).centers],
+    "merging_costs": lambda: [tc.embedding.minibatch_kmeans(POINTS[:, :1], 5, max_iter=1).labels],
+    "expand_inflate": lambda: [*pruned_in_every_way(), tc.embedding.netmf(GRAPH, dimension=2).abs().round(decimals=2)],
+    "square_rows": lambda: [tc.mcl(GRAPH, exact=exact, inflation=3).labels for exact in (False, True)],
     "move_in_parts": lambda: [tc.leiden(GRAPH, resolution=2).labels, tc.label_propagation(nx.wheel_graph(300)).labels],
     "refine_clusters": lambda: tc.leiden(GRAPH, seed=1).details["levels"],
     "contract_exactly": lambda: [tc.louvain(GRAPH, objective="cpm", resolution=0.3).labels],

@@ -8,13 +8,13 @@ from torch import Tensor
 from torchclust.core.errors import InputError
 from torchclust.core.method import running
 from torchclust.core.options import Count, NonNegative, Seed, check_option, checked
-from torchclust_kernels.means import move_centres
+from torchclust_kernels.means import means, move_centres
 from torchclust_kernels.nearest import nearest_centres
 from torchclust_kernels.random import bits, derive, permutation
 from torchclust_kernels.scatter import scatter_argmax, scatter_count
 
 from .points import as_points, standardised
-from .seeding import first_centres, means
+from .seeding import first_centres
 
 POINTS_PER_CENTRE, LEAST_POINTS = 8, 2048  # in a batch, and in the sample that seeds are drawn from
 MEMORY = 0.7  # the share of its past points that a centre remembers at each step

@@ -1,88 +1,117 @@
-"""Each row's products go straight into a hash table of integer sums, which is sized by their number.
+"""One launch plans all the rows. Then three take a block: its products, its cuts, and what they keep."""
 
-That replaces the torch path's lists of products and their sort. The tables lie row after row, so the sums that may
-survive come out in the order of the rows by one compaction. Which slot a column gets depends on the order of the
-lanes, but no sum does.
-"""
-
-from typing import Any
+from typing import Any, NamedTuple
 
 import torch
 import triton
-import triton.language as tl
 from torch import Tensor
 
+from ..blocks import block_items
 from ..examples import example_graph, launching_on
 from ..scatter.reference import scatter_sum
-from ..sparse import Csr, offsets
-from . import reference
-from .contract import Pruning
+from ..sparse import Csr, balanced_blocks, offsets, stack
+from . import gpu_products, gpu_prune
+from .contract import Pruning, TooManyEntries
 from .reference_prune import descending
 
 ENTRIES, STRIP = 32, 16
-LINE = 32  # a table has whole lines of this many slots
-SCATTER = tl.constexpr(0x1E3779B1)
+ROWS, CHUNK = 8, 128
+BYTES_PER_SLOT = 40  # with the sort of what is kept, which fills at most half the slots of a hashed row
 
 
-@triton.jit(do_not_specialize=["n_entries", "n_cols"])
-def _products(
-    rows, middles, weights, counts, indptr, columns, values, scale, lines, keys, sums, peaks, n_entries, n_cols,
-    LINE: tl.constexpr, ENTRIES: tl.constexpr, STRIP: tl.constexpr,
-):  # fmt: skip
-    """A slot's key is 1 + its column, or 0. In a table with room for every column, none has to search."""
-    entries = tl.program_id(0).to(tl.int64) * ENTRIES + tl.arange(0, ENTRIES)
-    is_entry = entries < n_entries
-    row, count = tl.load(rows + entries, mask=is_entry, other=0), tl.load(counts + entries, mask=is_entry, other=0)
-    start = tl.load(indptr + tl.load(middles + entries, mask=is_entry, other=0))[:, None]
-    weight = (tl.load(weights + entries, mask=is_entry, other=0.0) * scale)[:, None]
-    table = (tl.load(lines + row) * LINE)[:, None]
-    size = tl.maximum((tl.load(lines + row + 1) * LINE)[:, None] - table, 1)
-    peak, most, first = tl.zeros((ENTRIES, STRIP), sums.dtype.element_ty), tl.max(count, 0), 0
-    while first < most:
-        steps = first + tl.arange(0, STRIP)[None, :]
-        is_product = steps < count[:, None]
-        column = tl.load(columns + start + steps, mask=is_product, other=0)
-        product = (weight * tl.load(values + start + steps, mask=is_product, other=0.0)).to(sums.dtype.element_ty)
-        slot = tl.where(size >= n_cols, column.to(tl.int64), (column.to(tl.int64) * SCATTER >> 8) % size)
-        is_waiting = is_product
-        while tl.max(tl.max(is_waiting.to(tl.int32), 1), 0) > 0:
-            # This operation takes no mask, so a lane that is done asks for a key that no slot has.
-            found = tl.atomic_cas(keys + table + slot, tl.where(is_waiting, 0, -1), column + 1, sem="relaxed")
-            is_waiting = is_waiting & (found != 0) & (found != column + 1)
-            slot = tl.where(is_waiting, (slot + 1) % size, slot)
-        total = tl.atomic_add(sums + table + slot, product, mask=is_product, sem="relaxed") + product
-        peak = tl.where(is_product, tl.maximum(peak, total), peak)
-        first += STRIP
-    tl.atomic_max(peaks + row, tl.max(peak, 1), mask=is_entry, sem="relaxed")
+class Job(NamedTuple):
+    """The arguments of `square_rows`, with a matrix for each side. `copies` has to cover the right's rows too."""
+
+    left: Csr
+    right: Csr
+    copies: Tensor
+    rows: Tensor
+    places: Tensor
+    inflation: float
+    pruning: Pruning
+    trim: float
 
 
-def summed(left: Csr, counts: Tensor, right: Csr, scale: float, share: float) -> Csr:
-    """The sums that come near `share` of their row's largest, when each left entry forms `counts` products."""
-    n_slots = (2 * offsets(counts)[left.indptr].diff()).clamp_(max=right.n_cols)
-    widths = (n_slots + (LINE - 1)) // LINE
-    lines, sum_type = offsets(widths), torch.int32 if scale < 2**31 else torch.int64
-    n_lines = int(lines[-1])
-    keys = left.indices.new_zeros(n_lines * LINE + 1)  # the last is where idle lanes of an empty row look
-    sums, peaks = left.values.new_zeros(n_lines * LINE + left.n_rows, dtype=sum_type).split(
-        [n_lines * LINE, left.n_rows]
-    )
-    if n_lines:
-        factors = left.rows(), left.indices, left.values, counts, *right[:3], scale
-        with launching_on(left.device):
-            grid = (triton.cdiv(left.nnz, ENTRIES),)
-            _products[grid](*factors, lines, keys, sums, peaks, left.nnz, right.n_cols, LINE, ENTRIES, STRIP)
-    levels = (peaks * (0.99 * share)).to(sum_type).repeat_interleave(widths, output_size=n_lines)
-    kept = (sums.view(n_lines, LINE) > levels[:, None]).view(-1).nonzero().squeeze(1)
-    return Csr(torch.searchsorted(kept, lines * LINE), keys[kept] - 1, sums[kept].float() / scale, right.n_cols)
+class Plan(NamedTuple):
+    firsts: Tensor  # by row of the result: where its entries begin in the left matrix
+    starts: Tensor  # and in the next two
+    owners: Tensor
+    counts: Tensor  # of each entry's products
+    tables: Tensor  # by row: its first slot
+
+
+def planned(job: Job) -> Plan:
+    left, right, n_rows = job.left, job.right, len(job.rows)
+    starts = offsets(left.lengths()[job.rows])
+    owners, counts = left.indices.new_empty(2, int(starts[-1]))
+    plan = Plan(left.indptr[job.rows], starts, owners, counts, torch.zeros_like(starts))
+    with launching_on(left.device):
+        gpu_products.plan_rows[(triton.cdiv(n_rows, ROWS),)](
+            plan.firsts, starts, left.indices, left.values, right.indptr, right.values, job.copies, owners, counts,
+            plan.tables, float(job.pruning.skip), float(job.pruning.diffuse), n_rows, right.n_cols, ROWS, CHUNK,
+        )  # fmt: skip
+    plan.tables.cumsum_(0)
+    return plan
+
+
+def pruned_block(job: Job, plan: Plan, first: int, end: int) -> tuple[Tensor, Tensor, Tensor, Tensor]:
+    """Of these rows of the result: `indptr`, the cells and the values in the order of the slots, and the chaos."""
+    left, right, pruning, n_rows = job.left, job.right, job.pruning, end - first
+    inflation, trim, tables = float(job.inflation), float(job.trim), plan.tables[first : end + 1]
+    edges = torch.stack([plan.starts[first], plan.starts[end], tables[0], tables[-1]])
+    first_entry, end_entry, first_slot, end_slot = edges.tolist()
+    keys = left.indices.new_zeros(end_slot - first_slot + 1)  # the last is where idle lanes of an empty row look
+    sums = torch.zeros_like(keys, dtype=torch.int32 if pruning.scale < 2**31 else torch.int64)
+    indptr = torch.zeros_like(tables)
+    cuts, peaks, totals, chaos = left.values.new_empty(4, n_rows)
+    by_row = tables, keys, sums, job.copies, indptr, cuts, peaks, totals
+    with launching_on(left.device):
+        gpu_products.add_products[(triton.cdiv(end_entry - first_entry, ENTRIES),)](
+            plan.firsts, plan.starts, left.indices, left.values, right.indptr, right.indices, right.values, job.copies,
+            plan.owners, plan.counts, plan.tables, keys, sums, pruning.scale, first_entry, end_entry, first_slot,
+            right.n_cols, ENTRIES, STRIP,
+        )  # fmt: skip
+        gpu_prune.cut_rows[(triton.cdiv(n_rows, ROWS),)](
+            *by_row, chaos, pruning.scale, pruning.least_share(inflation), float(pruning.threshold),
+            max(pruning.select, 1), pruning.recover, float(pruning.recover_mass), inflation, trim, first_slot, n_rows,
+            ROWS, CHUNK,
+        )  # fmt: skip
+        cells = indptr.new_empty(int(indptr.cumsum_(0)[-1]))
+        values = chaos.new_empty(len(cells))
+        gpu_prune.write_rows[(triton.cdiv(n_rows, ROWS),)](
+            *by_row, job.places, cells, values, pruning.scale, inflation, trim, first_slot, n_rows,
+            pruning.normalise, ROWS, CHUNK,
+        )  # fmt: skip
+    return indptr, cells, values, chaos
+
+
+def multiplied(job: Job, max_entries: int, work_bytes: int) -> tuple[Csr, Tensor]:
+    """The result's rows are in the order of their columns, so that nothing depends on who took which slot."""
+    left, n_rows = job.left, len(job.rows)
+    if not n_rows:
+        return Csr(left.indptr[:1], left.indices[:0], left.values[:0], job.right.n_cols), left.values[:0]
+    plan = planned(job)
+    blocks, chaos, n_entries = [], [], 0
+    for first, end in balanced_blocks(plan.tables, block_items(left.device, BYTES_PER_SLOT, work_bytes)):
+        indptr, cells, values, block_chaos = pruned_block(job, plan, first, end)
+        cells, order = torch.sort(cells)
+        blocks.append(Csr(indptr, cells.int(), values[order], job.right.n_cols))
+        chaos.append(block_chaos)
+        n_entries += len(cells)
+        if n_entries > max_entries:
+            raise TooManyEntries(n_entries, end, n_rows)
+    return stack(blocks), torch.cat(chaos)
 
 
 def expand_inflate(
     left: Csr, right: Csr, inflation: float, pruning: Pruning, max_entries: int, work_bytes: int
 ) -> tuple[Csr, Tensor]:
-    def summation(part: Csr, counts: Tensor) -> Csr:
-        return summed(part, counts, right, pruning.scale, pruning.least_share(inflation))
-
-    return reference.in_blocks(summation, left, right, inflation, pruning, max_entries, work_bytes)
+    copies = left.indices.new_ones(max(right.n_rows, right.n_cols))
+    rows = torch.arange(left.n_rows, device=left.device)
+    places = torch.arange(right.n_cols, device=left.device, dtype=torch.int32)
+    job = Job(left, right, copies, rows, places, inflation, pruning, trim=0)
+    result, chaos = multiplied(job, max_entries, work_bytes)
+    return descending(result), chaos
 
 
 def example(device: torch.device) -> tuple[Any, ...]:
@@ -90,7 +119,7 @@ def example(device: torch.device) -> tuple[Any, ...]:
     flow = descending(
         graph.with_values((graph.values / scatter_sum(graph.values, graph.rows(), 200)[graph.rows()]).float())
     )
-    return flow, flow, 2.0, Pruning(1e-3, 30, 40, 0.9, skip=1e-2, floor=1e-3), 1 << 40, 1 << 22
+    return flow.slice(172, 200), flow, 2.0, Pruning(1e-3, 30, 40, 0.9, skip=1e-2, floor=1e-3), 1 << 40, 1 << 16
 
 
 def agree(found: tuple[Csr, Tensor], expected: tuple[Csr, Tensor]) -> bool:

@@ -1,6 +1,6 @@
 """The product in torch: a block of rows at a time, its products formed in short strips and summed by cell."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 
 import torch
 from torch import Tensor
@@ -16,9 +16,6 @@ STRIP = 8  # right rows are read this many entries at a time, which needs far le
 GROUP = 8
 DENSE_CELLS = 16  # up to this many cells a product, a dense table of sums beats sorting the products
 
-# From a block of left rows and the number of products of each entry, to the block's sums.
-Summation = Callable[[Csr, Tensor], Csr]
-
 
 def expand_inflate(
     left: Csr, right: Csr, inflation: float, pruning: Pruning, max_entries: int, work_bytes: int
@@ -29,18 +26,6 @@ def expand_inflate(
     descending order of grade. Beside its inputs and result it uses about `work_bytes`.
     """
     summation = _StripSummation(right, pruning.scale, pruning.least_share(inflation))
-    return in_blocks(summation, left, right, inflation, pruning, max_entries, work_bytes)
-
-
-def in_blocks(
-    summation: Summation,
-    left: Csr,
-    right: Csr,
-    inflation: float,
-    pruning: Pruning,
-    max_entries: int,
-    work_bytes: int,
-) -> tuple[Csr, Tensor]:
     budget = block_items(left.device, BYTES_PER_PRODUCT, work_bytes)
     blocks, chaos, pending = [], [], []
     entries = rows_done = rows_summed = 0

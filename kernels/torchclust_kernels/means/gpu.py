@@ -14,7 +14,7 @@ ROWS, COLUMNS = 16, 128
 
 
 @triton.jit
-def _first_at_least(labels, count, label):
+def first_at_least(labels, count, label):
     low, high = 0 * label, 0 * label + count
     while low < high:
         middle = (low + high) // 2
@@ -29,7 +29,7 @@ def _move(
     ROWS: tl.constexpr, COLUMNS: tl.constexpr,
 ):  # fmt: skip
     centre = tl.program_id(0).to(tl.int64)
-    first, last = _first_at_least(labels, n_points, centre), _first_at_least(labels, n_points, centre + 1)
+    first, last = first_at_least(labels, n_points, centre), first_at_least(labels, n_points, centre + 1)
     won = (last - first).to(tl.float32)
     count, squares, start = won + tl.load(counts + centre) * memory, tl.zeros((COLUMNS,), tl.float32), 0
     while start < width:

@@ -20,19 +20,13 @@ LOW_BITS = tl.constexpr(2**31 - 1)
 
 @triton.jit
 def products(
-    left,
-    left_rows,
-    is_left,
-    right,
-    right_rows,
-    is_right,
-    width,
-    LEFT: tl.constexpr,
-    RIGHT: tl.constexpr,
-    DEPTH: tl.constexpr,
-):
-    """A tile of dot products between rows of two matrices, in true float32."""
+    left, left_rows, is_left, right, right_rows, is_right, width,
+    LEFT: tl.constexpr, RIGHT: tl.constexpr, DEPTH: tl.constexpr,
+):  # fmt: skip
+    """A tile of dot products between rows of two matrices, in true float32; and those rows' squared lengths."""
     tile = tl.zeros((LEFT, RIGHT), tl.float32)
+    left_norms = tl.zeros((LEFT,), tl.float32)
+    right_norms = tl.zeros((RIGHT,), tl.float32)
     start = 0
     while start < width:
         columns = start + tl.arange(0, DEPTH)
@@ -48,8 +42,10 @@ def products(
             other=0.0,
         )
         tile = tl.dot(ones, others, tile, input_precision="ieee")
+        left_norms += tl.sum(ones * ones, 1)
+        right_norms += tl.sum(others * others, 0)
         start += DEPTH
-    return tile
+    return tile, left_norms, right_norms
 
 
 @triton.jit
@@ -60,39 +56,39 @@ def _ordered(word):
 
 @triton.jit(do_not_specialize=["n_points", "n_centres", "width"])
 def _nearest(
-    points, centres, norms, bids, n_points, n_centres, width,
+    points, centres, bids, squares, n_points, n_centres, width,
     POINTS: tl.constexpr, CENTRES: tl.constexpr, DEPTH: tl.constexpr,
 ):  # fmt: skip
     n_tiles, tile = tl.cdiv(n_centres, CENTRES), tl.program_id(0).to(tl.int64)
     rows, first = tile // n_tiles * POINTS + tl.arange(0, POINTS), tile % n_tiles * CENTRES
     columns = first + tl.arange(0, CENTRES)
-    dots = products(points, rows, rows < n_points, centres, columns, columns < n_centres, width, POINTS, CENTRES, DEPTH)
-    values = tl.load(norms + columns, mask=columns < n_centres, other=float("inf"))[None, :] - 2 * dots
+    is_row, is_column = rows < n_points, columns < n_centres
+    dots, own, norms = products(points, rows, is_row, centres, columns, is_column, width, POINTS, CENTRES, DEPTH)
+    tl.store(squares + rows, own, mask=rows < tl.where(first == 0, n_points, 0))
+    values = tl.where(is_column, norms, float("inf"))[None, :] - 2 * dots
     least = _ordered(tl.min(values, 1).to(tl.int32, bitcast=True)).to(tl.int64)
     tl.atomic_min(bids + rows, (least << 32) + first + tl.argmin(values, 1), mask=rows < n_points, sem="relaxed")
 
 
 @triton.jit(do_not_specialize=["count"])
-def _unpack(count, bids, lengths, BLOCK: tl.constexpr):
-    """In place: the bids become centres, and the points' lengths squared distances."""
+def _unpack(count, bids, squares, BLOCK: tl.constexpr):
+    """In place: the bids become centres, and the points' squared lengths squared distances."""
     rows, is_row = lanes(count, BLOCK)
-    bid, length = tl.load(bids + rows, mask=is_row, other=0), tl.load(lengths + rows, mask=is_row, other=0.0)
+    bid, own = tl.load(bids + rows, mask=is_row, other=0), tl.load(squares + rows, mask=is_row, other=0.0)
     least = _ordered((bid >> 32).to(tl.int32)).to(tl.float32, bitcast=True)
     tl.store(bids + rows, bid & LOW_BITS, mask=is_row)
-    tl.store(lengths + rows, tl.maximum(length * length + least, 0.0), mask=is_row)
+    tl.store(squares + rows, tl.maximum(own + least, 0.0), mask=is_row)
 
 
 def nearest_centres(points: Tensor, centres: Tensor) -> tuple[Tensor, Tensor]:
-    bids, lengths = (
-        points.new_full((len(points),), 2**63 - 1, dtype=torch.int64),
-        torch.linalg.vector_norm(points, dim=1),
-    )
-    inputs = points.contiguous(), centres.contiguous(), centres.square().sum(1)
+    bids = points.new_full((len(points),), 2**63 - 1, dtype=torch.int64)
+    squares = points.new_empty(len(points))
+    inputs = points.contiguous(), centres.contiguous()
     with launching_on(points.device):
         grid = (triton.cdiv(len(points), POINTS) * triton.cdiv(len(centres), CENTRES),)
-        _nearest[grid](*inputs, bids, len(points), *centres.shape, POINTS, CENTRES, DEPTH)
-    launch(_unpack, len(points), bids, lengths)
-    return bids, lengths
+        _nearest[grid](*inputs, bids, squares, len(points), *centres.shape, POINTS, CENTRES, DEPTH)
+    launch(_unpack, len(points), bids, squares)
+    return bids, squares
 
 
 def example_points(seed: int, count: int, device: torch.device) -> Tensor:

@@ -37,7 +37,7 @@ def _means(
         while first < start + size:
             is_member = first + tl.arange(0, MEMBERS) < start + size
             columns = tl.load(members + first + tl.arange(0, MEMBERS), mask=is_member, other=0)
-            tile = products(points, rows, is_query, points, columns, is_member, width, QUERIES, MEMBERS, DEPTH)
+            tile, _, _ = products(points, rows, is_query, points, columns, is_member, width, QUERIES, MEMBERS, DEPTH)
             squares = own_norms[:, None] + tl.load(norms + columns)[None, :] - 2 * tile
             counts = is_member[None, :] & (rows[:, None] != columns[None, :]) & (squares > NOISE * own_norms[:, None])
             total += tl.sum(tl.sqrt(tl.where(counts, squares, 0.0)), 1)

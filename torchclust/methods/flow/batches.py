@@ -16,7 +16,8 @@ from torchclust_kernels.square import path_on
 CELL = 200  # a cell of a table, to fill it and to prune it
 DENSE_ENTRY = 2500  # an entry of the flow, into a table and out again
 BATCH = 3e7  # the calls of one batch
-SPARSE = {"numba": (2.5, 500), "scipy": (60, 4000), "torch": (300, 6000)}  # a product and an entry, by path
+# A product and an entry, by path. Triton is given the torch path's.
+SPARSE = {"numba": (2.5, 500), "scipy": (60, 4000), "torch": (300, 6000), "triton": (300, 6000)}
 # Pieces whose sizes are within this factor are padded to one size, and so are all the smallest.
 PADDING, SMALLEST, MOST_KINDS = 1.5, 8, 64
 MOST_HOST_TABLE_BYTES = 512 << 20

@@ -1,0 +1,8 @@
+"""The steps that place the first centres of k-means."""
+
+from ..dispatch import dispatched
+from . import reference
+
+fresh_seeds = dispatched(reference.fresh_seeds)
+halved_clusters = dispatched(reference.halved_clusters)
+merging_costs = dispatched(reference.merging_costs)
