@@ -42,7 +42,7 @@ GRID = [
 
 def email(run: Runner) -> Report:
     report = Report("email-Eu-core", "The whole graph against its departments, medians of five seeds.")
-    name = labelled("email-Eu-core", whole=True)
+    name = labelled("email-Eu-core")
     graph, truth = tc.as_graph(graphs.matrix(name)).to(run.device), graphs.truth(name)
     for title, (options, nmi, ari) in EMAIL.items():
         results = [tc.scd(graph, seed=seed, **options) for seed in range(5)]

@@ -3,18 +3,21 @@
 import importlib
 import inspect
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import torch
 
 from torchclust._table import DEFAULT_METHOD, METHODS
+from torchclust.core.align import aligned
 from torchclust.core.clustering import Clustering
 from torchclust.core.devices import resolve_device
 from torchclust.core.errors import DeviceUnfitError, InputError, unknown, warn
 from torchclust.core.graph import Graph
 from torchclust.core.labels import by_size
-from torchclust.core.method import running
+from torchclust.core.method import check_n_clusters, running
 from torchclust.core.options import Count, Seed, options_of, resolve_options
+from torchclust.methods.bulk import Bulk
 from torchclust.methods.modularity.ladder import sharing_ladders
 from torchclust.methods.regroup import absorb_small
 
@@ -47,7 +50,8 @@ def cluster(
         device: "auto" takes CUDA when present, but works on the CPU where that is faster or CUDA runs out of memory.
         seed: For the methods that draw random numbers.
         n_clusters: The number of clusters. For a method without that option, its resolution or inflation is
-            searched, and a warning says if the number could only be approached.
+            searched, and a warning says if the number could only be approached. Components that are too small
+            for a cluster join the smallest one, with a warning.
         min_cluster_size: Smaller clusters are merged into the neighbouring cluster that they have most weight to.
         **options: The method's own options.
     """
@@ -64,15 +68,21 @@ def cluster(
     resolve_device(device)
     graph = as_graph(graph)
 
-    def run(on: Graph) -> Clustering:
-        def attempt(**setting: Any) -> Clustering:
-            result = function(on, **options, **setting)
-            return _without_small(on, result, min_cluster_size) if min_cluster_size else result
+    def attempt(on: Graph, **setting: Any) -> Clustering:
+        result = function(on, **options | setting)
+        return _without_small(on, result, min_cluster_size) if min_cluster_size else result
 
+    def run(on: Graph) -> Clustering:
         if not (knob and n_clusters):
-            return attempt()
+            return attempt(on)
+        check_n_clusters(n_clusters, on.n_nodes)
+        with running(method, on.device):
+            bulk = Bulk(on, n_clusters)
+        start = {}
+        if bulk.has_crumbs and options.get("initial") is not None:
+            start["initial"] = aligned(options["initial"], on._names).to(on.device)[bulk.nodes]
         with sharing_ladders():
-            return search_count(attempt, knob, n_clusters, on)
+            return bulk.run(lambda part: search_count(partial(attempt, part, **start), knob, n_clusters))
 
     # All ranks must do alike, or some would wait for the others.
     may_choose = device == "auto" and not options.get("distributed")

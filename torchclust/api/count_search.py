@@ -5,8 +5,6 @@ from collections.abc import Callable
 
 from torchclust.core.clustering import Clustering
 from torchclust.core.errors import warn
-from torchclust.core.graph import Graph
-from torchclust.core.method import check_n_clusters
 
 # The option's value at a step x of the search, and the range of x. The count rises with x.
 KNOBS: dict[str, tuple[Callable[[float], float], float, float]] = {
@@ -16,9 +14,8 @@ KNOBS: dict[str, tuple[Callable[[float], float], float, float]] = {
 MOST_RUNS = 24
 
 
-def search_count(run: Callable[..., Clustering], knob: str, wanted: int, graph: Graph) -> Clustering:
+def search_count(run: Callable[..., Clustering], knob: str, wanted: int) -> Clustering:
     """Widen a bracket by doubling steps, then halve it."""
-    check_n_clusters(wanted, graph.n_nodes)
     value_at, lowest, highest = KNOBS[knob]
     low, high, x = -math.inf, math.inf, 0.0
     best = result = run(**{knob: value_at(x)})

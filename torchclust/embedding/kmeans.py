@@ -10,7 +10,7 @@ from torchclust.core.method import running
 from torchclust.core.options import Count, NonNegative, Seed, check_option, checked
 from torchclust_kernels.means import means, move_centres
 from torchclust_kernels.nearest import nearest_centres
-from torchclust_kernels.random import bits, derive, permutation
+from torchclust_kernels.random import derive, hashed, permutation
 from torchclust_kernels.scatter import scatter_argmax, scatter_count
 
 from .points import as_points, standardised
@@ -72,15 +72,16 @@ def fit_kmeans(
     size = min(batch_size or usual, n_points)
     sample = points if usual >= n_points else points[permutation(derive(seed, 0), n_points, points.device)[:usual]]
     centres, counts = first_centres(sample, k, seed), points.new_zeros(k)
+    places = torch.arange(size, device=points.device)
     iteration, converged = 0, False
     while iteration < max_iter and not converged:
         iteration += 1
-        batch = points if size == n_points else points[bits(derive(seed, 1, iteration), size, points.device) % n_points]
+        batch = points if size == n_points else points[hashed(derive(derive(seed, 1, iteration)), places) % n_points]
         labels, squares = nearest_centres(batch, centres)
         # Early batches were assigned to poor centres, so they are forgotten faster than late ones.
         memory = 0 if size == n_points else 1 - (1 - MEMORY) / iteration**0.5
         centres, counts, shifts = move_centres(batch, labels, centres, counts, memory)
-        converged = bool(shifts.sum() <= tolerance * squares.sum())
+        converged = float(shifts.sum().sub_(squares.sum(), alpha=tolerance)) <= 0
     labels = _without_empty(*nearest_centres(points, centres), k)
     centres, _ = means(points, labels, k)
     inertia = float(torch.linalg.vector_norm(centres[labels].sub_(points), dim=1).square().sum())

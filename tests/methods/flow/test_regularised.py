@@ -5,21 +5,21 @@ import torch
 
 import torchclust as tc
 from tests.support.graphs import partition, random_adjacency, weighted
-from torchclust.methods.flow import rmcl
+from torchclust.methods.flow import regularised
 from torchclust.methods.flow.mlr_mcl import heavy_edge_matching
 from torchclust.methods.flow.ps_mcl import GROWTH, shotgun_groups
 from torchclust_kernels.expand import Pruning
 
 
 def test_rmcl_follows_the_dense_definition(monkeypatch, kernel_path):
-    monkeypatch.setattr(rmcl, "PRUNING", Pruning(0, 1000, 0, 0))
+    monkeypatch.setattr(regularised, "PRUNING", Pruning(0, 1000, 0, 0))
     adjacency = nx.to_numpy_array(weighted(nx.gnp_random_graph(60, 0.08, seed=4)))
     walk = adjacency + np.diag(np.maximum(adjacency.max(1), 1e-9))
     flow = walk = walk / walk.sum(1, keepdims=True)
     for _ in range(8):
         flow = (walk @ flow) ** 3
         flow /= flow.sum(1, keepdims=True)
-    expected = rmcl.without_stragglers(tc.as_graph(adjacency)._adjacency, torch.from_numpy(flow.argmax(1)))
+    expected = regularised.without_stragglers(tc.as_graph(adjacency)._adjacency, torch.from_numpy(flow.argmax(1)))
     assert partition(tc.rmcl(adjacency, inflation=3, max_iter=8, tolerance=0).labels) == partition(expected)
 
 

@@ -1,4 +1,3 @@
-import sys
 from itertools import pairwise
 
 import networkx as nx
@@ -12,7 +11,7 @@ from benchmarks.meter import metered
 from tests.support.graphs import cliques, clusters, partition, weighted
 from torchclust.core.labels import by_size, connected_parts
 from torchclust.methods.modularity import ladder, multilevel
-from torchclust.methods.modularity.auto import SCOUTED_ENTRIES
+from torchclust.methods.modularity.resolution_search import SCOUTED_ENTRIES
 from torchclust_kernels import moves
 
 KARATE = nx.Graph(nx.karate_club_graph().edges)
@@ -66,7 +65,7 @@ def test_one_seed_gives_the_same_labels_on_every_path_and_any_threads(method, de
 @pytest.mark.parametrize("is_weighted", [False, True])
 def test_a_graph_that_is_renumbered_gets_its_own_nodes_labels(method, is_weighted, monkeypatch):
     monkeypatch.setattr(multilevel, "MOST_CACHED_NODES", 0)
-    monkeypatch.setattr(sys.modules["torchclust.methods.modularity.auto"], "SCOUTED_ENTRIES", 0)
+    monkeypatch.setattr("torchclust.methods.modularity.resolution_search.SCOUTED_ENTRIES", 0)
     graph, truth = tc.generators.planted_partition(3000, 10, mean_degree=16, mixing=0.1)
     order = np.random.default_rng(0).permutation(3000)
     matrix = graph.to_scipy()[order][:, order]

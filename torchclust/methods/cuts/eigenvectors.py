@@ -4,6 +4,7 @@ All the work is products of the sparse matrix with a block of vectors, which sui
 """
 
 import math
+from collections.abc import Callable
 
 import torch
 from torch import Tensor
@@ -21,31 +22,45 @@ MOST_GAIN, MOST_DEGREE = 3000, 40
 
 
 def smoothest_vectors(
-    adjacency: Csr, parts: Tensor, n_parts: int, count: int, seed: int
+    adjacency: Csr, parts: Tensor, n_parts: int, count: int, regularization: float, seed: int
 ) -> tuple[Tensor, Tensor, bool]:
     """`count` eigenvectors, leaving out each component's constant one; those, as one vector; and whether
     all converged.
+
+    Each node gets `regularization` times its component's mean strength as faint edges to the whole component, after
+    Amini, Chen, Bickel and Levina. Then a dangling tree is no longer the cheapest thing to cut off.
     """
-    sizes, members = strengths(adjacency), membership(parts, n_parts)
+    members = membership(parts, n_parts)
+    sizes = strengths(adjacency)
+    n_members = members.lengths()[parts]
+    added = regularization * scatter_sum(sizes, parts, n_parts)[parts] / n_members
+    sizes = sizes + added
     constant = torch.where(sizes > 0, sizes / scatter_sum(sizes, parts, n_parts)[parts], 1).sqrt().float()
+    faint = torch.where(sizes > 0, added / n_members / sizes, 0).sqrt().float()
     matrix = adjacency.with_values(
         (adjacency.values / (sizes[adjacency.rows()].sqrt() * sizes[adjacency.indices].sqrt())).float()
     )
 
-    def constant_part(block: Tensor) -> Tensor:
-        return constant[:, None] * multiply(members, constant[:, None] * block)[parts]
+    def along(vector: Tensor, block: Tensor) -> Tensor:
+        """v vᵀ block, in each component."""
+        dots = multiply(members.with_values(vector[members.indices]), block)
+        return vector[:, None] * (dots if n_parts == 1 else dots[parts])
+
+    def times(block: Tensor) -> Tensor:
+        product = multiply(matrix, block)
+        return product.add_(along(faint, block)) if regularization else product
 
     width = count + max(8, count // 5)
     if 3 * width >= adjacency.n_rows - n_parts:
         identity = torch.eye(adjacency.n_rows, device=parts.device)
-        vectors = symmetric_eigenpairs(multiply(matrix, identity) - 4 * constant_part(identity))[1]
+        vectors = symmetric_eigenpairs(times(identity) - 4 * along(constant, identity))[1]
         return vectors.flip(1)[:, :count], constant, True
 
     block, edge = normal(seed, (adjacency.n_rows, width), parts.device), 0.0
     for _ in range(MOST_ROUNDS):
-        block = _filtered(matrix, block, edge)
-        block = _orthonormal(block - constant_part(block))
-        image = multiply(matrix, block)
+        block = _filtered(times, block, edge)
+        block = _orthonormal(block - along(constant, block))
+        image = times(block)
         values, rotation = (part.flip(-1) for part in symmetric_eigenpairs(block.T @ image))
         block, edge = block @ rotation, min(max(float(values[-1]), -0.5), 0.9999)
         residual = (image @ rotation[:, :count] - block[:, :count] * values[:count]).norm(dim=0)
@@ -54,15 +69,15 @@ def smoothest_vectors(
     return block[:, :count], constant, False
 
 
-def _filtered(matrix: Csr, block: Tensor, edge: float) -> Tensor:
+def _filtered(times: Callable[[Tensor], Tensor], block: Tensor, edge: float) -> Tensor:
     """Apply the Chebyshev polynomial that is small on eigenvalues from −1 to `edge`, and grows fastest above."""
     centre, radius = (edge - 1) / 2, (edge + 1) / 2
     degree = min(MOST_DEGREE, int(math.acosh(MOST_GAIN) / math.acosh((1 - centre) / radius)))
-    before, current = block, multiply(matrix, block).sub_(block, alpha=centre).div_(radius)
+    before, current = block, times(block).sub_(block, alpha=centre).div_(radius)
     for _ in range(degree - 1):
         before, current = (
             current,
-            multiply(matrix, current).sub_(current, alpha=centre).mul_(2 / radius).sub_(before),
+            times(current).sub_(current, alpha=centre).mul_(2 / radius).sub_(before),
         )
     return current
 

@@ -8,7 +8,7 @@ from torchclust.core.options import Count, Fraction
 from torchclust.core.progress import progress_bar
 from torchclust.metrics.quality import cluster_weights
 
-from .. import regroup
+from ..bulk import Bulk
 from .divisive import ShrinkingGraph, first_highest
 
 
@@ -34,6 +34,7 @@ def girvan_newman(
         progress: Show a progress bar.
     """
     left = ShrinkingGraph("girvan_newman", graph, size_limit)
+    bulk = Bulk(graph, n_clusters)
     initial, n_pairs = left.by_entry, graph.n_nodes * (graph.n_nodes - 1) / 2
     by_modularity = n_clusters is None and threshold is None
     best, curve, has_split, removed = left.parts, {}, True, 0
@@ -45,7 +46,7 @@ def girvan_newman(
                 curve[count] = weights.modularity()
                 best = labels if not by_modularity or count == max(curve, key=curve.__getitem__) else best
                 # Modularity never passes the share of the weight that is inside clusters, and that only falls.
-                if count >= (n_clusters or graph.n_nodes) or (
+                if bulk.count(labels) >= (n_clusters or graph.n_nodes) or (
                     by_modularity and weights.modularity(0) <= max(curve.values())
                 ):
                     break
@@ -61,7 +62,5 @@ def girvan_newman(
             has_split = left.remove((rows + cols == one + other) & ((rows == one) | (rows == other)), one)
             removed += 1
             bar.update()
-    labels = regroup.merge_down(graph._adjacency, best, n_clusters) if n_clusters else best
-    return Clustering.from_labels(
-        graph, labels, details={"betweenness": initial, "modularity_by_k": curve}, iterations=removed
-    )
+    details = {"betweenness": initial, "modularity_by_k": curve}
+    return bulk.result(bulk.merged_down(best, n_clusters), details, iterations=removed)

@@ -22,6 +22,7 @@ from torchclust_kernels.scatter import scatter_argmax, scatter_count, scatter_ma
 from torchclust_kernels.sparse import Csr
 
 from .. import regroup
+from ..bulk import Bulk
 from ..choose_k import best_n_clusters
 from ..walks.hippocluster import seeded_centres
 from ..walks.learner import SHORTEST_WALK, Walker, read_labels
@@ -47,7 +48,9 @@ def k_algorithm(
         max_iter: The most rounds.
         seed: Decides the start, which is k-means++ on short walks, and who moves when.
     """
-    adjacency, walker = graph._adjacency, Walker(graph._adjacency, seed)
+    bulk = Bulk(graph, n_clusters)
+    adjacency = bulk.graph._adjacency
+    walker = Walker(adjacency, seed)
 
     @functools.lru_cache(maxsize=4)
     def fit(k: int) -> tuple[Tensor, int, bool]:
@@ -57,7 +60,7 @@ def k_algorithm(
     chosen = n_clusters or best_n_clusters(adjacency, lambda k: fit(k)[0])[0]
     labels, rounds, converged = fit(chosen)
     labels = labels if n_clusters else within_components(adjacency, labels)
-    return Clustering.from_labels(graph, labels, options={"n_clusters": chosen}, iterations=rounds, converged=converged)
+    return bulk.result(labels, options={"n_clusters": chosen}, iterations=rounds, converged=converged)
 
 
 def _descend(adjacency: Csr, labels: Tensor, k: int, cost: Cost, max_iter: int, seed: int) -> tuple[Tensor, int, bool]:

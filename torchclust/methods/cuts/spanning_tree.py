@@ -11,7 +11,7 @@ from torchclust_kernels.components import components
 from torchclust_kernels.overlap import count_shared
 from torchclust_kernels.scatter import scatter_min
 
-from .. import regroup
+from ..bulk import Bulk
 from ..choose_k import best_n_clusters
 
 
@@ -37,16 +37,17 @@ def spanning_tree(graph: Graph, *, n_clusters: Count | None = None, distances: b
     order = order[torch.argsort(weights[order], descending=not distances, stable=True)]
     tree = order[_boruvka(ones[order], others[order], n_nodes)]
     ones, others = ones[tree], others[tree]
+    bulk = Bulk(graph, n_clusters)
+    branches = (~bulk.is_crumb[ones]).nonzero().squeeze(1)
 
     def fit(k: int) -> Tensor:
-        return components(ones[: n_nodes - k], others[: n_nodes - k], n_nodes)
+        kept = branches[: bulk.graph.n_nodes - k]
+        return components(ones[kept], others[kept], n_nodes)
 
     scored = adjacency.with_values(torch.ones_like(adjacency.values)) if distances else adjacency
     chosen = n_clusters or best_n_clusters(scored, fit)[0]
-    labels = regroup.merge_down(adjacency, fit(chosen), chosen)
-    return Clustering.from_labels(
-        graph, labels, details={"tree": (ones, others, weights[tree])}, options={"n_clusters": chosen}
-    )
+    details = {"tree": (ones, others, weights[tree])}
+    return bulk.result(bulk.merged_down(fit(chosen), chosen), details, options={"n_clusters": chosen})
 
 
 def _boruvka(ones: Tensor, others: Tensor, n_nodes: int) -> Tensor:

@@ -2,7 +2,7 @@
 
 import functools
 import math
-from typing import Literal
+from typing import Literal, NamedTuple
 
 import torch
 from torch import Tensor
@@ -12,8 +12,9 @@ from torchclust.core.graph import Graph
 from torchclust.core.labels import compact, component_labels, within_components
 from torchclust.core.memory import Budget
 from torchclust.core.method import check_size, method
-from torchclust.core.options import Count, MemoryLimit, Seed
+from torchclust.core.options import Count, MemoryLimit, NonNegative, Seed
 from torchclust.embedding.kmeans import fit_kmeans
+from torchclust.metrics.quality import cluster_weights
 from torchclust_kernels.dense import membership, multiply
 from torchclust_kernels.random import derive
 from torchclust_kernels.scatter import scatter_count, scatter_max
@@ -21,11 +22,22 @@ from torchclust_kernels.sparse import Csr
 
 from .. import regroup
 from ..bisecting import Groups
+from ..bulk import Bulk
 from ..choose_k import best_n_clusters
 from .eigenvectors import smoothest_vectors
 
 MOST_SEARCHED = 128
 TOLERANCE = 2e-5
+# Regularising blurs small and weak clusters, so it is tried only if one cluster has more than this share of the nodes.
+LOPSIDED = 1 / 3
+REGULARIZATION = 0.1
+
+
+class _Attempt(NamedTuple):
+    labels: Tensor
+    n_clusters: int
+    regularization: float
+    converged: bool
 
 
 @method
@@ -35,6 +47,7 @@ def spectral(
     n_clusters: Count | None = None,
     strategy: Literal["kway", "bisection"] = "kway",
     normalized: bool = True,
+    regularization: NonNegative | None = None,
     seed: Seed = 0,
     size_limit: Count | None = 2000,
     memory_limit: MemoryLimit = None,
@@ -46,32 +59,49 @@ def spectral(
         strategy: k-means on the Laplacian's lowest eigenvectors (kway), or halving by the signs of the Fiedler
             vector, the eigenvector of the second lowest eigenvalue, again and again (bisection).
         normalized: For bisection: the normalised Laplacian rather than D − A. kway always takes the normalised one.
+        regularization: For kway: the share of the mean strength that each node gets as faint edges to all others,
+            so that dangling trees do not take the clusters. By default 0; but if one cluster then has over a third
+            of the nodes, 0.1 is tried too, and the higher modularity wins.
         seed: For the eigensolver and k-means.
         size_limit: The most eigenvectors for kway, whose time grows with their square; None for no limit.
         memory_limit: Bytes, or text such as "4GB"; by default the device's free memory.
     """
+    bulk = Bulk(graph, n_clusters)
+    graph = bulk.graph
     adjacency = graph._adjacency
     parts, n_parts = compact(component_labels(adjacency))
     if n_clusters and (n_clusters <= n_parts or n_clusters == graph.n_nodes):
-        return Clustering.from_labels(graph, regroup.exactly(adjacency, parts, n_clusters))
+        return bulk.result(regroup.exactly(adjacency, parts, n_clusters))
     if strategy == "bisection":
         labels, converged = _repeated_bisection(adjacency, parts, n_clusters, normalized, seed)
-        return Clustering.from_labels(graph, labels, converged=converged)
+        return bulk.result(labels, converged=converged)
 
     most = n_clusters or min(n_parts + min(MOST_SEARCHED, round(2 * math.sqrt(graph.n_nodes))), graph.n_nodes)
     check_size("spectral", most - n_parts, "eigenvectors", size_limit, "hippocluster")
     Budget(memory_limit, graph.device).check(
         32 * graph.n_nodes * (most - n_parts + 16), "the eigenvectors", "ask for fewer clusters"
     )
-    vectors, constant, converged = smoothest_vectors(adjacency, parts, n_parts, most - n_parts, seed)
 
-    @functools.lru_cache(maxsize=4)
-    def fit(k: int) -> Tensor:
-        labels = _k_way(vectors[:, : k - n_parts], constant, parts, n_parts, seed)
-        return regroup.exactly(adjacency, labels, k, seed) if n_clusters else within_components(adjacency, labels)
+    def attempt(regularization: float) -> _Attempt:
+        vectors, constant, converged = smoothest_vectors(
+            adjacency, parts, n_parts, most - n_parts, regularization, seed
+        )
 
-    chosen = n_clusters or best_n_clusters(adjacency, fit, most)[0]
-    return Clustering.from_labels(graph, fit(chosen), options={"n_clusters": chosen}, converged=converged)
+        @functools.lru_cache(maxsize=4)
+        def fit(k: int) -> Tensor:
+            labels = _k_way(vectors[:, : k - n_parts], constant, parts, n_parts, seed)
+            return regroup.exactly(adjacency, labels, k, seed) if n_clusters else within_components(adjacency, labels)
+
+        k = n_clusters or best_n_clusters(adjacency, fit, most)[0]
+        return _Attempt(fit(k), k, regularization, converged)
+
+    best = attempt(regularization or 0.0)
+    if regularization is None and int(scatter_count(best.labels, graph.n_nodes).max()) > LOPSIDED * graph.n_nodes:
+        best = max(
+            best, attempt(REGULARIZATION), key=lambda found: cluster_weights(adjacency, found.labels).modularity()
+        )
+    options = {"n_clusters": best.n_clusters, "regularization": best.regularization}
+    return bulk.result(best.labels, options=options, converged=best.converged)
 
 
 def _k_way(vectors: Tensor, constant: Tensor, parts: Tensor, n_parts: int, seed: int) -> Tensor:

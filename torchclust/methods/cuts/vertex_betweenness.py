@@ -12,6 +12,7 @@ from torchclust.core.progress import progress_bar
 from torchclust.metrics.quality import cluster_weights
 
 from .. import regroup
+from ..bulk import Bulk
 from .divisive import ShrinkingGraph, first_highest
 
 
@@ -39,26 +40,27 @@ def vertex_betweenness(
     """
     adjacency, n_nodes = graph._adjacency, graph.n_nodes
     left = ShrinkingGraph("vertex_betweenness", graph, size_limit)
+    bulk = Bulk(graph, n_clusters if threshold is None else None)
     initial, is_cut = left.by_node / 2, torch.zeros(n_nodes, dtype=torch.bool, device=graph.device)
     best, removed = (-1.0, left.parts, is_cut), 0
     with progress_bar(progress, "vertex_betweenness", unit="node") as bar:
         while True:
-            labels, count = compact(
-                regroup.spread(adjacency, left.parts.masked_fill(is_cut, -1), n_nodes, rounds=n_nodes)
-            )
+            labels, _ = compact(regroup.spread(adjacency, left.parts.masked_fill(is_cut, -1), n_nodes, rounds=n_nodes))
             score = (
                 cluster_weights(adjacency, labels).modularity() if n_clusters is None and threshold is None else removed
             )
             best = (score, labels, is_cut) if score > best[0] else best
             node, top = first_highest(left.by_node)
-            if count >= (n_clusters or n_nodes) or top <= (threshold or 0) * (n_nodes - 1) * (n_nodes - 2) + 1e-9:
+            is_enough = bulk.count(labels) >= (n_clusters or n_nodes)
+            if is_enough or top <= (threshold or 0) * (n_nodes - 1) * (n_nodes - 2) + 1e-9:
                 break
             left.remove((left.rows == node) | (left.edges.indices == node), node)
             is_cut, removed = is_cut | (torch.arange(n_nodes, device=graph.device) == node), removed + 1
             bar.update()
     _, labels, is_cut = best
-    labels = regroup.exactly(adjacency, labels, n_clusters) if n_clusters and threshold is None else labels
-    result = Clustering.from_labels(graph, labels, details={"betweenness": initial}, iterations=removed)
+    if n_clusters and threshold is None:
+        labels = regroup.exactly(bulk.graph._adjacency, labels[bulk.nodes], n_clusters)
+    result = bulk.result(labels, {"betweenness": initial}, iterations=removed)
     result.details["overlap"] = _overlap(graph, result.labels, is_cut)
     return result
 

@@ -17,10 +17,11 @@ from torchclust.core.errors import InputError
 from torchclust.core.store import fingerprint, load_state, save_state
 from torchclust_kernels.sparse import Csr
 
+from .balance import Course
 from .pieces import Pieces
 from .team import Team
 
-KIND, VERSION = "flow checkpoint", 2
+KIND, VERSION = "flow checkpoint", 3
 PIECE_TENSORS = ("nodes", "copies", "twins", "settled")
 # A round is saved if this many times the duration of the last save has passed since.
 WORK_PER_SAVE = 10
@@ -29,6 +30,7 @@ WORK_PER_SAVE = 10
 class Saved(NamedTuple):
     flow: Csr
     pieces: Pieces | None
+    course: Course | None
     order: Tensor | None
     rounds: int
     calm_rounds: int
@@ -39,7 +41,7 @@ class Checkpoint:
     def __init__(self, path: PathLike, method: str, arcs: Csr, options: list[Any], team: Team) -> None:
         check_writable(path)
         self.path, self.team = Path(path), team
-        self.identity = {
+        self.identity: dict[str, Any] = {
             "method": method,
             "graph": fingerprint(arcs[:3]),
             "options": options,
@@ -54,6 +56,8 @@ class Checkpoint:
         is_first_mcl = header["version"] == 1 and header.get("method") == "mcl"
         if is_first_mcl:
             header["options"] = _without_tuning(header["options"])
+        elif header["version"] < 3 and header.get("method") != "mcl":
+            header |= _without_balance(header, self.identity["options"][-1])
         for what, value in self.identity.items():
             if header.get(what) != value:
                 raise InputError(
@@ -70,7 +74,10 @@ class Checkpoint:
         elif "nodes" in tensors:
             own = _unpacked(tensors, "own_", len(tensors["nodes"]))
             pieces = Pieces(flow=own, **{name: tensors[name] for name in PIECE_TENSORS})
-        return Saved(flow, pieces, order, header["rounds"], header["calm_rounds"], header["converged"])
+        course = Course(**header["course"]) if "course" in header else None
+        if course and "best_indptr" in tensors:
+            course.best_flow = _unpacked(tensors, "best_", header["n_cols"])
+        return Saved(flow, pieces, course, order, header["rounds"], header["calm_rounds"], header["converged"])
 
     def offer(self, state: Saved, is_last: bool) -> None:
         """Save, unless the last save was too recent."""
@@ -87,6 +94,9 @@ class Checkpoint:
         if state.pieces:
             rows |= {name: getattr(state.pieces, name) for name in PIECE_TENSORS}
             rows |= _packed(state.pieces.flow, "own_")
+        if state.course:
+            header["course"] = vars(state.course) | {"best_flow": None}
+            rows |= _packed(state.course.best_flow, "best_") if state.course.best_flow else {}
         shared = {} if state.order is None else {"order": state.order}
         if self.team.size == 1:
             save_state(self.path, KIND, VERSION, header, shared | rows)
@@ -115,6 +125,12 @@ def _unpacked(tensors: dict[str, Tensor], prefix: str, n_cols: int) -> Csr:
 def _without_tuning(options: list[Any]) -> list[Any]:
     """Version 1 named the constants of MCL's default mode, the first of which was 0 in the exact mode."""
     return [*options[:5], options[5] == 0]
+
+
+def _without_balance(header: dict[str, Any], asked: float | None) -> dict[str, Any]:
+    """Before version 3 a regularised flow had no balance. It goes on with none, also under the default."""
+    course = {"balance": 0.0, "is_automatic": False, "age": header["rounds"]}
+    return {"options": [*header["options"], None if asked is None else 0], "course": course}
 
 
 def _with_pieces(flow: Csr, order: Tensor | None, team: Team) -> tuple[Csr, Pieces, Tensor]:

@@ -11,8 +11,10 @@ from torchclust_kernels.random import derive, hashed
 from torchclust_kernels.scatter import scatter_argmax
 from torchclust_kernels.sparse import Csr
 
+from .balance import Balance
 from .matrix import Inflation
 from .multilevel import multilevel_flow
+from .regularised import Regularisation
 from .run import RunSettings
 
 HANDSHAKES = 6
@@ -23,6 +25,7 @@ def mlr_mcl(
     graph: Graph,
     *,
     inflation: Inflation = 2.0,
+    balance: Balance | None = None,
     depth: Whole = 5,
     tolerance: Fraction = 1e-3,
     max_iter: Count = 500,
@@ -35,6 +38,8 @@ def mlr_mcl(
 
     Args:
         inflation: Higher values give more and smaller clusters.
+        balance: How strongly flow avoids large clusters; 0 is the plain flow. By default it starts at 0, and rises
+            whenever one cluster starts to swallow the rest.
         depth: The most times that the graph is coarsened; more gives fewer and larger clusters.
         tolerance: Stop when at most this share of the nodes change attractor, three rounds in a row.
         max_iter: The most rounds, over all levels.
@@ -44,7 +49,8 @@ def mlr_mcl(
         progress: Show a progress bar.
     """
     settings = RunSettings(max_iter, memory_limit, checkpoint, progress=progress)
-    return multilevel_flow("mlr_mcl", graph, heavy_edge_matching, depth, inflation, tolerance, seed, settings)
+    rule = Regularisation(inflation, tolerance, balance)
+    return multilevel_flow("mlr_mcl", graph, heavy_edge_matching, depth, seed, rule, settings)
 
 
 def heavy_edge_matching(adjacency: Csr, _sizes: Tensor, seed: int) -> Tensor:

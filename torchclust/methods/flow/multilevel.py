@@ -1,7 +1,6 @@
 """R-MCL from a coarse graph down to the given one."""
 
 from collections.abc import Callable
-from typing import NamedTuple
 
 import torch
 from torch import Tensor
@@ -10,18 +9,16 @@ from torchclust.core.clustering import Clustering
 from torchclust.core.graph import Graph
 from torchclust.core.labels import compact
 from torchclust_kernels.contract import contract
-from torchclust_kernels.expand import descending
 from torchclust_kernels.random import derive
 from torchclust_kernels.scatter import scatter_sum
 from torchclust_kernels.sparse import Csr
 
 from ..regroup import strengths
+from .level import Level
 from .matrix import default_loops, walk_matrix
-from .rmcl import PRUNING, REMEDY, STORED_PRUNING, settle, without_stragglers
+from .regularised import REMEDY, Regularisation, regularised_flow, without_stragglers
 from .run import FlowRun, RunSettings
 
-# The flow takes shape on the coarsest graph, and only adjusts on the way down.
-COARSEST_ROUNDS, CURTAILED_ROUNDS = 16, 2
 # A graph this small is quick as it is, and a coarser one would only cap the number of clusters.
 SMALL_GRAPH, SMALL_LEVEL = 200, 3000
 LEAST_SHRINKAGE = 0.05
@@ -30,63 +27,35 @@ LEAST_SHRINKAGE = 0.05
 Coarsening = Callable[[Csr, Tensor, int], Tensor]
 
 
-class Level(NamedTuple):
-    walk: Csr
-    parents: Tensor | None  # each node's place on the next coarser level
-
-
 def multilevel_flow(
-    name: str,
-    graph: Graph,
-    coarsen: Coarsening,
-    depth: int,
-    inflation: float,
-    tolerance: float,
-    seed: int,
-    settings: RunSettings,
+    name: str, graph: Graph, coarsen: Coarsening, depth: int, seed: int, rule: Regularisation, settings: RunSettings
 ) -> Clustering:
-    options = [inflation, tolerance, depth, seed, *STORED_PRUNING]
-    with FlowRun.open(name, graph._adjacency, options, settings, REMEDY, reorder=False) as run:
+    with FlowRun.open(name, graph._adjacency, rule.stored(depth, seed), settings, REMEDY, reorder=False) as run:
         levels = _levels(graph._adjacency, coarsen, depth, seed)
-        sizes = [level.walk.n_rows for level in levels]
-        flow = run.saved_flow or descending(levels[-1].walk)
-        top = len(levels) - 1
-        heights = [h for h in range(top, 0, -1) for _ in range(COARSEST_ROUNDS if h == top else CURTAILED_ROUNDS)]
-        while run.rounds < len(heights) and run.goes_on():
-            height = heights[run.rounds]
-            flow, _ = run.expand(levels[height].walk, _projected(flow, levels, height), inflation, PRUNING)
-            run.end_round(flow, is_calm=False)
-        labels, info = run.outcome(settle(run, levels[0].walk, _projected(flow, levels, 0), inflation, tolerance))
+        labels, info = regularised_flow(run, levels, rule)
         labels = without_stragglers(graph._adjacency, labels)
-    return Clustering.from_labels(graph, labels, **info, level_sizes=sizes)
+    return Clustering.from_labels(graph, labels, **info, level_sizes=[level.walk.n_rows for level in levels])
 
 
 def _levels(adjacency: Csr, coarsen: Coarsening, depth: int, seed: int) -> list[Level]:
     """From the graph itself up. A group's loop is all the weight inside it, so walks stay walks."""
-    loops, sizes = default_loops(adjacency), torch.ones(adjacency.n_rows, device=adjacency.device)
-    levels, volumes = [], strengths(adjacency) + loops
+    loops = default_loops(adjacency)
+    weights = strengths(adjacency)
+    sizes = torch.ones(adjacency.n_rows, device=adjacency.device)
+    levels = [Level(walk_matrix(adjacency, loops), weights + loops, weights, sizes, float(weights.sum()))]
     for height in range(depth):
         if adjacency.n_rows <= (SMALL_LEVEL if height else SMALL_GRAPH) or not adjacency.nnz:
             break
-        parents, count = compact(coarsen(adjacency, sizes, derive(seed, height)))
+        fine = levels[-1]
+        parents, count = compact(coarsen(adjacency, fine.sizes, derive(seed, height)))
         if count > (1 - LEAST_SHRINKAGE) * adjacency.n_rows:
             break
-        levels.append(Level(walk_matrix(adjacency, loops), parents))
-        coarse = contract(adjacency, parents, count)
+        fine.parents = parents
+        adjacency = contract(adjacency, parents, count)
+        volumes, weights, sizes = (
+            scatter_sum(part, parents, count) for part in (fine.volumes, fine.strengths, fine.sizes)
+        )
         # What is inside a group is its members' weight, less what leaves it.
-        volumes = scatter_sum(volumes, parents, count)
-        loops = torch.maximum(volumes - strengths(coarse), scatter_sum(loops, parents, count)).float()
-        adjacency, sizes = coarse, scatter_sum(sizes, parents, count).float()
-    return [*levels, Level(walk_matrix(adjacency, loops), None)]
-
-
-def _projected(flow: Csr, levels: list[Level], height: int) -> Csr:
-    """Give each node down to this level its parent's flow.
-
-    The paper sends the flow into a parent to one of its children, and shows that it does not matter
-    which. So the columns simply stay those of the coarsest level.
-    """
-    for walk, parents in reversed(levels[height:]):
-        if parents is not None and flow.n_rows < walk.n_rows:
-            flow = flow.take(parents)
-    return flow
+        loops = torch.maximum(volumes - strengths(adjacency), scatter_sum(loops, parents, count)).float()
+        levels.append(Level(walk_matrix(adjacency, loops), volumes, weights, sizes.float(), fine.total))
+    return levels

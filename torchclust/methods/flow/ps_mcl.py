@@ -12,8 +12,10 @@ from torchclust_kernels.random import derive, hashed
 from torchclust_kernels.scatter import scatter_argmax, scatter_sum
 from torchclust_kernels.sparse import Csr, offsets
 
+from .balance import Balance
 from .matrix import Inflation
 from .multilevel import multilevel_flow
+from .regularised import Regularisation
 from .run import RunSettings
 
 # Unchecked, one level can collapse a whole graph. A group may weigh this many average nodes.
@@ -25,6 +27,7 @@ def ps_mcl(
     graph: Graph,
     *,
     inflation: Inflation = 2.0,
+    balance: Balance | None = None,
     depth: Whole = 2,
     tolerance: Fraction = 1e-3,
     max_iter: Count = 500,
@@ -37,6 +40,8 @@ def ps_mcl(
 
     Args:
         inflation: Higher values give more and smaller clusters.
+        balance: How strongly flow avoids large clusters; 0 is the plain flow. By default it starts at 0, and rises
+            whenever one cluster starts to swallow the rest.
         depth: The most times that the graph is coarsened; more gives fewer and larger clusters.
         tolerance: Stop when at most this share of the nodes change attractor, three rounds in a row.
         max_iter: The most rounds, over all levels.
@@ -46,7 +51,8 @@ def ps_mcl(
         progress: Show a progress bar.
     """
     settings = RunSettings(max_iter, memory_limit, checkpoint, progress=progress)
-    return multilevel_flow("ps_mcl", graph, shotgun_groups, depth, inflation, tolerance, seed, settings)
+    rule = Regularisation(inflation, tolerance, balance)
+    return multilevel_flow("ps_mcl", graph, shotgun_groups, depth, seed, rule, settings)
 
 
 def shotgun_groups(adjacency: Csr, sizes: Tensor, seed: int) -> Tensor:

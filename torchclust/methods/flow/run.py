@@ -15,6 +15,7 @@ from torchclust.core.options import FilePath, MemoryLimit
 from torchclust.core.progress import progress_bar
 from torchclust_kernels.sparse import Csr
 
+from .balance import Course
 from .checkpoint import Checkpoint, Saved
 from .matrix import Expander
 from .pieces import Pieces
@@ -80,8 +81,9 @@ class FlowRun:
         saved = checkpoint.load(arcs.device) if checkpoint else None
         self.saved_flow: Csr | None = saved.flow if saved else None
         self.saved_pieces: Pieces | None = saved.pieces if saved else None
+        self.saved_course: Course | None = saved.course if saved else None
         self._order: Tensor | None = saved.order if saved else None
-        self.rounds, self._calm_rounds, self._converged = saved[3:] if saved else (0, 0, False)
+        self.rounds, self._calm_rounds, self._converged = saved[4:] if saved else (0, 0, False)
         self._resumed_at, self._most_entries = self.rounds, 0
         self.whole_nodes = torch.arange(arcs.n_rows if by_components else 0, device=arcs.device)
         if not saved and by_components and team.size == 1:
@@ -118,17 +120,21 @@ class FlowRun:
         return values if self._order is None else values[inverse(self._order)]
 
     def goes_on(self) -> bool:
-        self.saved_flow = self.saved_pieces = None  # or they would outlive the rounds that replace them
+        self.saved_flow = self.saved_pieces = self.saved_course = (
+            None  # or they would outlive the rounds that replace them
+        )
         return self.rounds < self._max_iter and not self._converged
 
-    def end_round(self, flow: Csr, is_calm: bool, patience: int = 1, pieces: Pieces | None = None) -> None:
+    def end_round(
+        self, flow: Csr, is_calm: bool, patience: int = 1, pieces: Pieces | None = None, course: Course | None = None
+    ) -> None:
         """The flow has converged after `patience` calm rounds in a row."""
         self.rounds, self._calm_rounds = self.rounds + 1, (self._calm_rounds + 1) * is_calm
         self._converged = self._calm_rounds >= patience
         entries = flow.nnz + (pieces.flow.nnz if pieces else 0)
         self._most_entries = max(self._most_entries, entries)
         if self._checkpoint:
-            state = Saved(flow, pieces, self._order, self.rounds, self._calm_rounds, self._converged)
+            state = Saved(flow, pieces, course, self._order, self.rounds, self._calm_rounds, self._converged)
             self._checkpoint.offer(state, is_last=not self.goes_on())
         self._bar.set_postfix(entries=entries, refresh=False)
         self._bar.update()

@@ -33,6 +33,10 @@ class Team:
     def total(self, count: int) -> int:
         return count
 
+    def summed(self, values: Tensor) -> Tensor:
+        """Each rank's integers added up, in place."""
+        return values
+
     def maximum(self, values: Tensor) -> float:
         return float(self.gather(torch.cat([values, values.new_zeros(1)]).max()[None]).max())
 
@@ -74,6 +78,12 @@ class Ranks(Team):
     def total(self, count: int) -> int:
         ones = [1] * self.size
         return int(self.swap(torch.full((self.size,), int(count), device=self.device), ones, ones).sum())
+
+    def summed(self, values: Tensor) -> Tensor:
+        self.call_roll()
+        with self._exchanging():
+            dist.all_reduce(values)
+        return values
 
     def call_roll(self) -> None:
         if failure := self._first_failure(b""):

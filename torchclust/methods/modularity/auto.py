@@ -1,35 +1,30 @@
-"""The default method: Leiden at the resolution whose partition describes the graph most briefly."""
+"""The default method: Leiden at a resolution that describes the graph briefly, and whose clusters can be found again.
 
-import math
-from collections.abc import Iterable
+The shortest description is right where clusters are random inside. Where nodes have a geometry, it explains their
+triangles by ever more clusters, and those differ from run to run.
+"""
 
-import torch
+from itertools import combinations
+from statistics import fmean
+
 from torch import Tensor
-from tqdm import tqdm
 
 from torchclust.core.clustering import Clustering
 from torchclust.core.graph import Graph
-from torchclust.core.labels import connected_parts
+from torchclust.core.labels import by_size
 from torchclust.core.method import method
 from torchclust.core.options import Seed
 from torchclust.core.progress import progress_bar
-from torchclust_kernels.moves import number_groups
+from torchclust.metrics.agreement import ari
 
-from .description_length import Describer
-from .ladder import LEAST_ENTRIES, Ladder
-from .multilevel import Pass, Settings, climb_on, down, first_moves, one_pass
-from .quality import Quality
+from .geometry import border_cohesion
+from .resolution_search import Candidate, Search
 
-LOWEST_OCTAVE, PATIENCE = -4, 2
-PASSES, TOLERANCE = 4, 0.01
-# In a graph with more entries, chance evens out: one Louvain pass rates a resolution, and Leiden finishes the winner.
-SCOUTED_ENTRIES, SCOUTS_CALM = LEAST_ENTRIES, 0.02
-# The scouts start where one edge does not merge two clusters of this many edge ends each.
-FIRST_VOLUME, STRIDE = 90, 2
-CLEAR = 1.5  # nats saved for each edge, which clusters built from noise cannot reach
-FLAT, SCOUTS_FLAT = 1e-4, 1e-3  # as a share of the nats saved
-# "No structure" needs odds of a thousand to one, which a graph of a few edges cannot give for either answer.
-DECISIVE = math.log(1000)
+GEOMETRIC = 0.22  # the border cohesion from which a graph has geometry
+PRICE = 0.75  # of losing all the nats saved, in ARI between runs; a share of them costs by its square
+SAME = 0.95  # the ARI from which two runs found the same partition
+COARSE_OCTAVES = (0, -1, -2)
+GOOD = 0.5  # an alternative saves at least this share of what the shortest description saves
 
 
 @method
@@ -37,137 +32,81 @@ def auto(graph: Graph, *, seed: Seed = 0, progress: bool = False) -> Clustering:
     """The default: needs no tuning, finds small communities in large graphs, and none in random ones.
 
     `info["resolution"]` is the resolution chosen, or None if the graph shows no structure beyond its
-    components. `details["description_length"]` holds the length, in nats, at each resolution tried.
+    components. `details["description_length"]` holds the length, in nats, at each resolution tried, and
+    `details["alternatives"]` the labels of the good coarser and finer partitions among them.
 
     Args:
         seed: Decides the order of the nodes.
         progress: Show a progress bar.
     """
-    is_scouted = graph._adjacency.nnz > SCOUTED_ENTRIES
-    with progress_bar(progress, "auto", unit="resolution") as bar:
-        search = _Search(graph, is_scouted, seed, bar)
-        if is_scouted:
-            search.descend()
-            search.start_afresh_if_better()
-            search.look_between((1, 0.5))
-            search.finish()
-        else:
-            search.climb_both_ways()
-            search.look_between((0.5, 0.25))
-    length, octave, labels = search.best if search.has_structure else (search.trivial.plain, None, search.whole)
+    with progress_bar(progress, "auto", unit="run") as bar:
+        search = Search(graph, seed, bar)
+        search.run()
+        chosen = search.shortest
+        cohesion = 0.0
+        if chosen and search.has_structure:
+            cohesion = border_cohesion(graph._adjacency, search.in_graph_order(chosen.labels), seed)
+            chosen = _choice(search, chosen, is_geometric=cohesion >= GEOMETRIC)
+        if chosen:
+            chosen = search.finished(chosen)
+    if not search.has_structure:
+        chosen = None
     return Clustering.from_labels(
         graph,
-        labels if search.places is None else down([search.places], labels),
-        details={"description_length": {2.0**octave: length for octave, length in sorted(search.lengths.items())}},
-        resolution=None if octave is None else 2.0**octave,
-        nats_saved=search.trivial.plain - length,
-        iterations=len(search.lengths),
+        search.in_graph_order(chosen.labels if chosen else search.components),
+        details={
+            "description_length": {2.0**octave: found.length for octave, found in sorted(search.tried.items())},
+            "alternatives": _alternatives(search, chosen) if chosen else {},
+        },
+        resolution=2.0**chosen.octave if chosen else None,
+        nats_saved=search.saved(chosen) if chosen else 0.0,
+        border_cohesion=cohesion,
+        iterations=len(search.tried),
     )
 
 
-class _Search:
-    """Resolutions are counted in octaves from 1."""
+def _choice(search: Search, shortest: Candidate, is_geometric: bool) -> Candidate:
+    """A fine partition has to beat plain Leiden's. With geometry it may not even compete, unless it lasts."""
+    is_fine = shortest.octave > 0
+    if search.saved(shortest) <= 0:
+        return shortest
+    if not is_geometric:
+        return _steadiest(search, [shortest.octave, 0], shortest) if is_fine and not search.is_scouted else shortest
+    if is_fine and _lasts(search, shortest):
+        return shortest
+    highest = min(shortest.octave, 0)
+    return _steadiest(search, [highest, *(octave for octave in COARSE_OCTAVES if octave < highest)], shortest)
 
-    def __init__(self, graph: Graph, is_scouted: bool, seed: int, bar: tqdm) -> None:
-        self._quality, self._settings = Quality.of(graph, "modularity"), Settings(True, PASSES, TOLERANCE, seed)
-        hasty = self._quality._replace(calm=SCOUTS_CALM)
-        self._scouts = Ladder(hasty, Settings(False, 1, TOLERANCE, seed)) if is_scouted else None
-        self._bar, self.places = bar, None
-        self._is_on_ladder = is_scouted
-        # Past the number of edges, the resolution leaves every node alone.
-        self._highest = graph._adjacency.nnz.bit_length() - 1
-        self._first = max(round(math.log2(graph._adjacency.nnz / FIRST_VOLUME**2)), 0) if is_scouted else 0
-        self.lengths: dict[float, float] = {}
 
-        found = self._run(self._first)
-        if self._scouts:
-            self._quality, self.places = self._quality.on(self._scouts.quality.problem), self._scouts.places
-        self._describe, clusters = Describer(self._quality.problem), found.top.problem
-        pieces = connected_parts(clusters.adjacency, torch.zeros_like(clusters.sizes[0]))
-        components = number_groups(pieces, pieces, clusters.sizes)
-        self.whole, self._n_components = down([found.labels], components.of_node), components.n_clusters
-        self.trivial = self._describe(self.whole, found.top.merged(components).problem)
-        self.best: tuple[float, float | None, Tensor] = (math.inf, None, self.whole)
-        self.has_structure = False
-        self._rate(self._first, found)
+def _lasts(search: Search, found: Candidate) -> bool:
+    """Whether half or twice the resolution gives the same partition. No cut through a continuum does that."""
+    sides = (found.octave - 1, found.octave + 1)
+    return any(ari(found.labels, search.at(octave).labels) >= SAME for octave in sides)
 
-    def climb_both_ways(self) -> None:
-        self._follow(range(self._highest + 1))
-        self._follow(range(0, LOWEST_OCTAVE - 1, -1))
 
-    def descend(self) -> None:
-        """On a ladder, going down is cheap and each step up is a whole run. So it goes up only while that pays."""
-        top = self._first
-        self._follow(range(top, LOWEST_OCTAVE - 1, -STRIDE), patience=1)
-        while self.best[1] == top < self._highest and not self._is_flat(top, -1):
-            top += STRIDE
-            self._length_at(top)
+def _steadiest(search: Search, octaves: list[float], shortest: Candidate) -> Candidate:
+    """The best by the agreement between runs, less a price for the nats lost. `octaves` go from fine to coarse."""
+    best, best_merit = shortest, -float("inf")
+    for octave in octaves:
+        price = PRICE * (1 - search.saved(search.at(octave)) / search.saved(shortest)) ** 2
+        if 1 - price <= best_merit:  # not even full agreement would do, here or below
+            break
+        runs = [search.afresh(octave, attempt) for attempt in range(2 if search.is_scouted else 3)]
+        agreement = fmean(ari(one.labels, other.labels) for one, other in combinations(runs, 2))
+        if agreement - price > best_merit:
+            best, best_merit = min(runs, key=lambda run: run.length), agreement - price
+        if agreement >= SAME:
+            break
+    return best
 
-    def start_afresh_if_better(self) -> None:
-        """Large and faint clusters do not show in fine ones, which are then noise. Only a run of its own finds them."""
-        if self.trivial.plain - self.best[0] > CLEAR * self._quality.problem.adjacency.nnz / 2:
-            return
-        on_ladder, self.lengths, self._is_on_ladder = self.lengths, {}, False
-        if self._length_at(0) < min(on_ladder.values()) or not self.has_structure:
-            self.climb_both_ways()
-        else:
-            self._is_on_ladder = True
-        self.lengths = on_ladder | self.lengths
 
-    def look_between(self, steps: Iterable[float]) -> None:
-        for step in steps:
-            if self.has_structure and (centre := self.best[1]) is not None:
-                sides = [side for side in (-1, 1) if not self._is_flat(centre, side)]
-                if self._scouts and len(sides) < 2:  # one partition holds over a range of resolutions
-                    return
-                for side in sides:
-                    if self.best[1] == centre:  # once one side is better, the other is not
-                        self._length_at(centre + side * step)
-
-    def finish(self) -> None:
-        """Leiden, from the scouts' best."""
-        _, octave, labels = self.best
-        if octave is not None:
-            self.best, self.has_structure = (math.inf, None, self.whole), False
-            self._rate(octave, self._thorough(octave, labels))
-
-    def _follow(self, octaves: Iterable[int], patience: int = PATIENCE) -> None:
-        """Until the length has not fallen for so many steps."""
-        shortest, stale = math.inf, 0
-        for length in map(self._length_at, octaves):
-            shortest, stale = min(shortest, length), 0 if length <= shortest else stale + 1
-            if stale == patience:
-                return
-
-    def _length_at(self, octave: float) -> float:
-        if octave not in self.lengths:
-            self._rate(octave, self._run(octave))
-        return self.lengths[octave]
-
-    def _run(self, octave: float) -> Pass:
-        if self._scouts is None:
-            return self._thorough(octave, None)
-        if self._is_on_ladder:
-            return self._scouts.at(2.0**octave).best
-        return one_pass(self._quality.at(2.0**octave), None, False, self._settings.seed)
-
-    def _thorough(self, octave: float, start: Tensor | None) -> Pass:
-        quality = self._quality.at(2.0**octave)
-        return climb_on(quality, first_moves(quality, start, True, self._settings.seed), self._settings).best
-
-    def _rate(self, octave: float, found: Pass) -> None:
-        self.lengths[octave], cautious, modularity = self._describe(found.labels, found.top.problem)
-        # The model can also describe clusters that avoid each other, which are no communities.
-        if found.top.problem.adjacency.n_rows > self._n_components and modularity > 1e-9:
-            self.best = min(self.best, (self.lengths[octave], octave, found.labels), key=lambda rated: rated[0])
-            self.has_structure |= cautious < self.trivial.cautious + DECISIVE
-        self._bar.update()
-
-    def _is_flat(self, centre: float, side: int) -> bool:
-        """Whether the next resolution tried on that side did as well, so that nothing better lies between."""
-        beyond = [octave for octave in self.lengths if side * (octave - centre) > 0]
-        if not beyond:
-            return False
-        nearest, length = min(beyond, key=lambda octave: abs(octave - centre)), self.lengths[centre]
-        share = SCOUTS_FLAT if self._scouts else FLAT
-        return abs(self.lengths[nearest] - length) <= share * (self.trivial.plain - length)
+def _alternatives(search: Search, chosen: Candidate) -> dict[float, Tensor]:
+    """By resolution, with one partition for each number of clusters other than the result's."""
+    shortest_first = sorted(search.tried.values(), key=lambda found: found.length)
+    least = GOOD * search.saved(shortest_first[0])
+    by_count: dict[int, Candidate] = {}
+    for found in (chosen, *shortest_first):
+        if found is chosen or search.saved(found) > max(least, 0):
+            by_count.setdefault(int(found.labels.max()), found)
+    others = sorted((found for found in by_count.values() if found is not chosen), key=lambda found: found.octave)
+    return {2.0**found.octave: by_size(search.in_graph_order(found.labels)) for found in others}

@@ -40,15 +40,15 @@ class Describer:
     def __init__(self, problem: Problem) -> None:
         adjacency = problem.adjacency
         self.is_linked = (adjacency.lengths() > 0).long()
-        # The model counts edges, so weights are scaled to a total that does not depend on their unit: that of the
-        # edges; or, cautiously, the number of equal edges that would be as noisy, so that a few heavy edges
-        # do not pass for structure.
+        # The model counts edges, so weights are scaled to a total that does not depend on their unit. The cautious
+        # one is the number of equal edges that would be as noisy, so that a few heavy edges do not pass for
+        # structure. The plain one is the geometric mean of that and the number of edges.
         total = _total(adjacency)
         if problem.is_even:
             squares = total * float(adjacency.values[0])
         else:
             squares = _total(adjacency.with_values(adjacency.values.square()))
-        self.scales = adjacency.nnz / total, total / squares
+        self.scales = math.sqrt(adjacency.nnz / squares), total / squares
 
     def __call__(self, labels: Tensor, clusters: Problem) -> Lengths:
         """`clusters` is the problem of modularity on the graph contracted by the labels."""

@@ -11,6 +11,7 @@ from torchclust_kernels.components import components
 from torchclust_kernels.greedy import greedy_merges
 
 from .. import regroup
+from ..bulk import Bulk
 
 
 @method
@@ -37,11 +38,11 @@ def greedy_modularity(
     total = float(sizes.sum())
     pairs, gains = greedy_merges(adjacency, sizes, resolution / total)
     scores = torch.cat([gains.new_zeros(1), 2 * gains.cumsum(0) / total]) - resolution * (sizes / total).square().sum()
-    made = pairs[: graph.n_nodes - n_clusters if n_clusters else int(scores.argmax())]
-    labels = components(made[:, 0], made[:, 1], graph.n_nodes)
-    return Clustering.from_labels(
-        graph,
-        regroup.merge_down(adjacency, labels, n_clusters) if n_clusters else labels,
+    bulk = Bulk(graph, n_clusters)
+    n_merges = bulk.graph.n_nodes - n_clusters if n_clusters else int(scores.argmax())
+    made = pairs[~bulk.is_crumb.cpu()[pairs[:, 0]]][:n_merges]
+    return bulk.result(
+        bulk.merged_down(components(made[:, 0], made[:, 1], graph.n_nodes), n_clusters),
         details={"dendrogram": _linkage(pairs, graph.n_nodes), "modularity": scores[1:]},
         iterations=len(pairs),
     )

@@ -17,6 +17,7 @@ from torchclust_kernels.random import derive
 
 from .. import regroup
 from ..bisecting import Groups
+from ..bulk import Bulk
 
 TOLERANCE = 1e-4
 
@@ -40,7 +41,8 @@ def leading_eigenvector(
         seed: For the eigensolver's start.
         size_limit: The most nodes with fine_tune, whose time grows with their square; None for no limit.
     """
-    adjacency = graph._adjacency
+    bulk = Bulk(graph, n_clusters)
+    adjacency = bulk.graph._adjacency
     check_size("leading_eigenvector with fine_tune", graph.n_nodes * fine_tune, "nodes", size_limit, "leiden")
     sizes = regroup.strengths(adjacency)
     penalty = resolution / float(sizes.sum())
@@ -58,7 +60,7 @@ def leading_eigenvector(
     if fine_tune:
         labels = regroup.settle(adjacency, labels, seed, resolution)
     labels = regroup.exactly(adjacency, labels, n_clusters, seed) if n_clusters else labels
-    return Clustering.from_labels(graph, labels, iterations=rounds, converged=converged)
+    return bulk.result(labels, iterations=rounds, converged=converged)
 
 
 def _bisect(groups: Groups, sizes: Tensor, penalty: float, fine_tune: bool, seed: int) -> tuple[Tensor, bool]:

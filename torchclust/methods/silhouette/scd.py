@@ -23,6 +23,7 @@ from torchclust.embedding.points import as_points, standardised
 from torchclust.embedding.silhouette import silhouettes
 from torchclust_kernels.random import permutation
 
+from ..bulk import Bulk
 from .search import search_k
 
 
@@ -61,7 +62,8 @@ def scd(
         memory_limit: Bytes, or text such as "4GB"; by default the device's free memory.
         progress: Show a progress bar.
     """
-    n_nodes = graph.n_nodes
+    bulk = Bulk(graph, n_clusters if isinstance(embedding, str) else None)  # your own embedding places the crumbs too
+    n_nodes = bulk.graph.n_nodes
     most = min(max_clusters or max(n_nodes // 10, round(2 * math.sqrt(n_nodes))), n_nodes)
     fixed = {name: value for name, value in (("dimension", dimension), ("window", window)) if value}
     if isinstance(embedding, str) and embedding == "netmf":
@@ -69,7 +71,7 @@ def scd(
     queries = permutation(seed, n_nodes, graph.device)[:sample_size]
 
     def attempt(setting: dict[str, Any]) -> tuple[float, dict[str, Any], Tensor, Tensor, dict[int, float]]:
-        vectors = _embed(graph, embedding, setting, seed, memory_limit)
+        vectors = _embed(bulk.graph, embedding, setting, seed, memory_limit)
         points = standardised(torch.nn.functional.normalize(vectors) if normalize else vectors)[0].float()
 
         def evaluate(ks: list[int]) -> tuple[list[Tensor], list[float]]:
@@ -86,10 +88,9 @@ def scd(
         )
     if not n_clusters and max(curve.values()) <= 0:  # the embedding tells no nodes apart
         labels = torch.zeros_like(labels)
-    return Clustering.from_labels(
-        graph,
+    return bulk.result(
         labels if n_clusters else within_components(graph._adjacency, labels),
-        details={"embedding": vectors, "silhouette_by_k": curve},
+        details={"embedding": bulk.widened(vectors, 0) if bulk.has_crumbs else vectors, "silhouette_by_k": curve},
         options={"max_clusters": most, "dimension": vectors.shape[1]},
         embedding_options=setting,
         silhouette=max(curve.values()),

@@ -7,6 +7,7 @@ themselves. Online spherical k-means finds them, and a node goes to the centre w
 
 import functools
 import math
+from dataclasses import replace
 
 from torch import Tensor
 
@@ -21,6 +22,7 @@ from torchclust_kernels.scatter import scatter_max
 from torchclust_kernels.sparse import Csr
 
 from .. import regroup
+from ..bulk import Bulk
 from ..choose_k import best_n_clusters
 from .centres import Centres
 from .learner import LearningRate, Tuning, Walker, WalkLength, inherit, read_labels, repaired
@@ -59,24 +61,27 @@ def hippocluster(
         seed: The same seed gives the same walks.
         progress: Show a progress bar.
     """
-    adjacency, walker = graph._adjacency, Walker(graph._adjacency, seed)
-    n_walks = math.ceil(walks_per_node * graph.n_nodes)
+    bulk = Bulk(graph, n_clusters)
+    adjacency = bulk.graph._adjacency
+    walker = Walker(adjacency, seed)
+    n_walks = math.ceil(walks_per_node * adjacency.n_rows)
 
     @functools.lru_cache(maxsize=4)
     def fit(k: int) -> tuple[Tensor, Centres, Tuning]:
-        tuning = Tuning.for_graph(graph.n_nodes, k, learning_rate, walk_length, batch_size, threshold)
+        tuning = Tuning.for_graph(adjacency.n_rows, k, learning_rate, walk_length, batch_size, threshold)
         return (*_fit(adjacency, walker, k, n_walks, learning_rate, tuning, refine, seed, progress), tuning)
 
     chosen, curve = (n_clusters, None) if n_clusters else best_n_clusters(adjacency, lambda k: fit(k)[0])
     labels, centres, tuning = fit(chosen)
-    result = Clustering.from_labels(
-        graph,
+    result = bulk.result(
         labels if n_clusters else within_components(adjacency, labels),
         options={"n_clusters": chosen, **tuning._asdict()},
         iterations=-(-n_walks // tuning.batch_size),
         stored_weights=centres.n_weights(),
     )
-    numbers = scatter_max(result.labels, labels, chosen, empty=-1)
+    numbers = scatter_max(result.labels[bulk.nodes], labels, chosen, empty=-1)
+    if bulk.has_crumbs:
+        centres = replace(centres, owners=bulk.widened(centres.owners, -1), weights=bulk.widened(centres.weights, 0))
     result.details["memberships"] = centres.memberships(result.labels, numbers)
     if curve:
         result.details["modularity_by_k"] = curve

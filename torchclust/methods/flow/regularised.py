@@ -1,0 +1,89 @@
+"""The rounds of a regularised flow, from the coarsest level down to the given graph."""
+
+from typing import NamedTuple
+
+from torch import Tensor
+
+from torchclust_kernels.expand import Pruning, descending
+from torchclust_kernels.scatter import scatter_max, scatter_min
+from torchclust_kernels.sparse import Csr
+
+from ..regroup import absorb_small
+from .balance import Course
+from .level import Level
+from .run import FlowRun, Outcome
+
+PRUNING = Pruning(threshold=0, select=16, recover=0, recover_mass=0, skip=1e-3, floor=1e-2)
+STORED_PRUNING = PRUNING[:7]  # the fields that checkpoints name
+REMEDY = "keep less flow with a higher inflation"
+# Flows within this ratio of a row's largest are tied with it.
+TIE = 1 - 1e-6
+# One calm round can come just before many alike nodes tip over together.
+CALM_ROUNDS = 3
+# The flow takes shape on the coarsest graph, and only adjusts on the way down.
+COARSEST_ROUNDS, CURTAILED_ROUNDS = 16, 2
+
+
+class Regularisation(NamedTuple):
+    inflation: float
+    tolerance: float
+    balance: float | None
+
+    def stored(self, *others: float) -> list[float | None]:
+        """What a checkpoint compares. The balance comes last, where versions before 3 have none."""
+        return [self.inflation, self.tolerance, *others, *STORED_PRUNING, self.balance]
+
+
+def regularised_flow(run: FlowRun, levels: list[Level], rule: Regularisation) -> Outcome:
+    """Regularise and inflate until the attractors hold still. `levels` go from the given graph up."""
+    top, team = len(levels) - 1, run.team
+    heights = [h for h in range(top, 0, -1) for _ in range(COARSEST_ROUNDS if h == top else CURTAILED_ROUNDS)]
+    flow = run.saved_flow or (descending(levels[top].walk) if top else levels[0].walk)
+    course = run.saved_course or Course(rule.balance or 0.0, is_automatic=rule.balance is None)
+    attractors = None
+    while run.goes_on():
+        height = heights[course.age] if course.age < len(heights) else 0
+        level = levels[height]
+        flow = _projected(flow, levels, height)
+        before = _strongest(run, flow) if attractors is None or len(attractors) != flow.n_rows else attractors
+        held = course.best_flow.nnz if course.best_flow else 0
+        flow, _ = run.expand(level.balanced_walk(flow, course.balance, team), flow, rule.inflation, PRUNING, held)
+        course.age += 1
+        attractors = _strongest(run, flow)
+        is_calm = not height and team.total(int((attractors != before).sum())) <= rule.tolerance * level.walk.n_cols
+        patience = CALM_ROUNDS
+        if course.is_automatic:
+            shares = level.cluster_shares(attractors, flow.n_cols, team)
+            modularity = level.modularity(attractors, shares, team)
+            course.note(flow, modularity)
+            if course.has_collapsed(modularity, shares):
+                flow, attractors, is_calm = course.back_with_more_balance(), None, False
+            elif course.best_flow and course.has_stalled(since=len(heights)):
+                flow, is_calm, patience = course.best_flow, True, 1
+        run.end_round(flow, is_calm, patience, course=course)
+    labels, info = run.outcome(run.by_original(team.gather(_strongest(run, _projected(flow, levels, 0)))))
+    return labels, info | {"options": {"balance": course.balance}}
+
+
+def without_stragglers(adjacency: Csr, labels: Tensor) -> Tensor:
+    """A leaf keeps its own attractor for as long as its hub's flow is divided. Alone, it joins its neighbours."""
+    return absorb_small(adjacency, labels, 2)
+
+
+def _projected(flow: Csr, levels: list[Level], height: int) -> Csr:
+    """Give each node down to this level its parent's flow.
+
+    The paper sends the flow into a parent to one of its children, and shows that it does not matter
+    which. So the columns simply stay those of the coarsest level.
+    """
+    for level in reversed(levels[height:]):
+        if level.parents is not None and flow.n_rows < level.walk.n_rows:
+            flow = flow.take(level.parents)
+    return flow
+
+
+def _strongest(run: FlowRun, flow: Csr) -> Tensor:
+    """The column of each row's largest flow, the lowest among ties."""
+    rows = flow.rows()
+    is_top = flow.values >= (TIE * scatter_max(flow.values, rows, flow.n_rows)).index_select(0, rows)
+    return scatter_min(run.original(flow.indices).masked_fill(~is_top, flow.n_cols), rows, flow.n_rows).long()

@@ -1,0 +1,186 @@
+"""The search for the resolution whose partition describes the graph most briefly.
+
+Resolutions are counted in octaves from 1.
+"""
+
+import math
+from collections.abc import Iterable
+from typing import NamedTuple
+
+import torch
+from torch import Tensor
+from tqdm import tqdm
+
+from torchclust.core.graph import Graph
+from torchclust.core.labels import connected_parts
+from torchclust_kernels.moves import number_groups
+from torchclust_kernels.random import derive
+
+from .description_length import Describer
+from .ladder import LEAST_ENTRIES, Ladder
+from .multilevel import Pass, Settings, climb_on, down, first_moves, one_pass
+from .quality import Quality
+
+LOWEST_OCTAVE, PATIENCE = -4, 2
+PASSES, TOLERANCE = 4, 0.01
+# In a graph with more entries, chance evens out: one Louvain pass rates a resolution, and Leiden finishes the winner.
+SCOUTED_ENTRIES, SCOUTS_CALM = LEAST_ENTRIES, 0.02
+# The scouts start where one edge does not merge two clusters of this many edge ends each.
+FIRST_VOLUME, STRIDE = 90, 2
+CLEAR = 1.5  # nats saved for each edge, which clusters built from noise cannot reach
+FLAT, SCOUTS_FLAT = 1e-4, 1e-3  # as a share of the nats saved
+# "No structure" needs odds of a thousand to one, which a graph of a few edges cannot give for either answer.
+DECISIVE = math.log(1000)
+
+
+class Candidate(NamedTuple):
+    octave: float
+    length: float
+    labels: Tensor  # in the search's order of the nodes
+
+
+class Search:
+    def __init__(self, graph: Graph, seed: int, bar: tqdm) -> None:
+        n_entries = graph._adjacency.nnz
+        self._quality = Quality.of(graph, "modularity")
+        self._settings = Settings(True, PASSES, TOLERANCE, seed)
+        self._bar = bar
+        self.is_scouted = self._is_on_ladder = n_entries > SCOUTED_ENTRIES
+        hasty = self._quality._replace(calm=SCOUTS_CALM)
+        self._scouts = Ladder(hasty, Settings(False, 1, TOLERANCE, seed)) if self._is_on_ladder else None
+        self._highest = n_entries.bit_length() - 1  # past the number of edges, the resolution leaves every node alone
+        self._first = max(round(math.log2(n_entries / FIRST_VOLUME**2)), 0) if self._scouts else 0
+        self.tried: dict[float, Candidate] = {}
+        self.shortest: Candidate | None = None
+        self.has_structure = False
+
+        found = self._run(self._first)
+        if self._scouts:
+            self._quality = self._quality.on(self._scouts.quality.problem)
+        self._describe = Describer(self._quality.problem)
+        clusters = found.top.problem
+        pieces = connected_parts(clusters.adjacency, torch.zeros_like(clusters.sizes[0]))
+        components = number_groups(pieces, pieces, clusters.sizes)
+        self.components = down([found.labels], components.of_node)
+        self._n_components = components.n_clusters
+        self.trivial = self._describe(self.components, found.top.merged(components).problem)
+        self._rate(self._first, found)
+
+    def run(self) -> None:
+        if self._scouts:
+            self._descend()
+            self._start_afresh_if_better()
+            self._look_between((1, 0.5))
+        else:
+            self._climb_both_ways()
+            self._look_between((0.5, 0.25))
+
+    def at(self, octave: float) -> Candidate:
+        if octave not in self.tried:
+            self._rate(octave, self._run(octave))
+        return self.tried[octave]
+
+    def afresh(self, octave: float, attempt: int) -> Candidate:
+        """A run from single nodes. Runs with different attempts share no random numbers."""
+        if not attempt and not self._scouts:
+            return self.at(octave)
+        seed = derive(self._settings.seed, attempt)
+        if self._scouts:
+            found = one_pass(self._scouts.quality.at(2.0**octave), None, True, seed)
+        else:
+            found = self._thorough(octave, None, seed)
+        self._bar.update()
+        return Candidate(octave, self._describe(found.labels, found.top.problem).plain, found.labels)
+
+    def finished(self, candidate: Candidate) -> Candidate:
+        """Leiden, from what a scout found. That may reveal structure which the scouts were too hasty to show."""
+        if self._scouts:
+            found = self._thorough(candidate.octave, candidate.labels, self._settings.seed)
+            return self._rate(candidate.octave, found)
+        self.tried[candidate.octave] = candidate
+        return candidate
+
+    def saved(self, candidate: Candidate) -> float:
+        return self.trivial.plain - candidate.length
+
+    def in_graph_order(self, labels: Tensor) -> Tensor:
+        places = self._scouts.places if self._scouts else None
+        return labels if places is None else down([places], labels)
+
+    def _is_shortest(self, octave: float) -> bool:
+        return self.shortest is not None and self.shortest.octave == octave
+
+    def _climb_both_ways(self) -> None:
+        self._follow(range(self._highest + 1))
+        self._follow(range(0, LOWEST_OCTAVE - 1, -1))
+
+    def _descend(self) -> None:
+        """On a ladder, going down is cheap and each step up is a whole run. So it goes up only while that pays."""
+        top = self._first
+        self._follow(range(top, LOWEST_OCTAVE - 1, -STRIDE), patience=1)
+        while self._is_shortest(top) and top < self._highest and not self._is_flat(top, -1):
+            top += STRIDE
+            self.at(top)
+
+    def _start_afresh_if_better(self) -> None:
+        """Large and faint clusters do not show in fine ones, which are then noise. Only a run of its own finds them."""
+        if self.shortest and self.saved(self.shortest) > CLEAR * self._quality.problem.adjacency.nnz / 2:
+            return
+        on_ladder = self.tried
+        self.tried = {}
+        self._is_on_ladder = False
+        if self.at(0).length < min(found.length for found in on_ladder.values()) or not self.has_structure:
+            self._climb_both_ways()
+        else:
+            self._is_on_ladder = True
+        self.tried = on_ladder | self.tried
+
+    def _look_between(self, steps: Iterable[float]) -> None:
+        for step in steps:
+            if self.has_structure and self.shortest:
+                centre = self.shortest.octave
+                sides = [side for side in (-1, 1) if not self._is_flat(centre, side)]
+                if self._scouts and len(sides) < 2:  # one partition holds over a range of resolutions
+                    return
+                for side in sides:
+                    if self._is_shortest(centre):  # once one side is better, the other is not
+                        self.at(centre + side * step)
+
+    def _follow(self, octaves: Iterable[int], patience: int = PATIENCE) -> None:
+        """Until the length has not fallen for so many steps."""
+        shortest, stale = math.inf, 0
+        for _, length, _ in map(self.at, octaves):
+            shortest, stale = min(shortest, length), 0 if length <= shortest else stale + 1
+            if stale == patience:
+                return
+
+    def _run(self, octave: float) -> Pass:
+        if self._scouts is None:
+            return self._thorough(octave, None, self._settings.seed)
+        if self._is_on_ladder:
+            return self._scouts.at(2.0**octave).best
+        return one_pass(self._quality.at(2.0**octave), None, False, self._settings.seed)
+
+    def _thorough(self, octave: float, start: Tensor | None, seed: int) -> Pass:
+        quality = self._quality.at(2.0**octave)
+        return climb_on(quality, first_moves(quality, start, True, seed), self._settings._replace(seed=seed)).best
+
+    def _rate(self, octave: float, found: Pass) -> Candidate:
+        length, cautious, modularity = self._describe(found.labels, found.top.problem)
+        candidate = self.tried[octave] = Candidate(octave, length, found.labels)
+        # The model can also describe clusters that avoid each other, which are no communities.
+        if found.top.problem.adjacency.n_rows > self._n_components and modularity > 1e-9:
+            if self.shortest is None or length < self.shortest.length:
+                self.shortest = candidate
+            self.has_structure |= cautious < self.trivial.cautious + DECISIVE
+        self._bar.update()
+        return candidate
+
+    def _is_flat(self, centre: float, side: int) -> bool:
+        """Whether the next resolution tried on that side did as well, so that nothing better lies between."""
+        beyond = [octave for octave in self.tried if side * (octave - centre) > 0]
+        if not beyond:
+            return False
+        own = self.tried[centre]
+        nearest = self.tried[min(beyond, key=lambda octave: abs(octave - centre))]
+        return abs(nearest.length - own.length) <= (SCOUTS_FLAT if self._scouts else FLAT) * self.saved(own)
