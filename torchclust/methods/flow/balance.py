@@ -14,12 +14,14 @@ from torchclust_kernels.sparse import Csr
 
 Balance = Annotated[float, Bounds(at_least=0, at_most=5)]
 
-STEPS = (0.25, 0.5, 1.0, 1.5, 2.5)
+STEPS = (0.5, 1.0, 1.5, 2.5)
+# A graph that needs so much is dense, and its first rounds and its coarsening have already mixed the communities.
+STRONG = 1.0
 FALL = 0.02  # of the best modularity
 GIANT = 3  # times the weight of the next cluster
-# A strong balance can swing nodes to and fro for ever. So a balanced flow ends after this many rounds without a gain.
-PATIENCE = 8
-LEAST_GAIN = 1e-3
+# A strong balance can swing nodes to and fro for ever. So a balanced flow leaves a level after this many rounds
+# that have not raised the modularity by this share.
+PATIENCE, LEAST_GAIN = 3, 0.01
 
 
 @dataclass
@@ -32,22 +34,36 @@ class Course:
     best_age: int = 0
     best_modularity: float = -1.0
     best_flow: Csr | None = None
+    mark: float = -1.0  # the modularity at the last real gain
+    idle_rounds: int = 0
+
+    def note(self, flow: Csr, modularity: float) -> None:
+        if modularity > self.best_modularity:
+            self.best_age = self.age
+            self.best_modularity = modularity
+            self.best_flow = flow
+        self.idle_rounds += 1
+        if modularity > self.mark + LEAST_GAIN * abs(self.mark):
+            self.mark = modularity
+            self.idle_rounds = 0
 
     def has_collapsed(self, modularity: float, shares: Tensor) -> bool:
+        """`shares` has each cluster's share of the weight."""
         if self.balance >= STEPS[-1] or modularity >= self.best_modularity - FALL * abs(self.best_modularity):
             return False
         largest, *others = shares.topk(min(2, len(shares))).values.tolist()
         return largest > GIANT * sum(others)
 
-    def note(self, flow: Csr, modularity: float) -> None:
-        if modularity > self.best_modularity + LEAST_GAIN:
-            self.best_age, self.best_modularity, self.best_flow = self.age, modularity, flow
+    def has_stalled(self) -> bool:
+        return self.balance > 0 and self.idle_rounds >= PATIENCE
 
     def back_with_more_balance(self) -> Csr:
-        assert self.best_flow is not None
         self.balance = next(step for step in STEPS if step > self.balance)
-        self.age = self.best_age
-        return self.best_flow
+        return self.best_at(self.best_age)
 
-    def has_stalled(self, since: int) -> bool:
-        return self.balance > 0 and self.age >= max(self.best_age, since) + PATIENCE
+    def best_at(self, age: int) -> Csr:
+        """The best flow, from which the course goes on at this age."""
+        assert self.best_flow is not None
+        self.age = age
+        self.idle_rounds = 0
+        return self.best_flow

@@ -35,10 +35,11 @@ class Level:
         units = (self.volumes * (WEIGHT_UNITS / self.total)).float()
         return (self.walk.values * units.index_select(0, self._rows)).long()
 
-    def balanced_walk(self, flow: Csr, balance: float, team: Team) -> Csr:
+    def balanced_walk(self, flow: Csr, balance: float, floor: float, team: Team) -> Csr:
         """Each neighbour's share is scaled by its propensity to the power −balance.
 
         An attractor's mass is the flow into it, and a node's propensity the mean mass of those that it flows to.
+        Propensities under `floor` count as that.
         """
         if not balance:
             return self.walk
@@ -46,7 +47,7 @@ class Level:
         inflows = (flow.values * self.sizes.index_select(0, rows) * MASS_UNITS).long()
         masses = team.summed(inflows.new_zeros(flow.n_cols).scatter_add_(0, columns, inflows)) / MASS_UNITS
         propensities = scatter_sum(flow.values * masses.index_select(0, columns), rows, flow.n_rows)
-        scales = team.gather(propensities.float()).to(wide_float(flow.device)).clamp_(min=1e-3).pow_(-balance).float()
+        scales = team.gather(propensities.float()).to(wide_float(flow.device)).clamp_(min=floor).pow_(-balance).float()
         shares = scales.clamp_(min=1e-30).index_select(0, self.walk.indices).mul_(self.walk.values)
         totals = scatter_sum(shares, self._rows, self.walk.n_rows).float()
         return self.walk.with_values(shares.div_(totals.index_select(0, self._rows)).clamp_(min=1e-30))

@@ -16,11 +16,11 @@ from torchclust_kernels.sparse import Csr
 from ..regroup import strengths
 from .level import Level
 from .matrix import default_loops, walk_matrix
-from .regularised import REMEDY, Regularisation, regularised_flow, without_stragglers
+from .regularised import REMEDY, SMALL_LEVEL, Regularisation, regularised_flow, without_stragglers
 from .run import FlowRun, RunSettings
 
 # A graph this small is quick as it is, and a coarser one would only cap the number of clusters.
-SMALL_GRAPH, SMALL_LEVEL = 200, 3000
+SMALL_GRAPH = 200
 LEAST_SHRINKAGE = 0.05
 
 # From a graph, the number of original nodes in each of its nodes, and a seed, to the group of each node.

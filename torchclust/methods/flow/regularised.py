@@ -1,5 +1,6 @@
 """The rounds of a regularised flow, from the coarsest level down to the given graph."""
 
+import math
 from typing import NamedTuple
 
 from torch import Tensor
@@ -9,7 +10,7 @@ from torchclust_kernels.scatter import scatter_max, scatter_min
 from torchclust_kernels.sparse import Csr
 
 from ..regroup import absorb_small
-from .balance import Course
+from .balance import STRONG, Course
 from .level import Level
 from .run import FlowRun, Outcome
 
@@ -22,6 +23,8 @@ TIE = 1 - 1e-6
 CALM_ROUNDS = 3
 # The flow takes shape on the coarsest graph, and only adjusts on the way down.
 COARSEST_ROUNDS, CURTAILED_ROUNDS = 16, 2
+LEAST_PROPENSITY = 1e-3
+SMALL_LEVEL = 3000  # nodes, on which rounds are quick
 
 
 class Regularisation(NamedTuple):
@@ -40,14 +43,17 @@ def regularised_flow(run: FlowRun, levels: list[Level], rule: Regularisation) ->
     heights = [h for h in range(top, 0, -1) for _ in range(COARSEST_ROUNDS if h == top else CURTAILED_ROUNDS)]
     flow = run.saved_flow or (descending(levels[top].walk) if top else levels[0].walk)
     course = run.saved_course or Course(rule.balance or 0.0, is_automatic=rule.balance is None)
+    # Unasked, the balance holds back only large clusters. Small ones would else be kept from merging too.
+    floor = math.sqrt(levels[0].walk.n_cols) if course.is_automatic else LEAST_PROPENSITY
     attractors = None
     while run.goes_on():
         height = heights[course.age] if course.age < len(heights) else 0
         level = levels[height]
         flow = _projected(flow, levels, height)
         before = _strongest(run, flow) if attractors is None or len(attractors) != flow.n_rows else attractors
+        walk = level.balanced_walk(flow, course.balance, floor, team)
         held = course.best_flow.nnz if course.best_flow else 0
-        flow, _ = run.expand(level.balanced_walk(flow, course.balance, team), flow, rule.inflation, PRUNING, held)
+        flow, _ = run.expand(walk, flow, rule.inflation, PRUNING, held)
         course.age += 1
         attractors = _strongest(run, flow)
         is_calm = not height and team.total(int((attractors != before).sum())) <= rule.tolerance * level.walk.n_cols
@@ -58,8 +64,12 @@ def regularised_flow(run: FlowRun, levels: list[Level], rule: Regularisation) ->
             course.note(flow, modularity)
             if course.has_collapsed(modularity, shares):
                 flow, attractors, is_calm = course.back_with_more_balance(), None, False
-            elif course.best_flow and course.has_stalled(since=len(heights)):
-                flow, is_calm, patience = course.best_flow, True, 1
+                if course.balance >= STRONG and levels[0].walk.n_cols <= SMALL_LEVEL:
+                    flow, course = descending(levels[0].walk), Course(course.balance, True, age=len(heights))
+            elif course.has_stalled() and height:
+                flow, attractors = course.best_at(len(heights) - heights[::-1].index(height)), None
+            elif course.has_stalled() or (course.balance and is_calm):
+                flow, is_calm, patience = course.best_at(course.age), True, 1
         run.end_round(flow, is_calm, patience, course=course)
     labels, info = run.outcome(run.by_original(team.gather(_strongest(run, _projected(flow, levels, 0)))))
     return labels, info | {"options": {"balance": course.balance}}
