@@ -22,8 +22,20 @@ from .regroup import merge_down
 CRUMB = 0.2  # a component under this share of a cluster's mean size
 
 
+def crumbs(components: Tensor, n_clusters: int) -> Tensor:
+    """Which nodes lie in crumbs; none if too few would remain for the clusters."""
+    is_crumb = scatter_count(components, len(components))[components] < CRUMB * len(components) / n_clusters
+    return is_crumb & ((~is_crumb).sum() >= n_clusters)
+
+
+def smallest_cluster(labels: Tensor) -> Tensor:
+    """Where the crumbs go, so that they mix with the fewest nodes that are related. -1 is no cluster."""
+    sizes = scatter_count(labels + 1, int(labels.max()) + 2)[1:]
+    return sizes.masked_fill(sizes == 0, len(labels) + 1).argmin()
+
+
 class Bulk:
-    """A graph without its crumbs. Without `n_clusters`, or if too little would remain, that is the whole graph."""
+    """A graph without its crumbs. Without `n_clusters`, that is the whole graph."""
 
     def __init__(self, graph: Graph, n_clusters: int | None) -> None:
         self.whole = self.graph = graph
@@ -33,10 +45,9 @@ class Bulk:
         if not n_clusters or n_clusters == 1:
             return
         self.components = component_labels(graph._adjacency)
-        sizes = scatter_count(self.components, graph.n_nodes)[self.components]
-        is_crumb = sizes < CRUMB * graph.n_nodes / n_clusters
+        is_crumb = crumbs(self.components, n_clusters)
         nodes = (~is_crumb).nonzero().squeeze(1)
-        if n_clusters <= len(nodes) < graph.n_nodes:
+        if len(nodes) < graph.n_nodes:
             self.nodes, self.is_crumb = nodes, is_crumb
             self.graph = _whole_components(graph, nodes)
 
@@ -54,21 +65,17 @@ class Bulk:
         wide[:] = of_crumbs
         return wide.index_put_((self.nodes,), values)
 
-    def with_crumbs(self, labels: Tensor) -> Tensor:
-        """The crumbs join the smallest cluster, where they mix with the fewest nodes that are related."""
-        sizes = scatter_count(labels, int(labels.max()) + 1)
-        return self.widened(labels, sizes.masked_fill(sizes == 0, len(labels) + 1).argmin())
-
     def result(self, labels: Tensor, details: dict[str, Any] | None = None, **info: Any) -> Clustering:
         """From the bulk's labels."""
         if not self.has_crumbs:
             return Clustering.from_labels(self.whole, labels, details=details, **info)
         details = (details or {}) | {"crumbs": self.is_crumb}
-        result = Clustering.from_labels(self.whole, self.with_crumbs(labels), details=details, **info)
-        crumbs = self.is_crumb.nonzero().squeeze(1)
+        labels = self.widened(labels, smallest_cluster(labels))
+        result = Clustering.from_labels(self.whole, labels, details=details, **info)
+        placed = self.is_crumb.nonzero().squeeze(1)
         warn(
-            f"{len(crumbs):,} of the {self.whole.n_nodes:,} nodes lie in components too small for a cluster of "
-            f"their own, so they were all put in cluster {int(result.labels[crumbs[0]])}: details['crumbs'] marks "
+            f"{len(placed):,} of the {self.whole.n_nodes:,} nodes lie in components too small for a cluster of "
+            f"their own, so they were all put in cluster {int(result.labels[placed[0]])}: details['crumbs'] marks "
             "them; drop n_clusters to keep every component apart"
         )
         return result

@@ -57,7 +57,7 @@ class Centres:
     @classmethod
     def of_partition(cls, labels: Tensor, weights: Tensor, n_centres: int) -> "Centres":
         centres = cls.empty(len(labels), n_centres, labels.device)
-        centres.owners[:, 0], centres.weights[:, 0] = labels, weights.float().clamp(min=1e-12)
+        centres.owners[:, 0], centres.weights[:, 0] = labels, weights.float().clamp(min=1e-12) * (labels >= 0)
         centres.sweep(0)
         return centres
 

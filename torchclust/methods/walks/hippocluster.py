@@ -8,8 +8,10 @@ themselves. Online spherical k-means finds them, and a node goes to the centre w
 import functools
 import math
 from dataclasses import replace
+from typing import NamedTuple
 
 from torch import Tensor
+from tqdm import tqdm
 
 from torchclust.core.clustering import Clustering
 from torchclust.core.graph import Graph
@@ -25,10 +27,19 @@ from .. import regroup
 from ..bulk import Bulk
 from ..choose_k import best_n_clusters
 from .centres import Centres
-from .learner import LearningRate, Tuning, Walker, WalkLength, inherit, read_labels, repaired
+from .consolidation import SEEDING_WALKS, Consolidation, Source
+from .learner import LearningRate, Tuning, Walker, WalkLength, inherit, read_labels, settled
+from .replay import Replay, tape_of
 
-SEEDING_WALKS = 4  # a centre, to choose seeds from
-RELEARNING_SHARE = 0.25  # of the walks come after the repair
+WALKS_PER_NODE = 4  # the paper's
+
+
+class _Fit(NamedTuple):
+    labels: Tensor  # below k, each the number of its centre
+    centres: Centres
+    tuning: Tuning
+    n_walks: int
+    rounds: int
 
 
 @method
@@ -36,7 +47,7 @@ def hippocluster(
     graph: Graph,
     *,
     n_clusters: Count | None = None,
-    walks_per_node: Positive = 4.0,
+    walks_per_node: Positive | None = None,
     walk_length: WalkLength | None = None,
     batch_size: Count | None = None,
     learning_rate: LearningRate = 0.05,
@@ -51,32 +62,36 @@ def hippocluster(
 
     Args:
         n_clusters: By default the number with the highest modularity, which takes several fits.
-        walks_per_node: The number of walks, over the number of nodes.
-        walk_length: The mean number of nodes in a walk; by default 1.5 times the root of a cluster's mean size.
-        batch_size: Walks an update; by default at least three a cluster.
-        learning_rate: How far one walk moves a centre.
+        walks_per_node: The number of walks, over the number of nodes. By default walks are drawn until the clusters
+            hold still, or 4 a node without refine.
+        walk_length: The number of nodes in a walk. By default it follows how long walks stay in a cluster; without
+            refine, its mean is 1.5 times the root of a cluster's mean size.
+        batch_size: Without refine: walks an update; by default at least three a cluster.
+        learning_rate: Without refine: how far one walk moves a centre.
         threshold: Weights under this share of their centre's typical weight are forgotten.
-        refine: Replace dead and duplicate centres, split merged ones and settle border nodes.
-            False gives the paper's algorithm alone.
+        refine: Discount the hubs, learn many small centres and merge them by their overlap, and at last settle the
+            border nodes on the graph. False gives the paper's algorithm alone.
         seed: The same seed gives the same walks.
         progress: Show a progress bar.
     """
     bulk = Bulk(graph, n_clusters)
     adjacency = bulk.graph._adjacency
-    walker = Walker(adjacency, seed)
-    n_walks = math.ceil(walks_per_node * adjacency.n_rows)
 
     @functools.lru_cache(maxsize=4)
-    def fit(k: int) -> tuple[Tensor, Centres, Tuning]:
+    def fit(k: int) -> _Fit:
         tuning = Tuning.for_graph(adjacency.n_rows, k, learning_rate, walk_length, batch_size, threshold)
-        return (*_fit(adjacency, walker, k, n_walks, learning_rate, tuning, refine, seed, progress), tuning)
+        with progress_bar(progress, f"hippocluster, k={k}", unit="walk") as bar:
+            if refine:
+                return _refined(adjacency, k, walks_per_node, walk_length, tuning, seed, bar)
+            return _as_published(adjacency, k, walks_per_node or WALKS_PER_NODE, learning_rate, tuning, seed, bar)
 
-    chosen, curve = (n_clusters, None) if n_clusters else best_n_clusters(adjacency, lambda k: fit(k)[0])
-    labels, centres, tuning = fit(chosen)
+    chosen, curve = (n_clusters, None) if n_clusters else best_n_clusters(adjacency, lambda k: fit(k).labels)
+    labels, centres, tuning, n_walks, rounds = fit(chosen)
     result = bulk.result(
         labels if n_clusters else within_components(adjacency, labels),
         options={"n_clusters": chosen, **tuning._asdict()},
-        iterations=-(-n_walks // tuning.batch_size),
+        iterations=rounds,
+        walks=n_walks,
         stored_weights=centres.n_weights(),
     )
     numbers = scatter_max(result.labels[bulk.nodes], labels, chosen, empty=-1)
@@ -94,40 +109,38 @@ def seeded_centres(adjacency: Csr, walker: Walker, k: int, walk_length: int, see
     return centres
 
 
-def _fit(
-    adjacency: Csr,
-    walker: Walker,
-    k: int,
-    n_walks: int,
-    learning_rate: float,
-    tuning: Tuning,
-    refine: bool,
-    seed: int,
-    progress: bool,
-) -> tuple[Tensor, Centres]:
-    """Labels below k, each of which is the number of its centre."""
+def _as_published(
+    adjacency: Csr, k: int, walks_per_node: float, learning_rate: float, tuning: Tuning, seed: int, bar: tqdm
+) -> _Fit:
+    walker, n_walks = Walker(adjacency, seed), math.ceil(walks_per_node * adjacency.n_rows)
+    centres = seeded_centres(adjacency, walker, k, tuning.walk_length, seed)
+    for visits in walker.batches(0, n_walks, tuning.batch_size, tuning.walk_length):
+        centres.learn(visits, learning_rate)
+        if centres.is_due_for_sweep():
+            centres.sweep(tuning.threshold)
+        bar.update(len(visits))
+    to_count = regroup.exactly if k == adjacency.n_rows else regroup.merge_down
+    labels = to_count(adjacency, read_labels(adjacency, centres), k)
+    centres.sweep(tuning.threshold)
+    return _Fit(inherit(labels, centres.labels(), k), centres, tuning, n_walks, -(-n_walks // tuning.batch_size))
 
-    def learn(centres: Centres, first: int, last: int) -> None:
-        for visits in walker.batches(first, last, tuning.batch_size, tuning.walk_length):
-            centres.learn(visits, learning_rate)
-            if centres.is_due_for_sweep():
-                centres.sweep(tuning.threshold)
-            bar.update(len(visits))
 
-    with progress_bar(progress, f"hippocluster, k={k}", n_walks, "walk") as bar:
-        centres = seeded_centres(adjacency, walker, k, tuning.walk_length, seed)
-        repair_at = n_walks - int(RELEARNING_SHARE * n_walks) if refine else n_walks
-        learn(centres, 0, repair_at)
-        labels = read_labels(adjacency, centres)
-        if refine:
-            labels = repaired(adjacency, labels, k, seed)
-            centres = Centres.of_partition(labels, regroup.strengths(adjacency), k)
-            learn(centres, repair_at, n_walks)
-            labels = regroup.settle(adjacency, read_labels(adjacency, centres), seed)
-        labels = (
-            regroup.exactly(adjacency, labels, k, seed)
-            if refine or k == adjacency.n_rows
-            else regroup.merge_down(adjacency, labels, k)
-        )
-        centres.sweep(tuning.threshold)
-        return inherit(labels, centres.labels(), k), centres
+def _refined(
+    adjacency: Csr, k: int, walks_per_node: float | None, walk_length: int | None, tuning: Tuning, seed: int, bar: tqdm
+) -> _Fit:
+    source: Source = Walker(adjacency, seed).pieces
+    n_given = math.ceil((walks_per_node or 0) * adjacency.n_rows)
+    if n_given:
+        source = Replay(tape_of(source(n_given * tuning.walk_length, tuning.walk_length)), seed).pieces
+
+    def reported(n_visits: int, length: int) -> Tensor:
+        walks = source(n_visits, length)
+        bar.update(len(walks))
+        return walks
+
+    learning = Consolidation(reported, adjacency.n_rows, k, walk_length, seed)
+    tally = learning.afresh()
+    centres = tally.as_centres(tuning.threshold)
+    labels = regroup.exactly(adjacency, settled(adjacency, regroup.spread(adjacency, tally.labels(), k), seed), k, seed)
+    tuning = tuning._replace(walk_length=learning.walk_length)
+    return _Fit(inherit(labels, centres.labels(), k), centres, tuning, n_given or learning.n_walks, learning.rounds)

@@ -1,4 +1,4 @@
-"""What the one-shot and the streaming Hippocluster share: defaults, batches of walks, and repair."""
+"""What the one-shot and the streaming Hippocluster share: defaults, batches of walks, and reading the labels."""
 
 from collections.abc import Iterator
 from typing import Annotated, NamedTuple
@@ -16,6 +16,7 @@ from torchclust_kernels.walks import first_visits, walk, walk_table
 
 from .. import regroup
 from .centres import Centres
+from .consolidation import in_lost_clusters
 
 LearningRate = Annotated[float, Bounds(above=0, below=1)]
 WalkLength = Annotated[int, Bounds(at_least=2)]
@@ -57,10 +58,18 @@ class Walker:
     def __init__(self, adjacency: Csr, seed: int) -> None:
         self._table, self._seed = walk_table(adjacency), seed
         self._order = permutation(derive(seed, 0), adjacency.n_rows, adjacency.device)
+        self._n_drawn = 0
 
     def visits(self, first_walk: int, count: int, length: int) -> Tensor:
         """Walks of one half to three halves of `length`, as sets of nodes."""
         return self._walked(first_walk, *self._planned(first_walk, count, length))
+
+    def pieces(self, n_visits: int, length: int) -> Tensor:
+        """Fresh walks of just this length, with their repeats."""
+        first, count = self._n_drawn, -(-n_visits // length)
+        self._n_drawn += count
+        starts = self._order[torch.arange(first, first + count, device=self._order.device) % len(self._order)]
+        return walk(self._table, starts, length, derive(self._seed, 4, first))
 
     def batches(self, first_walk: int, last_walk: int, size: int, length: int) -> Iterator[Tensor]:
         """The `visits` of each batch. Many are planned at once, which spares a device most of its launches."""
@@ -87,11 +96,12 @@ def read_labels(adjacency: Csr, centres: Centres) -> Tensor:
     return regroup.spread(adjacency, centres.labels(), len(centres.scales))
 
 
-def repaired(adjacency: Csr, labels: Tensor, n_clusters: int, seed: int) -> Tensor:
-    """Settle border nodes, split merged clusters, and merge duplicates until the count is right again."""
-    pieces = regroup.split(adjacency, regroup.settle(adjacency, labels, seed), n_clusters, seed)
-    merged = regroup.merge_down(adjacency, regroup.settle(adjacency, pieces, seed), n_clusters)
-    return regroup.exactly(adjacency, regroup.settle(adjacency, merged, seed), n_clusters, seed)
+def settled(adjacency: Csr, labels: Tensor, seed: int) -> Tensor:
+    """Border nodes move by modularity, but a cluster that would vanish so is kept."""
+    labels, count = compact(labels)
+    moved, n_moved = compact(regroup.settle(adjacency, labels, seed))
+    moved = inherit(moved, labels, max(count, n_moved))
+    return torch.where(in_lost_clusters(labels, moved, max(count, n_moved)), labels, moved)
 
 
 def inherit(labels: Tensor, old: Tensor, n_clusters: int) -> Tensor:

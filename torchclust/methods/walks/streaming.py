@@ -2,6 +2,7 @@
 
 import numbers
 from collections.abc import Hashable, Sequence
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -13,19 +14,27 @@ from torchclust.core.clustering import Clustering
 from torchclust.core.convert import to_graph
 from torchclust.core.devices import resolve_device
 from torchclust.core.errors import InputError
-from torchclust.core.labels import compact
+from torchclust.core.labels import compact, component_labels
 from torchclust.core.method import check_n_clusters, running
 from torchclust.core.options import Count, Fraction, Seed, checked
 from torchclust.core.store import load_state, save_state
 from torchclust_kernels.random import derive
+from torchclust_kernels.scatter import scatter_count
 from torchclust_kernels.walks import first_visits
 
 from .. import regroup
+from ..bulk import crumbs, smallest_cluster
 from .centres import Centres, Memberships
-from .learner import LearningRate, Tuning, Walker, WalkLength, inherit, read_labels, repaired
+from .consolidation import Consolidation, Source
+from .learner import LearningRate, Tuning, Walker, WalkLength, inherit, read_labels, settled
+from .replay import Recent, Replay, tape_components, without
 
-KIND, VERSION = "Hippocluster model", 1
-WALKS_PER_REPAIR = 2  # a node
+KIND, VERSION = "Hippocluster model", 2
+WALKS_PER_REPAIR = 2  # a node, drawn from a graph
+# Given walks are replayed once the fresh ones are this share of those kept, and visit a node so often on average.
+FRESH_SHARE, LEAST_FRESH_VISITS = 1 / 3, 8
+KEPT_VISITS = 128  # a node
+CLEAR_GAIN = 0.01  # clusters that are learned afresh replace the old ones only if their modularity is this share higher
 DEAD_AFTER_WINS = 8  # a centre is dead if it won nothing while the average centre won this often
 _TENSORS = ("owners", "weights", "scales", "squares", "wins")
 
@@ -67,7 +76,8 @@ class Hippocluster:
         self._centres: Centres = Centres.empty(0, int(n_clusters), self._device)
         self._position: dict[Hashable, int] = {}  # the centres may have spare rows past these
         self._counts: dict[str, int] = {"batches": 0, "walks": 0, "repaired_at": 0}
-        self._labels: Tensor | None = None  # as read with a graph at hand
+        self._labels: Tensor | None = None  # as of the last graph or replay; -1 where only the centres know
+        self._recent: Recent = Recent(self._centres.owners.new_empty(0))
 
     @checked
     def partial_fit(self, graph: Any = None, *, walks: Any = None, n_batches: Count = 1) -> "Hippocluster":
@@ -75,7 +85,8 @@ class Hippocluster:
 
         Args:
             graph: Anything that `as_graph` takes in memory. Nodes that it lacks are forgotten at once.
-            walks: Sequences of node names, or a 2-D array of them. Nodes that no walk visits fade away.
+            walks: Sequences of node names, or a 2-D array of them. Nodes that no walk visits fade away. With refine,
+                the latest walks are kept, and learned from again as `hippocluster` does.
             n_batches: How many batches of walks to draw from the graph.
         """
         if (graph is None) == (walks is None):
@@ -92,13 +103,14 @@ class Hippocluster:
     def clustering(self) -> Clustering:
         """The current clusters. A label is the number of a centre, so labels do not go by size."""
         names, k = list(self._position), self._options["n_clusters"]
-        labels = self._centres.labels() if self._labels is None else self._labels
+        labels = self._current_labels()
         known = (labels >= 0).nonzero().squeeze(1)
         memberships = self._centres.memberships(labels, torch.arange(k, device=self._device))
         info: dict[str, Any] = {"method": "hippocluster", "device": str(self._device), "options": dict(self._options)}
         info |= {
             "iterations": self._counts["batches"],
             "converged": False,
+            "crumbs": self._counts.get("crumbs", 0),
             "stored_weights": self._centres.n_weights(),
         }
         details = {"memberships": Memberships(*(part[known] for part in memberships))}
@@ -108,6 +120,7 @@ class Hippocluster:
         """Write the model atomically. Node names must be text, numbers or tuples of those."""
         header = {"options": self._options, "counts": self._counts, "unswept": self._centres.unswept}
         tensors = {name: getattr(self._centres, name) for name in _TENSORS}
+        header["fresh"], tensors["tape"] = self._recent.n_fresh, self._recent.tape()
         tensors |= {} if self._labels is None else {"labels": self._labels}
         save_state(path, KIND, VERSION, header | {"nodes": list(map(_storable, self._position))}, tensors)
 
@@ -119,7 +132,13 @@ class Hippocluster:
         model._centres = Centres(**{name: tensors[name] for name in _TENSORS}, unswept=header["unswept"])
         model._position = {_hashable(name): row for row, name in enumerate(header["nodes"])}
         model._counts, model._labels = header["counts"], tensors.get("labels")
+        if "tape" in tensors:  # version 1 kept no walks
+            model._recent = Recent(tensors["tape"], header["fresh"])
         return model
+
+    def _current_labels(self) -> Tensor:
+        labels = self._centres.labels()
+        return labels if self._labels is None else torch.where(self._labels >= 0, self._labels, labels)
 
     def _tuning(self) -> Tuning:
         names = ("n_clusters", "learning_rate", "walk_length", "batch_size", "threshold")
@@ -130,39 +149,84 @@ class Hippocluster:
         check_n_clusters(k, graph.n_nodes)
         if not graph._adjacency.nnz:
             raise InputError("the graph has no edges, so there are no walks to learn from: wait until it has some")
+        self._recent, self._labels = Recent(self._centres.owners.new_empty(0)), None
         self._hold(graph.nodes)
         adjacency, tuning, counts = graph._adjacency, self._tuning(), self._counts
         walker = Walker(adjacency, seed)
         for _ in range(n_batches):
             self._learn(walker.visits(counts["walks"], tuning.batch_size, tuning.walk_length), tuning)
-            if self._options["refine"] and counts["walks"] - counts["repaired_at"] >= WALKS_PER_REPAIR * graph.n_nodes:
-                old = read_labels(adjacency, self._centres)
-                labels = inherit(repaired(adjacency, old, k, seed), old, k)
-                self._centres = Centres.of_partition(labels, regroup.strengths(adjacency), k)
-                counts["repaired_at"] = counts["walks"]
+        if self._options["refine"] and counts["walks"] - counts["repaired_at"] >= WALKS_PER_REPAIR * graph.n_nodes:
+            is_crumb = crumbs(component_labels(adjacency), k)
+
+            def in_bulk(n_visits: int, length: int) -> Tensor:
+                walks = walker.pieces(n_visits, length)
+                return walks[~is_crumb[walks[:, 0]]]
+
+            labels = self._consolidated(in_bulk, torch.ones_like(is_crumb), is_crumb)
+            self._centres = Centres.of_partition(labels, regroup.strengths(adjacency), k)
         labels = old = read_labels(adjacency, self._centres)
-        labels = regroup.settle(adjacency, labels, seed) if self._options["refine"] else labels
+        labels = settled(adjacency, labels, seed) if self._options["refine"] else labels
         self._labels = inherit(regroup.merge_down(adjacency, compact(labels)[0], k), old, k)
 
     def _fit_walks(self, walks: Any) -> None:
         try:
             rows = walks.tolist() if isinstance(walks, Tensor | np.ndarray) else list(walks)
-            rows = [list(dict.fromkeys(row if not isinstance(row, str) else [[row]])) for row in rows]
+            rows = [list(row if not isinstance(row, str) else [[row]]) for row in rows]
+            names = dict.fromkeys(chain.from_iterable(rows))
         except TypeError as error:
             raise InputError(f"walks must be sequences of hashable node names, but: {error}") from error
         if not (rows := [row for row in rows if row]):
             return
         longest, position = max(map(len, rows)), self._position
-        padded = [
-            [position.setdefault(name, len(position)) for name in row] + [-1] * (longest - len(row)) for row in rows
-        ]
+        position |= {
+            name: row for row, name in enumerate([name for name in names if name not in position], len(position))
+        }
+        padded = [[position[name] for name in row] + [-1] * (longest - len(row)) for row in rows]
         if (capacity := len(self._centres.owners)) < len(position):
             self._take_rows([*range(capacity), *[-1] * (2 * len(position) - capacity)])
-        self._learn(first_visits(torch.tensor(padded, dtype=torch.int32).to(self._device)), self._tuning())
-        self._labels = None
-        if not self._centres.unswept:  # just swept, so drop the names of nodes that have faded away
-            is_held = (self._centres.owners >= 0).any(1).tolist()
+        steps = torch.tensor(padded, dtype=torch.int32).to(self._device)
+        self._learn(first_visits(steps), self._tuning())
+        if self._options["refine"]:
+            self._recent.add(steps)
+        else:
+            self._labels = None
+        is_swept = not self._centres.unswept
+        is_due = self._recent.n_fresh >= max(FRESH_SHARE * self._recent.length, LEAST_FRESH_VISITS * len(position))
+        if is_swept or is_due:  # drop the names of nodes that have faded away
+            is_held = ((self._centres.owners >= 0).any(1) | self._recent.holds(len(self._centres.owners))).tolist()
             self._hold([name for name, row in position.items() if is_held[row]])
+        if is_due:
+            self._replay()
+
+    def _replay(self) -> None:
+        """Nodes that are on none of the walks kept stay in their centres, until they fade from those."""
+        n_nodes, k = len(self._position), self._options["n_clusters"]
+        tape, is_seen = self._recent.tape(), self._recent.holds(n_nodes)
+        is_crumb = crumbs(tape_components(tape, n_nodes), k) & is_seen
+        is_crumb &= (is_seen & ~is_crumb).any()
+        source = Replay(without(tape, is_crumb[tape]), self._options["seed"]).pieces
+        self._labels = self._consolidated(source, is_seen, is_crumb)
+        learned = Centres.of_partition(self._labels, scatter_count(tape + 1, n_nodes + 1)[1:], k)
+        learned.owners = torch.where(is_seen[:, None], learned.owners, self._centres.owners)
+        learned.weights = torch.where(is_seen[:, None], learned.weights, self._centres.weights)
+        learned.sweep(0)
+        self._centres = learned
+        self._recent = self._recent.after_replay(KEPT_VISITS * n_nodes)
+
+    def _consolidated(self, source: Source, is_seen: Tensor, is_crumb: Tensor) -> Tensor:
+        """The labels of the nodes that the walks have seen, under the old numbers; -1 for the others."""
+        k, old = self._options["n_clusters"], self._current_labels()
+        seed = derive(self._options["seed"], 5, self._counts["batches"])
+        learning = Consolidation(source, len(old), k, self._options["walk_length"], seed)
+        best = learning.afresh()
+        if self._counts["repaired_at"]:
+            kept = learning.from_labels(old.masked_fill(is_crumb | ~is_seen, -1))
+            best = best if best.modularity() > (1 + CLEAR_GAIN) * kept.modularity() else kept
+        self._counts |= {"repaired_at": self._counts["walks"], "crumbs": int(is_crumb.sum())}
+        labels = best.labels()
+        labels = torch.where(labels >= 0, labels, smallest_cluster(labels))
+        seen = is_seen.nonzero().squeeze(1)
+        return torch.full_like(old, -1).index_put_((seen,), inherit(labels[seen], old[seen], k))
 
     def _learn(self, visits: Tensor, tuning: Tuning) -> None:
         centres = self._centres
@@ -188,8 +252,13 @@ class Hippocluster:
             torch.nn.functional.pad,
             self._centres,
         )
+        places = taken.new_full((len(centres.owners) + 1,), -1)
+        places[taken] = torch.arange(len(taken), device=self._device)
+        self._recent = self._recent.renumbered(places[:-1])
         centres.owners = pad(centres.owners, (0, 0, 0, 1), value=-1)[taken]
         centres.weights = pad(centres.weights, (0, 0, 0, 1))[taken]
+        if self._labels is not None:
+            self._labels = pad(self._labels, (0, 1), value=-1)[taken]
 
 
 def _are_walks(data: Any) -> bool:
