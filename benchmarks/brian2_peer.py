@@ -1,11 +1,16 @@
-"""The pulse protocol in Brian2. It runs in an environment of its own: python brian2_peer.py INPUT.npz OUTPUT.npz"""
+"""The pulse protocol in Brian2. It runs in an environment of its own: python brian2_peer.py IN.npz OUT.npz MODE"""
 
 import sys
+import tempfile
 import time
 
 import brian2 as b2
 import numpy as np
 
+IS_STANDALONE = sys.argv[3] == "standalone"
+if IS_STANDALONE:
+    BUILD = tempfile.TemporaryDirectory()
+    b2.set_device("cpp_standalone", directory=BUILD.name)
 b2.prefs.codegen.target = "cython"
 b2.defaultclock.dt = 0.1 * b2.ms
 EQUATIONS = """
@@ -35,6 +40,9 @@ def simulate(adjacency: np.ndarray, order: np.ndarray, seconds: float) -> tuple[
     synapses.w = 0.75 * (2 * adjacency[sources, targets] - 1)
     spikes = b2.SpikeMonitor(neurons, name="spikes")
     network = b2.Network(neurons, synapses, spikes)
+    if IS_STANDALONE:
+        network.run(seconds * b2.second, namespace={"pulse": pulse})
+        return np.array(spikes.t_), np.array(spikes.i), b2.device._last_run_time  # without compiling
     network.run(1 * b2.ms, namespace={"pulse": pulse})  # compiles
     started = time.perf_counter()
     network.run(seconds * b2.second - 1 * b2.ms, namespace={"pulse": pulse})

@@ -75,6 +75,17 @@ def igraph_leiden(runner: Runner, name: str) -> Case:
     return igraph_method(runner, name, "leiden", objective_function="modularity", weights=given, n_iterations=2)
 
 
+def infomap(_runner: Runner, name: str, seed: int = 1) -> Case:
+    """Its two-level form."""
+    from infomap import Infomap
+
+    edges = scipy.sparse.triu(graphs.matrix(name))
+    peer = Infomap(silent=True, two_level=True, seed=seed)
+    peer.add_nodes(range(edges.shape[0]))
+    peer.add_links(zip(edges.row.tolist(), edges.col.tolist(), edges.data.tolist(), strict=True))
+    return Case(peer.run, keep=lambda _: np.array([module for _, module in sorted(peer.get_modules().items())]))
+
+
 def timed_command(command: list[Any], environment: dict[str, str] | None = None) -> Measurement:
     started, peak = time.perf_counter(), 0.0
     quiet = subprocess.DEVNULL

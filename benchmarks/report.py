@@ -16,6 +16,7 @@ RESULTS = Path(__file__).parent / "results"
 DOCS = Path(__file__).parent.parent / "docs"
 FORMAT_VERSION = 1
 SUITES = {
+    "quality": "Right answers",
     "mcl": "MCL",
     "flow": "R-MCL, MLR-MCL and PS-MCL",
     "walks": "Hippocluster",
@@ -59,6 +60,7 @@ class Report:
     rows: list[dict[str, Any]] = field(default_factory=list)
     goals: list[dict[str, Any]] = field(default_factory=list)
     pictures: list[str] = field(default_factory=list)
+    data: list[dict[str, Any]] = field(default_factory=list)  # stored, but too long for the page
 
     def add(self, row: dict[str, Any]) -> None:
         print(row, flush=True)

@@ -9,7 +9,7 @@ import torchclust as tc
 from torchclust.api.explain import _matched
 from torchclust.explain import search
 from torchclust.explain.terms import Terms
-from torchclust.io.ontology import read_annotations, read_obo
+from torchclust.io.ontology import read_annotations, read_ontology
 
 from .. import graphs
 from ..report import Report
@@ -78,7 +78,7 @@ def yeast(run: Runner) -> Report:
     )
     whole = run(_whole, repeats=1)
     result, ontology_path, annotations_path = _inputs(run)
-    ontology, annotations = read_obo(ontology_path), read_annotations(annotations_path)
+    ontology, annotations = read_ontology(ontology_path), read_annotations(annotations_path)
     rules, labels = tc.explain_clusters(result, ontology, annotations), result.labels.tolist()
     random.Random(0).shuffle(labels)
     by_chance = tc.explain_clusters(dict(zip(result.nodes, labels, strict=True)), ontology, annotations)

@@ -1,6 +1,7 @@
 """R-MCL and its multilevel forms."""
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -21,10 +22,16 @@ PUBLISHED = {
 METHODS = ("rmcl", "mlr_mcl", "ps_mcl")
 
 
+def _shape(graph: tc.Graph, labels: Any) -> dict[str, float]:
+    """One giant cluster and many crumbs have a low normalised cut too, so these stand beside it."""
+    sizes = np.unique(labels, return_counts=True)[1]
+    return {"largest share": sizes.max() / graph.n_nodes, "modularity": tc.metrics.modularity(graph, labels)}
+
+
 def _near_count(graph: tc.Graph, method: str, wanted: int) -> tc.Clustering:
     low, high, inflation = 1.05, 30.0, 4.0
     for _ in range(14):
-        result = tc.cluster(graph, method, inflation=round(inflation, 3), device=graph.device)
+        result = tc.cluster(graph, method, inflation=round(inflation, 3), balance=0, device=graph.device)
         if abs(result.n_clusters / wanted - 1) <= 0.15:
             break
         low, high = (inflation, high) if result.n_clusters < wanted else (low, inflation)
@@ -37,8 +44,8 @@ def cuts(run: Runner) -> Report:
 
     report = Report(
         "Normalised cut",
-        "Average normalised cut, at an inflation that comes within 15% of the published number "
-        "of clusters; METIS at the same number.",
+        "Average normalised cut of the paper's flow, `balance=0`, at an inflation that comes within 15% of the "
+        "published number of clusters; METIS at the same number. A giant cluster flatters this measure.",
     )
     for name, published in PUBLISHED.items():
         matrix = graphs.matrix(name)
@@ -58,7 +65,9 @@ def cuts(run: Runner) -> Report:
                 "cut": tc.metrics.average_normalized_cut(graph, result),
                 "published cut": cut,
             }
-            report.add(row | {"METIS cut": tc.metrics.average_normalized_cut(graph, np.array(parts))})
+            row |= _shape(graph, result.labels.cpu().numpy())
+            row["METIS cut"] = tc.metrics.average_normalized_cut(graph, np.array(parts))
+            report.add(row | {"METIS modularity": tc.metrics.modularity(graph, np.array(parts))})
     report.goal(
         "cut over the published cut, highest",
         max(row["cut"] / row["published cut"] for row in report.rows),
@@ -74,21 +83,41 @@ def cuts(run: Runner) -> Report:
     return report
 
 
+def balance(run: Runner) -> Report:
+    report = Report("The default balance", "Each flow by default, and with `balance=0`. Modularity is over Leiden's.")
+    for name in PUBLISHED:
+        graph = tc.as_graph(graphs.matrix(name))
+        best = tc.metrics.modularity(graph, tc.leiden(graph))
+        for method in METHODS:
+            row: dict[str, Any] = {"graph": name, "method": method}
+            for suffix, options in (("", {}), (" at 0", {"balance": 0})):
+                found = run(ours, name, method, repeats=3, **options)
+                share, modularity = _shape(graph, found.value[0]).values()
+                row |= {f"largest share{suffix}": share, f"modularity{suffix}": modularity / best}
+                row[f"seconds{suffix}"] = found.seconds
+            report.add(row)
+    report.goal("largest share", max(report.column("largest share")), "≤", 0.3)
+    report.goal("modularity over Leiden's, lowest", min(report.column("modularity")), "≥", 0.7)
+    report.goal(
+        "time over that at 0, highest", max(row["seconds"] / row["seconds at 0"] for row in report.rows), "≤", 2
+    )
+    return report
+
+
 def speed(run: Runner) -> Report:
-    report = Report("Speed and recovery", "Default options. Seconds are on ca-AstroPh.")
-    peer, planted = mcl_program(run, "ca-AstroPh").seconds, graphs.lfr(100_000)
+    report = Report("Speed and recovery", "Default options. The first four figures are on ca-AstroPh.")
+    graph, planted = tc.as_graph(graphs.matrix("ca-AstroPh")), graphs.lfr(100_000)
+    peer = mcl_program(run, "ca-AstroPh")
+    row = {"method": "the mcl program", "seconds": peer.seconds, "times faster": 1.0}
+    report.add(row | _shape(graph, peer.value))
     for method in METHODS:
-        seconds, recovered = run(ours, "ca-AstroPh", method).seconds, run(ours, planted, method, repeats=1)
-        row = {
-            "method": method,
-            "seconds": seconds,
-            "times faster than the mcl program": peer / seconds,
-            "seconds on LFR-100k": recovered.seconds,
-        }
-        report.add(row | {"NMI on LFR-100k": tc.metrics.nmi(recovered.value[0], graphs.truth(planted))})
-    for row in report.rows[1:]:
-        report.goal(f"{row['method']}: times faster than rmcl", report.rows[0]["seconds"] / row["seconds"], "≥", 2)
-        report.goal(f"{row['method']}: times faster than the mcl program", peer / row["seconds"], "≥", 30)
+        found, recovered = run(ours, "ca-AstroPh", method), recovery(run, planted, method)
+        row = {"method": method, "seconds": found.seconds, "times faster": peer.seconds / found.seconds}
+        row |= _shape(graph, found.value[0])
+        report.add(row | {"seconds on LFR-100k": recovered["seconds"], "NMI on LFR-100k": recovered["NMI"]})
+    for row in report.rows[2:]:
+        report.goal(f"{row['method']}: times faster than rmcl", report.rows[1]["seconds"] / row["seconds"], "≥", 2)
+        report.goal(f"{row['method']}: times faster than the mcl program", row["times faster"], "≥", 30)
         report.goal(f"{row['method']}: NMI on LFR-100k", row["NMI on LFR-100k"], "≥", 0.95)
     return report
 
@@ -104,4 +133,4 @@ def million(run: Runner) -> Report:
     return report
 
 
-PARTS = [cuts, speed, million]
+PARTS = [cuts, balance, speed, million]

@@ -1,16 +1,19 @@
 """DMultiMOGA."""
 
 import random
+from collections import defaultdict
 from statistics import fmean
 from typing import Any
+from unittest import mock
 
 import networkx as nx
 import numpy as np
+import torch
 from sklearn.metrics import normalized_mutual_info_score
 
 import torchclust as tc
 from torchclust.methods.multilayer.population import Layer
-from torchclust.methods.multilayer.search import Breeding, next_generation, survivors
+from torchclust.methods.multilayer.search import Breeding, Front, next_generation, survivors
 
 from .. import graphs
 from ..labelled import labels_by_name
@@ -18,20 +21,74 @@ from ..report import Report
 from ..runner import Case, Runner
 
 
+def _planted_layer(truth: np.ndarray, degree: float, mixing: float, generator: np.random.Generator) -> np.ndarray:
+    inside = truth[:, None] == truth
+    odds = np.where(inside, degree * (1 - mixing) / inside.sum(1).mean(), degree * mixing / (~inside).sum(1).mean())
+    return np.triu(generator.random(odds.shape) < odds, 1)
+
+
 def drifting(
-    n_nodes: int, n_clusters: int, degree: float, mixing: float, n_steps: int = 10
+    n_nodes: int,
+    n_clusters: int,
+    layers: list[tuple[float, float]],
+    n_steps: int = 10,
+    moving: float = 0.1,
+    seed: int = 0,
 ) -> tuple[list[list[np.ndarray]], list[np.ndarray]]:
-    """Three layers a snapshot, as adjacency matrices; a tenth of the nodes change community at each step."""
-    generator, truth = np.random.default_rng(0), np.arange(n_nodes) % n_clusters
+    """Snapshots as adjacency matrices. A layer is a degree and a mixing; at each step some nodes change community."""
+    generator, truth = np.random.default_rng(seed), np.arange(n_nodes) % n_clusters
     snapshots, truths = [], []
     for _ in range(n_steps):
-        inside = truth[:, None] == truth
-        odds = np.where(inside, degree * (1 - mixing) / inside.sum(1).mean(), degree * mixing / (~inside).sum(1).mean())
-        snapshots.append([np.triu(generator.random(odds.shape) < odds, 1) for _ in range(3)])
+        snapshots.append([_planted_layer(truth, *layer, generator) for layer in layers])
         truths.append(truth.copy())
-        movers = generator.choice(n_nodes, n_nodes // 10, replace=False)
+        movers = generator.choice(n_nodes, int(moving * n_nodes), replace=False)
         truth[movers] = (truth[movers] + generator.integers(1, n_clusters, len(movers))) % n_clusters
     return snapshots, truths
+
+
+def _founders_only(layer: Layer, reference: Any, founders: list[Any], breeding: Breeding, _seed: int) -> Any:
+    """In place of the genetic search."""
+    genes = torch.stack([layer.encode(labels) for labels in founders])
+    generation = survivors(layer, reference, genes, None, breeding.population)
+    return Front(generation.labels, generation.scores), 0, True
+
+
+def _with_dissent(seed: int) -> tuple[list[list[np.ndarray]], list[np.ndarray]]:
+    snapshots, truths = drifting(256, 4, [(8, 0.2)] * 2, 3, seed=seed)
+    generator = np.random.default_rng(seed + 100)
+    other = generator.permutation(truths[0])
+    return [[first, _planted_layer(other, 30, 0.2, generator), last] for first, last in snapshots], truths
+
+
+def search(run: Runner) -> Report:
+    report = Report(
+        "Where the search pays",
+        "256 nodes in four communities; mean AMI over the snapshots of three draws. Without the search, each layer's "
+        "front is only its founders. The last column is the best partition on any front, picked by the truth.",
+    )
+    cases = {
+        "three faint layers that agree": lambda seed: drifting(256, 4, [(8, 0.45)] * 3, 3, seed=seed),
+        "one faint layer, eight snapshots": lambda seed: drifting(256, 4, [(10, 0.45)], 8, 0.02, seed),
+        "a dense layer of noise between two": lambda seed: drifting(
+            256, 4, [(8, 0.25), (40, 0.75), (8, 0.25)], 3, seed=seed
+        ),
+        "a dense layer of other communities between two": _with_dissent,
+    }
+    for title, make in cases.items():
+        found: dict[str, list[float]] = defaultdict(list)
+        for snapshots, truths in map(make, range(3)):
+            results = {"Leiden on the union": [tc.leiden(sum(1.0 * layer for layer in layers)) for layers in snapshots]}
+            with mock.patch("torchclust.methods.multilayer.dmultimoga.evolve", _founders_only):
+                results["without the search"] = tc.dmultimoga(snapshots, device=run.device)
+            results["default"] = tc.dmultimoga(snapshots, device=run.device)
+            results["refine=False"] = tc.dmultimoga(snapshots, refine=False, device=run.device)
+            for column, steps in results.items():
+                found[column] += map(tc.metrics.ami, steps, truths)
+            for step, truth in zip(results["default"], truths, strict=True):
+                members = torch.cat([front["labels"] for front in step.details["pareto_fronts"]])
+                found["best on a front"].append(max(tc.metrics.ami(labels, truth) for labels in members))
+        report.add({"network": title} | {column: fmean(values) for column, values in found.items()})
+    return report
 
 
 def planted(run: Runner) -> Report:
@@ -47,7 +104,7 @@ def planted(run: Runner) -> Report:
         (128, 4, 8, 0.45, True, None),
     ]
     for n_nodes, n_clusters, degree, mixing, seeding, least in cases:
-        snapshots, truths = drifting(n_nodes, n_clusters, degree, mixing)
+        snapshots, truths = drifting(n_nodes, n_clusters, [(degree, mixing)] * 3)
         steps = tc.dmultimoga(snapshots, leiden_seeding=seeding, device=run.device)
         score = fmean(map(tc.metrics.nmi, steps, truths))
         alone = fmean(
@@ -148,7 +205,7 @@ def real(run: Runner) -> Report:
 
 
 def _tensor_generation(run: Runner) -> Case:
-    ((matrix, *_),), (truth,) = drifting(1000, 10, 16, 0.3, 1)
+    ((matrix, *_),), (truth,) = drifting(1000, 10, [(16, 0.3)], 1)
     layer = Layer(tc.as_graph(matrix).to(run.device)._adjacency)
     reference = layer.adjacency.indptr.new_tensor(truth)
     parents = survivors(layer, reference, layer.random(100, 0), None, 100)
@@ -160,7 +217,7 @@ def _tensor_generation(run: Runner) -> Case:
 
 
 def _python_generation(_run: Runner) -> Case:
-    ((matrix, *_),), (truth,) = drifting(1000, 10, 16, 0.3, 1)
+    ((matrix, *_),), (truth,) = drifting(1000, 10, [(16, 0.3)], 1)
     graph, generator = nx.from_numpy_array(matrix.astype(int)), random.Random(0)
     neighbors = [list(graph[node]) for node in graph]
 
@@ -209,4 +266,4 @@ def generation(run: Runner) -> Report:
     return report
 
 
-PARTS = [planted, real, generation]
+PARTS = [planted, search, real, generation]

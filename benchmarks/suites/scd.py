@@ -8,7 +8,7 @@ import scipy.sparse
 import torch
 from sklearn.cluster import MiniBatchKMeans
 from sklearn.datasets import make_blobs
-from sklearn.metrics import silhouette_score
+from sklearn.metrics import euclidean_distances, silhouette_score
 from sklearn.preprocessing import normalize
 from sklearn.utils.extmath import randomized_svd
 
@@ -110,6 +110,18 @@ def _kmeans(run: Runner, is_ours: bool, has_clusters: bool) -> Case:
     return Case(lambda: MiniBatchKMeans(500, random_state=0).fit(points).inertia_)
 
 
+def _sampled_silhouette(points: np.ndarray, labels: np.ndarray) -> float:
+    """As `scd` takes it: 2,048 points, each against all. scikit-learn's `sample_size` would drop the others too."""
+    queries = np.random.default_rng(0).permutation(len(points))[:2048]
+    _, labels, sizes = np.unique(labels, return_inverse=True, return_counts=True)
+    members = scipy.sparse.csr_array((np.ones(len(labels), np.float32), (labels, np.arange(len(labels)))))
+    sums, own = (members @ euclidean_distances(points, points[queries])).T, (np.arange(len(queries)), labels[queries])
+    inside = sums[own] / np.maximum(sizes[own[1]] - 1, 1)
+    sums[own] = np.inf
+    outside = (sums / sizes).min(1)
+    return float(np.mean((outside - inside) / np.maximum(inside, outside) * (sizes[own[1]] > 1)))
+
+
 def _baseline(_run: Runner, name: str) -> Case:
     """The same embedding and search for k, as they are usually written: NetMF's dense matrix and
     scikit-learn's defaults.
@@ -132,7 +144,7 @@ def _baseline(_run: Runner, name: str) -> Case:
 
         def evaluate(ks: list[int]) -> tuple[list[np.ndarray], list[float]]:
             labelings = [MiniBatchKMeans(k, random_state=0).fit_predict(points) for k in ks]
-            return labelings, [silhouette_score(points, labels) for labels in labelings]
+            return labelings, [_sampled_silhouette(points, labels) for labels in labelings]
 
         return search_k(evaluate, 2, n_nodes // 10, 2)[0]
 
@@ -143,8 +155,8 @@ def parts(run: Runner) -> Report:
     report = Report(
         "Against scikit-learn",
         "The value is the silhouette, the inertia or the NMI. "
-        "The baseline search uses SciPy's dense NetMF and exact silhouettes, "
-        "where `scd` uses its sparse NetMF and 2,048 sampled nodes.",
+        "The baseline search has SciPy's dense NetMF where `scd` has its sparse one, and both take the silhouette of "
+        "the same number of nodes, 2,048.",
     )
     name = graphs.lfr(10_000)
     cases = {

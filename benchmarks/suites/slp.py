@@ -4,6 +4,7 @@ import math
 import os
 import subprocess
 import sys
+from functools import partial
 from pathlib import Path
 from statistics import fmean
 
@@ -33,6 +34,7 @@ LAYOUTS = {
     "a0 = 1": ({"layout": "two_paths", "a0": 1}, (456, 0.0), (4256, 0.0)),
     "direct": ({"layout": "direct"}, (0, 0.0679), (0, 2.0)),
 }
+as_published = partial(tc.slp, decoding="hamming")
 variation = tc.metrics.variation_of_information
 
 
@@ -68,7 +70,7 @@ def thresholds(run: Runner) -> Report:
     for name in list(GRAPHS)[1:]:
         cases = [(*_graph(run, name, seed), seed) for seed in range(10)]
         runs = [
-            (tc.slp(graph, seed=seed), tc.slp(graph, seed=seed, schedule="sequential"), truth)
+            (as_published(graph, seed=seed), as_published(graph, seed=seed, schedule="sequential"), truth)
             for graph, truth, seed in cases
         ]
         result, _, truth = runs[0]
@@ -88,7 +90,7 @@ def thresholds(run: Runner) -> Report:
         )
         report.add(row | {"seeds with the same clusters": sum(variation(one, other) == 0 for one, other, _ in runs)})
     report.goal("seeds of ten with VI = 0, fewest", min(report.column("seeds with VI = 0")), "≥", 9)
-    report.goal("clusters in K₁₂₈", tc.slp(nx.complete_graph(128)).n_clusters, "≤", 1)
+    report.goal("clusters in K₁₂₈", as_published(nx.complete_graph(128)).n_clusters, "≤", 1)
     return report
 
 
@@ -101,7 +103,7 @@ def layouts(run: Runner) -> Report:
     for column, name in enumerate(("G_A", "G_D"), 1):
         graph, truth = _graph(run, name)
         for title, entry in LAYOUTS.items():
-            result = tc.slp(graph, **entry[0])
+            result = as_published(graph, **entry[0])
             options = result.info["options"]
             network = wire(
                 graph._adjacency,
@@ -134,12 +136,12 @@ def layouts(run: Runner) -> Report:
             *((by_graph, name, name, {}) for name in list(GRAPHS)[1:]),
             *((by_width, f"pulse {width} s", "G_D", {"pulse_width": width}) for width in (0.1, 0.2, 1.0, 1.2)),
         ]:
-            sweep = tc.slp(_graph(run, name)[0], **options).details["sweep"]
+            sweep = as_published(_graph(run, name)[0], **options).details["sweep"]
             ax.semilogy(sweep["threshold"], sweep["n_clusters"], label=label)
             ax.set(xlabel="h0", ylabel="clusters", title="Figure 1" if ax is by_graph else "Figure 4: G_D")
         graph, truth = _graph(run, "G_A")
         for gap, time_constant, weight in ((0.2, 0.025, 0.75), (0.1, 0.0125, 0.75), (0.05, 0.005, 0.7995)):
-            result = tc.slp(
+            result = as_published(
                 graph,
                 pulse_gap=gap,
                 time_constant=time_constant,
@@ -163,7 +165,8 @@ def _brian2_python() -> Path:
 def brian2(run: Runner) -> Report:
     report = Report(
         "Against Brian2",
-        "The sequential protocol on the spin glass. Brian2 (Cython) only simulates; `slp` also decodes and sweeps.",
+        "The sequential protocol on the spin glass. Brian2 only simulates, in its Cython runtime or as a standalone C++ "
+        "program, without its compilation; `slp` also decodes and sweeps. Both have one thread.",
     )
     for title, graph in (
         ("karate", tc.as_graph(nx.karate_club_graph(), weight=None)),
@@ -172,8 +175,14 @@ def brian2(run: Runner) -> Report:
         name, result = graphs.store("slp-peer", graph.to_scipy()), tc.slp(graph, schedule="sequential")
         files = graphs.CACHE / "brian2-in.npz", graphs.CACHE / "brian2-out.npz"
         np.savez(files[0], adjacency=graph.to_scipy().toarray(), order=result.details["pulse_order"].cpu())
-        subprocess.run([_brian2_python(), Path(__file__).parent.parent / "brian2_peer.py", *files], check=True)
-        peer, (times, neurons) = np.load(files[1]), (part.cpu().numpy() for part in result.details["raster"])
+        seconds = {}
+        for mode in ("standalone", "runtime"):
+            subprocess.run(
+                [_brian2_python(), Path(__file__).parent.parent / "brian2_peer.py", *files, mode], check=True
+            )
+            peer = dict(np.load(files[1]))
+            seconds[f"Brian2 {mode}"] = float(peer["seconds"])
+        times, neurons = (part.cpu().numpy() for part in result.details["raster"])
         same_neurons = np.array_equal(np.sort(neurons), np.sort(peer["neurons"]))
         apart = (
             abs(times[np.lexsort((times, neurons))] - peer["times"][np.lexsort((peer["times"], peer["neurons"]))]).max()
@@ -187,14 +196,12 @@ def brian2(run: Runner) -> Report:
             "most steps apart": float(np.round(apart / 1e-4)),
         }
         report.add(
-            row
-            | {
-                "seconds": run(ours, name, "slp", schedule="sequential").seconds,
-                "Brian2 seconds": float(peer["seconds"]),
-            }
+            row | {"seconds": run._replace(threads=1)(ours, name, "slp", schedule="sequential").seconds} | seconds
         )
     report.goal("most steps apart", max(report.column("most steps apart")), "≤", 1)
-    report.goal("times faster on 128 nodes", report.rows[1]["Brian2 seconds"] / report.rows[1]["seconds"], "≥", 100)
+    for mode in ("runtime", "standalone"):
+        ratio = report.rows[1][f"Brian2 {mode}"] / report.rows[1]["seconds"]
+        report.goal(f"times faster than the {mode} mode, on 128 nodes", ratio, "≥", 100)
     return report
 
 

@@ -1,10 +1,13 @@
 """The experiments of the Hippocluster paper."""
 
+from contextlib import nullcontext
 from statistics import median
+from unittest import mock
 
 import numpy as np
 
 import torchclust as tc
+from torchclust.methods.walks import hippocluster
 
 from .. import graphs
 from ..cases import igraph_leiden, ours
@@ -14,8 +17,10 @@ from ..runner import Runner
 
 SEEDS = range(5)
 SETTING = "LFR with the paper's mixing 0.1 and communities of 20 to 50, at mean degree 15, with the true k."
+UNSETTLED = "without settling on the graph"
 VARIANTS = {
     "hippocluster": ("hippocluster", {}),
+    UNSETTLED: ("hippocluster", {}),
     "refine=False": ("hippocluster", {"refine": False}),
     "restrained_walks": ("restrained_walks", {}),
     "k_algorithm": ("k_algorithm", {}),
@@ -33,7 +38,12 @@ def _k(name: str) -> int:
 def _medians(run: Runner, name: str, variant: str, seeds: range = SEEDS, **extra: float) -> dict[str, float]:
     graph, (method, options) = tc.as_graph(graphs.matrix(name)).to(run.device), VARIANTS[variant]
     options = options | extra | ({} if method == "restrained_walks" else {"n_clusters": _k(name)})
-    results = [tc.cluster(graph, method, seed=seed, device=run.device, **options) for seed in seeds]
+    with (
+        mock.patch.object(hippocluster, "settled", lambda _, labels, __: labels)
+        if variant == UNSETTLED
+        else nullcontext()
+    ):
+        results = [tc.cluster(graph, method, seed=seed, device=run.device, **options) for seed in seeds]
     return {
         "NMI": median(tc.metrics.nmi(result, graphs.truth(name)) for result in results),
         "stored weights a node": median(
@@ -53,7 +63,7 @@ def by_size(run: Runner) -> Report:
             seeds = SEEDS if method == "hippocluster" or n_nodes < 100_000 else range(1)
             report.add({"nodes": n_nodes, "method": variant, **_medians(run, _paper_graph(n_nodes), variant, seeds)})
     defaults = [row for row in report.rows if row["method"] == "hippocluster"]
-    report.goal("refine=False: NMI at 2,000 nodes and 4 walks a node", report.rows[1]["NMI"], "≥", 0.9)
+    report.goal("refine=False: NMI at 2,000 nodes and 4 walks a node", report.rows[2]["NMI"], "≥", 0.9)
     report.goal("lowest NMI", min(row["NMI"] for row in defaults), "≥", 0.98)
     report.goal("NMI on LFR-100k", _medians(run, graphs.lfr(100_000), "hippocluster")["NMI"], "≥", 0.95)
     report.goal("most stored weights a node", max(row["stored weights a node"] for row in defaults), "≤", 10)
@@ -93,7 +103,7 @@ def cost(run: Runner) -> Report:
 
 def few_walks(run: Runner) -> Report:
     report = Report("By walks a node", f"{SETTING} NMI on 2,000 nodes, medians of five seeds.")
-    variants = list(VARIANTS)[:3]
+    variants = list(VARIANTS)[:4]
     for count in (1, 2, 4, 8, 16, 40):
         report.add(
             {"walks a node": count}

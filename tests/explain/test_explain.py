@@ -5,7 +5,7 @@ import pytest
 import scipy.stats
 
 import torchclust as tc
-from torchclust.io.ontology import read_annotations, read_obo
+from torchclust.io.ontology import read_annotations, read_ontology
 
 OBO = "format-version: 1.2\nontology: test\n" + "".join(
     f"\n[Term]\nid: T:{term}\nname: {term}\n{rest}\n"
@@ -112,7 +112,7 @@ def test_yeast_clusters_are_explained_and_shuffled_ones_are_not(data):
     folder = data / "real/yeast"
     result = tc.cluster(folder / "krogan2006_core.txt", "mcl")
     knowledge = (
-        read_obo(folder / "gene_ontology.1_2.obo.gz"),
+        read_ontology(folder / "gene_ontology.1_2.obo.gz"),
         read_annotations(folder / "gene_association.sgd.gz"),
     )
     shuffled = dict(zip(random.Random(1).sample(result.nodes, len(result.nodes)), result.labels.tolist(), strict=True))

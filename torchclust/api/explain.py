@@ -13,9 +13,9 @@ from torchclust.core.errors import InputError, warn
 from torchclust.core.method import running
 from torchclust.core.options import Count, Fraction, checked
 from torchclust.core.table import Table
-from torchclust.explain.search import Search
+from torchclust.explain.search import Ranking, Search
 from torchclust.explain.terms import Terms, as_words
-from torchclust.io.ontology import Ontology, read_annotations, read_obo
+from torchclust.io.ontology import Ontology, read_annotations, read_ontology
 
 COLUMNS = [
     "cluster",
@@ -38,6 +38,7 @@ def explain_clusters(
     ontology: Any = None,
     annotations: Any = None,
     *,
+    ranking: Ranking = "likelihood",
     beam_size: Count = 30,
     depth: Count = 10,
     min_support: Fraction = 0.01,
@@ -55,9 +56,12 @@ def explain_clusters(
 
     Args:
         result: A `Clustering`, or a mapping from node name to cluster.
-        ontology: The path of an OBO file; None takes the terms as they are, with no hierarchy.
+        ontology: The path of an OBO, OWL or RDF file; None takes the terms as they are, with no hierarchy.
         annotations: The path of a GAF file or of a table of nodes and terms; a mapping from node to its terms, or
             to a mapping of attributes; or a pandas table of attributes whose index holds the nodes.
+        ranking: What the search raises and the rows go by: a likelihood ratio, which weighs precision against
+            cover; lift, which favours narrow, pure rules; or weighted relative accuracy, which favours wide ones
+            and is then a last column, `wracc`.
         beam_size: How many rules a cluster keeps.
         depth: The most refinements of a rule.
         min_support: The least share of a cluster that a rule must cover, and at least two members.
@@ -69,7 +73,11 @@ def explain_clusters(
     if (label_of := named(result)) is None or annotations is None:
         raise InputError("explain_clusters needs a Clustering (or a mapping from node to cluster) and annotations=")
     hierarchy = (
-        ontology if isinstance(ontology, Ontology) else Ontology({}, {}, {}) if ontology is None else read_obo(ontology)
+        ontology
+        if isinstance(ontology, Ontology)
+        else Ontology({}, {}, {})
+        if ontology is None
+        else read_ontology(ontology)
     )
     terms_of, n_unknown = _matched(list(label_of), _as_terms(annotations), hierarchy)
     members: dict[Any, int] = {}
@@ -82,7 +90,7 @@ def explain_clusters(
     terms, n_nodes = Terms.of(list(terms_of.values()), hierarchy.parents), len(terms_of)
 
     device = result.labels.device if isinstance(result, Clustering) else as_words([], 1).device
-    search = Search(as_words(terms.covers, n_nodes).to(device), n_nodes, beam_size, depth, min_support)
+    search = Search(as_words(terms.covers, n_nodes).to(device), n_nodes, beam_size, depth, min_support, ranking)
     rows, n_tried = [], 0
     with running("explain_clusters", device) as record:
         size = search.clusters_a_block()
@@ -107,12 +115,13 @@ def explain_clusters(
                         "precision": positives / covered,
                         "lift": positives / covered * n_nodes / count,
                     }
+                    | ({"wracc": (positives - covered * count / n_nodes) / n_nodes} if ranking == "wracc" else {})
                 )
     _add_p_values(rows, n_nodes, n_tried, correction)
     place = {label: index for index, label in enumerate(clusters)}
     rows = sorted(
         (row for row in rows if row["p_value"] <= alpha and row["p_corrected"] <= fdr),
-        key=lambda row: (place[row["cluster"]], row["p_value"]),
+        key=lambda row: (place[row["cluster"]], -row.get(ranking, 0), row["p_value"]),
     )
     counts = {
         "nodes": len(label_of),
@@ -121,7 +130,7 @@ def explain_clusters(
         "rules_tried": n_tried,
         "clusters_searched": len(clusters),
     }
-    return Table(COLUMNS, rows, record | counts)
+    return Table(COLUMNS + ["wracc"] * (ranking == "wracc"), rows, record | counts)
 
 
 def _essential(used: list[int], terms: Terms) -> tuple[str, ...]:

@@ -11,7 +11,7 @@ from .shell import say
 @click.command(context_settings=arguments.OPEN_ENDED)
 @click.argument("words", nargs=-1, type=click.UNPROCESSED, metavar="CLUSTERS [--OPTION VALUE]...")
 @click.option("--annotations", required=True, help="A GAF file, or a table of nodes and their terms or attributes.")
-@click.option("--ontology", help="An OBO file; without one, terms have no hierarchy.")
+@click.option("--ontology", help="An OBO, OWL or RDF file; without one, terms have no hierarchy.")
 @click.option("-o", "--output", default="-", help="Where to write the rules; by default standard output.")
 @click.option("--report", help="Write an HTML page of the clusters and their rules.")
 @click.option("-g", "--graph", "graph_path", help="The graph, for the report's pictures.")

@@ -4,7 +4,7 @@ A rule is refined by one more term. If that term lies below one of the rule's ow
 down the hierarchy; otherwise it adds a condition.
 """
 
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import torch
 from torch import Tensor
@@ -15,9 +15,12 @@ from torchclust_kernels.expand.reference_prune import descending_keys
 from torchclust_kernels.scatter import scatter_max, scatter_min
 from torchclust_kernels.sparse import from_sorted, ranges
 
-LEAST_GAIN = 1.0  # nats by which a refinement must beat its rule
+# By how much a refinement must beat its rule: in nats, in lift, and in nodes.
+LEAST_GAINS = {"likelihood": 1.0, "lift": 1e-3, "wracc": 1e-3}
 OVERLAP_PENALTY = 0.5  # the share of its score that a rule loses for covering just what a better one covers
 SHORTLIST = 2  # beams' worth of the best candidates are compared with each other
+
+Ranking = Literal["likelihood", "lift", "wracc"]
 
 
 class Rules(NamedTuple):
@@ -40,6 +43,7 @@ class Search(NamedTuple):
     beam_size: int
     depth: int
     min_support: float
+    ranking: Ranking = "likelihood"
 
     def run(self, members: Tensor) -> tuple[Rules, int]:
         """The last beam of each cluster, given as a bit set; and the number of rules tried."""
@@ -60,7 +64,7 @@ class Search(NamedTuple):
             torch.full_like(members, -1),
             sizes,
             torch.full_like(sizes, self.n_nodes),
-            torch.zeros_like(sizes).float(),
+            torch.full_like(sizes, self.ranking == "lift").float(),
         )
         beam, n_tried = fresh.take(numbers[:0]), 0
         for step in range(self.depth):
@@ -77,9 +81,11 @@ class Search(NamedTuple):
             )
             covered = count_common(fresh.covers, parents, self.terms, terms)
             scores = self._scores(positives, covered, sizes.index_select(0, clusters))
-            gains = (scores > fresh.scores.index_select(0, parents) + LEAST_GAIN).nonzero().squeeze(1)
+            gains = (scores > fresh.scores.index_select(0, parents) + LEAST_GAINS[self.ranking]).nonzero().squeeze(1)
             if not len(gains):
                 break
+            if self.ranking == "lift":  # all rules without a false positive tie, and the widest should win
+                gains = gains[torch.argsort(positives[gains], descending=True, stable=True)]
             best = gains[_best_of_each(clusters[gains], scores[gains], SHORTLIST * self.beam_size)]
             extended = fresh.terms[parents[best]]
             extended[:, step] = terms[best]
@@ -96,16 +102,26 @@ class Search(NamedTuple):
         return beam, n_tried
 
     def _scores(self, positives: Tensor, covered: Tensor, sizes: Tensor) -> Tensor:
-        """How much likelier the members' cover is at their own rate than at all nodes' rate, in nats; 0 if
-        it is no higher.
+        """0 unless the rule covers more of the members than of all nodes.
+
+        The likelihood is how much likelier the members' cover is at their own rate than at all nodes' rate, in nats.
+        The weighted relative accuracy is in nodes: the positives beyond those expected.
         """
         own, overall = positives / sizes, covered / self.n_nodes
+        if self.ranking == "lift":
+            return torch.where(own > overall, own / overall, 0).round(decimals=3)
+        if self.ranking == "wracc":
+            return (positives - sizes * overall).clamp_(min=0).round(decimals=3)
         ratio = torch.xlogy(positives, own / overall) + torch.xlogy(sizes - positives, (1 - own) / (1 - overall))
         return torch.where(own > overall, ratio, 0).round(decimals=3)
 
     def _fewest_positives(self, rules: Rules, sizes: Tensor, least: Tensor) -> Tensor:
-        best_each = torch.log(self.n_nodes / sizes[rules.clusters])
-        return torch.maximum((rules.scores + LEAST_GAIN) / best_each.clamp(min=1e-9) - 1e-3, least[rules.clusters])
+        if self.ranking == "lift":
+            return least[rules.clusters]
+        shares = sizes[rules.clusters] / self.n_nodes
+        best_each = 1 - shares if self.ranking == "wracc" else -shares.log()
+        needed = (rules.scores + LEAST_GAINS[self.ranking]) / best_each.clamp(min=1e-9) - 1e-3
+        return torch.maximum(needed, least[rules.clusters])
 
     def _diverse(self, rules: Rules) -> Rules:
         """The next beam: a rule loses score for its largest Jaccard overlap with a better one, and a repeat

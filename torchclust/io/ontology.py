@@ -1,13 +1,15 @@
-"""Ontologies in OBO, through obonet, and the annotations of nodes in GAF or a table."""
+"""Ontologies, and the annotations of nodes in GAF or a table."""
 
 import io
 from collections import defaultdict
-from typing import Any, NamedTuple
+from typing import Any
 
 from torchclust.core.columns import find_column, plain
 from torchclust.core.errors import require
 
 from .edges import Request
+from .hierarchy import Ontology
+from .rdf import rdf_syntax, read_rdf
 from .source import Source
 from .table import TextTable, below_title_lines
 
@@ -16,20 +18,20 @@ _TERM_TITLES = ("term", "terms", "go", "goid", "goterm", "termid", "annotation")
 _NODE_TITLES = ("node", "id", "name", "gene", "protein", "vertex", "actor")
 
 
-class Ontology(NamedTuple):
-    names: dict[str, str]
-    parents: dict[str, list[str]]
-    aliases: dict[str, list[str]]  # from an alternative or obsolete id to the terms that stand for it now
+def read_ontology(path: Any) -> Ontology:
+    source = Source(path, takes_options=False)
+    syntax = rdf_syntax(source)
+    return read_rdf(source, syntax) if syntax else _read_obo(source)
 
 
-def read_obo(path: Any) -> Ontology:
-    obonet, source = require("obonet", "ontology", "reading an ontology"), Source(path)
+def _read_obo(source: Source) -> Ontology:
+    obonet = require("obonet", "ontology", "reading an OBO file")
     try:
         graph = obonet.read_obo(io.StringIO(source.text().decode()), ignore_obsolete=False)
     except (ValueError, KeyError) as error:
         raise source.error(f"is not an OBO file ({error!s:.120})") from None
     if not len(graph):
-        raise source.error("has no [Term], so it is not an OBO file")
+        raise source.error("has no [Term], so it is not an OBO file: give OBO, or OWL as RDF/XML, Turtle or N-Triples")
     ontology = Ontology({}, {}, {})
     for term, fields in graph.nodes(data=True):
         if fields.get("is_obsolete") == "true":

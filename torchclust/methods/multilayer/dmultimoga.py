@@ -4,6 +4,7 @@ Layer after layer, a genetic search trades the layer's own modularity against ag
 partition before it: that of the last layer, or at a snapshot's first layer that of the last snapshot.
 """
 
+import math
 from collections.abc import Iterable, Sized
 from typing import Annotated, Any
 
@@ -12,10 +13,11 @@ from torch import Tensor
 
 from torchclust.core.clustering import Clustering
 from torchclust.core.errors import InputError
-from torchclust.core.labels import by_size, compact
+from torchclust.core.labels import by_size, compact, connected_parts
 from torchclust.core.method import running
 from torchclust.core.options import Bounds, Count, Fraction, Seed, checked
 from torchclust.core.progress import progress_bar
+from torchclust.metrics.agreement import variation_of_information
 from torchclust.metrics.quality import cluster_weights
 from torchclust_kernels.random import derive
 from torchclust_kernels.sparse import Csr
@@ -23,11 +25,12 @@ from torchclust_kernels.sparse import Csr
 from .. import regroup
 from ..modularity.multilevel import leiden_labels
 from .population import Layer
-from .search import Breeding, evolve
+from .search import Breeding, Front, evolve
 from .snapshot import Snapshot
 from .tracking import Evolution
 
 MOST_CANDIDATES = 8  # from a Pareto front, to score on all layers
+NATS_AN_EDGE = 2  # the log of how much likelier an edge is inside a community than between two
 
 
 @checked
@@ -49,6 +52,8 @@ def dmultimoga(
 
     Returns a list with a `Clustering` for each snapshot, in which a community keeps its number. The list's
     `events` are the births, deaths, merges and splits, each with its `time`, `kind`, `before` and `after`.
+    A snapshot's `details["pareto_fronts"]` has, for each layer with edges, the `labels` of the partitions on its
+    front (-1 for a node that the layer lacks), their `modularity`, and their `nmi` with the partition before.
 
     Args:
         snapshots: For each moment, a list of layers or a single graph, in any form that `as_graph` takes in
@@ -59,8 +64,8 @@ def dmultimoga(
         crossover: The share of children that have two parents.
         mutation: The share of a child's genes that change.
         leiden_seeding: Put Leiden's partitions of the layer, and of all layers together, among the founders.
-        refine: Choose from each Pareto front by modularity on all layers together, and settle border nodes
-            there. False takes the highest modularity on the last layer, as the paper does.
+        refine: Choose from each Pareto front by modularity on all layers together, less a price for changing the
+            last snapshot's communities. False takes the highest modularity on the last layer, as the paper does.
         seed: The same seed gives the same result.
         device: "auto" takes CUDA when present, else the CPU.
         progress: Show a progress bar.
@@ -86,46 +91,60 @@ def dmultimoga(
                 snapshot.union.device
             )
             with running("dmultimoga", earlier.device) as record:
-                labels, generations, converged = _shared_communities(
+                labels, fronts, generations, converged = _shared_communities(
                     snapshot, earlier, breeding, leiden_seeding, refine, derive(seed, time)
                 )
                 labels = evolution._track(by_size(labels), earlier)
             info = record | {"options": options, "iterations": generations, "converged": converged}
-            evolution.append(Clustering(labels, snapshot.names, info, {}))
+            evolution.append(Clustering(labels, snapshot.names, info, {"pareto_fronts": fronts}))
             bar.update()
     return evolution
 
 
 def _shared_communities(
     snapshot: Snapshot, earlier: Tensor, breeding: Breeding, leiden_seeding: bool, refine: bool, seed: int
-) -> tuple[Tensor, int, bool]:
+) -> tuple[Tensor, list[dict[str, Any]], int, bool]:
     union, n_nodes = snapshot.union, len(snapshot.names)
     if not snapshot.layers:
-        return torch.arange(n_nodes, device=earlier.device), 0, True
+        return torch.arange(n_nodes, device=earlier.device), [], 0, True
 
-    def shared_quality(labels: Tensor) -> float:
-        return cluster_weights(union, labels).modularity()
+    known = (earlier >= 0).nonzero().squeeze(1)
+
+    def merit(labels: Tensor) -> float:
+        """In nats: how well a partition explains the edges, less what it takes to state its change over time."""
+        change = variation_of_information(labels[known], earlier[known]) * math.log(2) / 2 if len(known) else 0
+        return NATS_AN_EDGE * union.nnz / 2 * cluster_weights(union, labels).modularity() - len(known) * change
 
     overall = [leiden_labels(union, seed)] if leiden_seeding else []
     current = _assign_rest(union, earlier) if bool((earlier >= 0).any()) else None
     generations, converged, best = 0, True, current
+    fronts = []
     for number, (nodes, adjacency) in enumerate(snapshot.layers):
         reference = None if current is None else current[nodes]
         founders = [labels[nodes] for labels in overall] + ([leiden_labels(adjacency, seed)] if leiden_seeding else [])
         founders += [] if reference is None else [reference]
         front, count, has_settled = evolve(Layer(adjacency), reference, founders, breeding, derive(seed, number))
         generations, converged = generations + count, converged and has_settled
-        candidates = front[:: -(-len(front) // MOST_CANDIDATES)] if refine else front[:1]
+        fronts.append(_described(front, nodes, n_nodes))
+        candidates = front.labels[:: -(-len(front.labels) // MOST_CANDIDATES)] if refine else front.labels[:1]
         wholes = [
             _assign_rest(union, torch.full_like(earlier, -1).index_put((nodes,), labels)) for labels in candidates
         ]
         if refine:
             settled = [regroup.settle(union, labels, seed) for labels in [*wholes, *([] if best is None else [best])]]
-            best = current = max([*map(_renumbered, settled[::-1]), *overall], key=shared_quality)
+            rivals = [_renumbered(connected_parts(union, labels)) for labels in [*settled[::-1], *wholes]]
+            best = current = max([*rivals, *overall], key=merit)
         else:
             best = current = wholes[0]
     assert best is not None
-    return best, generations, converged
+    return best, fronts, generations, converged
+
+
+def _described(front: Front, nodes: Tensor, n_nodes: int) -> dict[str, Any]:
+    labels = nodes.new_full((len(front.labels), n_nodes), -1)
+    labels[:, nodes] = front.labels
+    modularity, *agreement = front.scores.T
+    return {"labels": labels, "modularity": modularity, "nmi": agreement[0] if agreement else None}
 
 
 def _renumbered(labels: Tensor) -> Tensor:

@@ -33,6 +33,13 @@ class Generation(NamedTuple):
     fronts: Tensor
 
 
+class Front(NamedTuple):
+    """One partition for each pair of scores, highest modularity first."""
+
+    labels: Tensor
+    scores: Tensor
+
+
 def pareto_fronts(scores: Tensor) -> Tensor:
     """0 for the individuals that none dominates, 1 for those that only they do, and so on."""
     beats = (scores[:, None] >= scores).all(2) & (scores[:, None] > scores).any(2)
@@ -88,10 +95,8 @@ def next_generation(
 
 def evolve(
     layer: Layer, reference: Tensor | None, founders: list[Tensor], breeding: Breeding, seed: int
-) -> tuple[Tensor, int, bool]:
-    """The labels on the Pareto front, highest modularity first; the generations; and whether modularity
-    stopped rising.
-    """
+) -> tuple[Front, int, bool]:
+    """The Pareto front; the generations; and whether modularity stopped rising."""
     genes = torch.cat([*(layer.encode(labels)[None] for labels in founders), layer.random(breeding.population, seed)])
     generation = survivors(layer, reference, genes, None, breeding.population)
     best, stale, count = -1.0, 0, 0
@@ -101,5 +106,6 @@ def evolve(
         highest = float(generation.scores[:, 0].max())
         best, stale = (highest, 0) if highest > best + LEAST_GAIN else (best, stale + 1)
     front = (generation.fronts == 0).nonzero().squeeze(1)
-    order = torch.argsort(generation.scores[front, 0], descending=True, stable=True)
-    return generation.labels[front[order]], count, stale == breeding.patience
+    front = front[torch.argsort(generation.scores[front, 0], descending=True, stable=True)]
+    is_new = torch.nn.functional.pad(generation.scores[front].diff(dim=0).any(1), (1, 0), value=True)
+    return Front(generation.labels[front[is_new]], generation.scores[front[is_new]]), count, stale == breeding.patience

@@ -70,6 +70,27 @@ class Trains(NamedTuple):
         return (passed_on[latest + shift] - shift)[:, self.place].contiguous()
 
 
+class Sweep(NamedTuple):
+    decoding: str
+    thresholds: list[float]
+    labelings: Tensor
+    counts: list[int]
+    scores: list[float]
+    chosen: int | None  # None if no partition has any structure
+
+    @property
+    def modularity(self) -> float:
+        return 0.0 if self.chosen is None else self.scores[self.chosen]
+
+
+def hamming_sweep(adjacency: Csr, trains: Trains, threshold: float | None) -> Sweep:
+    radii = trains.sweep_radii() if threshold is None else [trains.radius(threshold)]
+    labelings = trains.propagate(radii)
+    counts, scores = summarise(adjacency, labelings)
+    thresholds = [1 - radius / trains.length for radius in radii]
+    return Sweep("hamming", thresholds, labelings, counts, scores, best_plateau(scores) if threshold is None else 0)
+
+
 def summarise(adjacency: Csr, labelings: Tensor) -> tuple[list[int], list[float]]:
     """The number of clusters and the modularity of each labeling, on the graph without its weights."""
     n_nodes, rows, degrees = adjacency.n_rows, adjacency.rows(), adjacency.lengths()

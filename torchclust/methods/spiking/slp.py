@@ -15,8 +15,10 @@ from torchclust.core.memory import Budget
 from torchclust.core.method import check_size, method, require_float64
 from torchclust.core.options import Count, Fraction, MemoryLimit, NonNegative, Positive, Seed
 from torchclust_kernels.random import derive, permutation
+from torchclust_kernels.sparse import Csr
 
-from .decoding import Trains, best_plateau, summarise
+from .cosine import cosine_sweep
+from .decoding import FLATNESS, Sweep, Trains, hamming_sweep
 from .network import Layout, Physics, Raster, simulate, wire
 
 
@@ -25,6 +27,7 @@ def slp(
     graph: Graph,
     *,
     threshold: Fraction | None = None,
+    decoding: Literal["hamming", "cosine"] | None = None,
     layout: Layout = "spin_glass",
     a0: Count = 1,
     schedule: Literal["batched", "sequential"] = "batched",
@@ -42,13 +45,16 @@ def slp(
     size_limit: Count | None = 30_000,
     memory_limit: MemoryLimit = None,
 ) -> Clustering:
-    """Spiking label propagation: for dense communities of similar degree. It ignores weights.
+    """Spiking label propagation: neurons that fire together share a label. It ignores weights.
 
     `details` holds the spike `raster`, the `pulse_order`, and the `sweep` of thresholds with the
     number of clusters and the modularity at each. Units are volts and seconds; defaults are the paper's.
 
     Args:
-        threshold: The Hamming similarity h0 at which labels pass; by default from a plateau of the sweep.
+        threshold: The similarity at which labels pass, the paper's h0; by default from the sweep.
+        decoding: How spike trains are compared: by the paper's Hamming similarity, which needs similar degrees,
+            or by the cosine between neighbours. By default the paper's, unless the cosine gives a higher
+            modularity and no threshold is given.
         layout: Which pairs without an edge inhibit each other: all (spin_glass), those joined by 1 to a0
             paths of length 2 (two_paths), or none (direct).
         a0: See layout.
@@ -95,25 +101,34 @@ def slp(
         wire(adjacency, layout, a0, physics, budget), physics, order, schedule == "sequential", budget
     )
     trains = Trains.decode(steps, neurons, bin_width / time_step, permutation(derive(seed, 1), n_nodes, device))
-    radii = trains.sweep_radii() if threshold is None else [trains.radius(threshold)]
-    labelings = trains.propagate(radii)
-    counts, scores = summarise(adjacency, labelings)
-    chosen = best_plateau(scores) if threshold is None else 0
-    thresholds = [1 - radius / trains.length for radius in radii]
+    sweep = _decoded(adjacency, trains, decoding, threshold)
+    labels = component_labels(adjacency) if sweep.chosen is None else sweep.labelings[sweep.chosen]
+    if threshold is None:
+        threshold = 0.0 if sweep.chosen is None else sweep.thresholds[sweep.chosen]
     return Clustering.from_labels(
         graph,
-        component_labels(adjacency) if chosen is None else within_components(adjacency, labelings[chosen]),
+        within_components(adjacency, labels),
         details={
             "raster": Raster(steps.double() * time_step, neurons),
             "pulse_order": order,
             "sweep": {
-                "threshold": thresholds,
-                "n_clusters": counts,
-                "modularity": scores,
-                "labels": labelings,
+                "threshold": sweep.thresholds,
+                "n_clusters": sweep.counts,
+                "modularity": sweep.scores,
+                "labels": sweep.labelings,
             },
         },
-        options={"threshold": threshold if threshold is not None else 0.0 if chosen is None else thresholds[chosen]},
+        options={"threshold": threshold, "decoding": sweep.decoding},
         weights="ignored",
         spikes=len(steps),
     )
+
+
+def _decoded(adjacency: Csr, trains: Trains, decoding: str | None, threshold: float | None) -> Sweep:
+    if decoding == "cosine":
+        return cosine_sweep(adjacency, trains, threshold)
+    published = hamming_sweep(adjacency, trains, threshold)
+    if decoding == "hamming" or threshold is not None:
+        return published
+    by_cosine = cosine_sweep(adjacency, trains, None)
+    return by_cosine if by_cosine.modularity > (1 + FLATNESS) * published.modularity else published

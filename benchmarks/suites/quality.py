@@ -1,0 +1,181 @@
+"""How well the methods find known groups, untuned."""
+
+import time
+from itertools import product
+from statistics import fmean, median
+from typing import Any
+from unittest import mock
+
+import networkx as nx
+import numpy as np
+from sklearn.datasets import make_blobs
+
+import torchclust as tc
+from torchclust._table import METHODS
+from torchclust.api.cluster import accepted_options
+from torchclust.core.errors import LimitError
+from torchclust.methods.modularity import auto
+
+from .. import graphs
+from ..cases import GIVEN_K, infomap, ours
+from ..contenders import CONTENDERS, LEIDEN, STREAM, WALK_LENGTH, WALKS_A_NODE, Contender
+from ..labelled import DOMAINS, NAMES, labelled, scores, true_count
+from ..report import Report
+from ..runner import Runner
+
+SEEDS = range(3)
+PATIENCE = 20  # seconds, after which a contender gets no larger graph
+SLOW = {"girvan_newman": 4400, "vertex_betweenness": 11_000}  # their most edges here
+FLOWS = ("rmcl", "mlr_mcl", "ps_mcl")
+Scores = dict[str, dict[str, float]]  # by graph
+
+
+def _medians(run: Runner, contender: Contender, name: str) -> dict[str, float]:
+    seeds = SEEDS if getattr(contender, "is_random", True) else SEEDS[:1]
+    found = [scores(labelled(name), contender(run, labelled(name), seed)) for seed in seeds]
+    return {measure: median(one[measure] for one in found) for measure in found[0]}
+
+
+def _n_edges(name: str) -> int:
+    return graphs.matrix(labelled(name)).nnz // 2
+
+
+def _scored(run: Runner, title: str) -> Scores:
+    found = {}
+    for name in sorted(NAMES, key=_n_edges):
+        started = time.perf_counter()
+        try:
+            if _n_edges(name) <= SLOW.get(title, np.inf):
+                found[name] = _medians(run, CONTENDERS[title], name)
+        except LimitError:
+            continue
+        if time.perf_counter() - started > PATIENCE * len(SEEDS):
+            break
+    return found
+
+
+def _mean(found: Scores, measure: str, names: Any = None) -> float:
+    return fmean(found[name][measure] for name in names or found)
+
+
+def _under(n_nodes: int) -> list[str]:
+    return [name for name in NAMES if graphs.matrix(labelled(name)).shape[0] < n_nodes]
+
+
+def every_method(run: Runner) -> Report:
+    report = Report(
+        "Every method on 18 labelled graphs",
+        "Whole graphs with their weights, default options, and medians of three seeds; only labelled nodes are scored. "
+        f"{', '.join(GIVEN_K)} and their controls get the true number of groups. A row has means over the graphs that "
+        f"are within the method's limits, up to the first that takes it {PATIENCE} s a run. The stream is "
+        f"{WALKS_A_NODE} walks of {WALK_LENGTH} nodes from each node. The result file has every graph's own figures.",
+    )
+    found: dict[str, Scores] = {}
+    for title in CONTENDERS:
+        own = found[title] = _scored(run, title)
+        report.data += [{"method": title, "graph": name} | values for name, values in own.items()]
+        row = {"method": title, "graphs": len(own), "AMI": _mean(own, "AMI"), "ARI": _mean(own, "ARI")}
+        row["igraph's AMI there"] = _mean(found[LEIDEN], "AMI", own)
+        row["clusters, median"] = round(median(values["clusters"] for values in own.values()))
+        report.add(row | {"largest share": _mean(own, "largest share")})
+
+    def above(one: str, other: str, measure: str = "AMI", names: Any = None) -> float:
+        return _mean(found[one], measure, names) - _mean(found[other], measure, names)
+
+    report.goal("auto: mean AMI above igraph's Leiden", above("auto", LEIDEN), "≥", 0.02)
+    report.goal("auto: mean ARI above it", above("auto", LEIDEN, "ARI"), "≥", 0)
+    report.goal("auto: most AMI below it", max(above(LEIDEN, "auto", names=[name]) for name in NAMES), "≤", 0.05)
+    for flow in FLOWS:
+        report.goal(f"{flow}: mean AMI above balance=0", above(flow, f"{flow}, balance=0"), "≥", 0.04)
+    least = min(found[flow][name]["AMI"] for flow in FLOWS for name in ("email-Eu-core", "primaryschool"))
+    report.goal("those three: least AMI on email-Eu-core and primaryschool", least, "≥", 0.5)
+    report.goal(
+        "walks alone: mean AMI below hippocluster's, under 5,000 nodes",
+        above("hippocluster", STREAM, names=_under(5000)),
+        "≤",
+        0.05,
+    )
+    report.goal("slp: mean AMI under 4,000 nodes", _mean(found["slp"], "AMI", _under(4000)), "≥", 0.42)
+    return report
+
+
+def domains(run: Runner) -> Report:
+    cohesions, prices = (0.15, 0.2, 0.25, 0.3, 0.4), (0.4, 0.75, 1.5)
+    report = Report(
+        "The default's constants, leaving out one domain at a time",
+        f"The border cohesion that marks geometry, among {cohesions}, and the price of a longer description, among "
+        f"{prices}, are chosen by mean AMI on the other domains. The last columns are the mean AMI above igraph's "
+        f"Leiden on the domain left out, with that choice and with the built-in {auto.GEOMETRIC} and {auto.PRICE}. "
+        "The form of the rule was chosen with all these graphs in view.",
+    )
+    peer, built_in = _scored(run, LEIDEN), _scored(run, "auto")
+    found = {}
+    for cohesion, price in product(cohesions, prices):
+        with mock.patch.multiple(auto, GEOMETRIC=cohesion, PRICE=price):
+            found[cohesion, price] = _scored(run, "auto")
+    for domain, names in DOMAINS.items():
+        others = [name for name in NAMES if name not in names]
+        best = max(found, key=lambda constants: _mean(found[constants], "AMI", others))
+        row = {"left out": f"{domain}: {', '.join(names)}", "cohesion": best[0], "price": best[1]}
+        for title, own in (("chosen", found[best]), ("built in", built_in)):
+            row[title] = _mean(own, "AMI", names) - _mean(peer, "AMI", names)
+        report.add(row)
+    weights = [len(names) for names in DOMAINS.values()]
+    report.goal(
+        "mean AMI above igraph's Leiden, on graphs left out", fmean(report.column("chosen"), weights), "≥", 0.02
+    )
+    return report
+
+
+def planted(run: Runner) -> Report:
+    report = Report("The default on made graphs", "Medians of three seeds. The blobs are 6,000 points in 8 dimensions.")
+    points, blob_of = make_blobs(6000, 8, centers=3, center_box=(-30, 30), random_state=0)
+    large, mixed = graphs.lfr(100_000), graphs.lfr(10_000, 0.5)
+    cases = {
+        "LFR-100k": (graphs.matrix(large), graphs.truth(large)),
+        "LFR-10k at mixing 0.5": (graphs.matrix(mixed), graphs.truth(mixed)),
+        "a ring of 200 cliques": (nx.ring_of_cliques(200, 5), np.arange(1000) // 5),
+        "three blobs": (tc.knn_graph(points), blob_of),
+        "a random graph": tc.generators.planted_partition(10_000, 1, mean_degree=20, mixing=0),
+    }
+    for title, (graph, truth) in cases.items():
+        results = [tc.cluster(graph, seed=seed, device=run.device) for seed in SEEDS]
+        row = {"graph": title, "groups": len(np.unique(truth)), "clusters": median(one.n_clusters for one in results)}
+        report.add(row | {"NMI": median(tc.metrics.nmi(one, truth) for one in results)})
+    report.goal("lowest NMI", min(report.column("NMI")), "≥", 0.99)
+    mine, theirs = run(ours, large, "auto"), run(infomap, large, repeats=1)
+    peers_nmi = tc.metrics.nmi(theirs.value, graphs.truth(large))
+    title = f"LFR-100k, {mine.seconds:.1f} s: times faster than Infomap, whose NMI is {peers_nmi:.3f},"
+    report.goal(title, theirs.seconds / mine.seconds, "≥", 2)
+    return report
+
+
+def crumbs(run: Runner) -> Report:
+    report = Report(
+        "A given number of clusters on graphs with crumbs",
+        "AMI on the nodes of the largest component, with the true k, when the whole graph is clustered and when that "
+        "component is alone. Medians of three seeds. The two betweenness methods are too slow here, and are left out.",
+    )
+    for method in METHODS:
+        options = accepted_options(method)
+        if method in SLOW or not (
+            method in GIVEN_K or method == "auto" or {"resolution", "inflation", "grid"} & {*options}
+        ):
+            continue
+        row: dict[str, Any] = {"method": method}
+        for name in ("cora", "citeseer"):
+            whole, alone = labelled(name), labelled(name, whole=False)
+            kept = graphs.largest_component(graphs.matrix(whole))[1]
+            for title, graph, nodes in (("whole", whole, kept), ("alone", alone, slice(None))):
+                found = [
+                    tc.cluster(graphs.matrix(graph), method, n_clusters=true_count(whole), seed=seed, device=run.device)
+                    for seed in (SEEDS if "seed" in options else SEEDS[:1])
+                ]
+                row[f"{name}, {title}"] = median(scores(alone, one.labels.cpu()[nodes])["AMI"] for one in found)
+        report.add(row)
+    shares = [row[f"{name}, whole"] / row[f"{name}, alone"] for row in report.rows for name in ("cora", "citeseer")]
+    report.goal("whole over alone, lowest", min(shares), "≥", 0.9)
+    return report
+
+
+PARTS = [every_method, domains, planted, crumbs]
