@@ -9,7 +9,7 @@ from pathlib import Path
 import pytest
 
 import torchclust as tc
-from tests.support.graphs import cliques, partition
+from tests.support.graphs import cliques, partition, with_hubs
 
 STORED = Path(__file__).parent / "stored"
 GRAPH, TRUTH = cliques(4, 6)
@@ -24,6 +24,8 @@ GRAPH, TRUTH = cliques(4, 6)
         ("ps_mcl-v1", "ps_mcl", {}),
         ("mcl-v2", "mcl", {}),
         ("rmcl-v2", "rmcl", {}),
+        ("rmcl-v2", "rmcl", {"balance": 0}),
+        ("rmcl-v3", "rmcl", {}),
     ],
 )
 def test_a_checkpoint_resumes(name, method, options, tmp_path):
@@ -38,6 +40,17 @@ def test_a_checkpoint_of_version_1_still_tells_the_modes_of_mcl_apart(tmp_path):
         tc.mcl(GRAPH, exact=True, checkpoint=shutil.copy(STORED / "mcl-v1.npz", tmp_path))
 
 
+def test_a_flow_from_before_the_balance_goes_on_without_one(tmp_path):
+    graph, _ = with_hubs()
+    path = shutil.copy(STORED / "ps_mcl-hubs-v1.npz", tmp_path)
+    with pytest.raises(ValueError, match="differs in its options"):
+        tc.ps_mcl(graph, balance=0.5, checkpoint=path)
+    plain = tc.ps_mcl(graph, balance=0)
+    for resumed_at in (2, plain.info["iterations"]):
+        result = tc.ps_mcl(graph, checkpoint=path)
+        assert (result.info["resumed_at"], result.labels.tolist()) == (resumed_at, plain.labels.tolist())
+
+
 def test_a_checkpoint_of_the_mcl_command_in_version_1_resumes(cli, file, tmp_path):
     edges = file("".join(f"{one} {other} {1 + (one + other) % 3}\n" for one, other in GRAPH.edges))
     path = shutil.copy(STORED / "mcl-command-v1.npz", tmp_path)
@@ -45,10 +58,12 @@ def test_a_checkpoint_of_the_mcl_command_in_version_1_resumes(cli, file, tmp_pat
     assert (resumed.code, resumed.out) == (0, cli("mcl", edges, "--abc", "-o", "-").out)
 
 
-def test_a_hippocluster_model_of_version_1_goes_on():
-    model = tc.Hippocluster.load(STORED / "hippocluster-v1.npz")
+@pytest.mark.parametrize("version", [1, 2])
+def test_a_hippocluster_model_goes_on(version):
+    model = tc.Hippocluster.load(STORED / f"hippocluster-v{version}.npz")
     before = model.clustering()
-    assert (before.info["iterations"], partition(before.labels)) == (10, partition(TRUTH))
+    assert (before.info["iterations"], partition(map(before.to_dict().get, GRAPH))) == (10, partition(TRUTH))
+    assert model.partial_fit(walks=tc.random_walks(GRAPH)).clustering().to_dict() == before.to_dict()
     assert model.partial_fit(GRAPH).clustering().to_dict() == before.to_dict()
 
 

@@ -1,7 +1,5 @@
 """Newman's methods, beside his table and igraph."""
 
-
-
 import torchclust as tc
 
 from .. import graphs

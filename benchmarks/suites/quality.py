@@ -100,7 +100,7 @@ def every_method(run: Runner) -> Report:
 
 
 def domains(run: Runner) -> Report:
-    cohesions, prices = (0.15, 0.2, 0.25, 0.3, 0.4), (0.4, 0.75, 1.5)
+    cohesions, prices = (0.1, 0.15, 0.25, 0.35), (0.4, 0.75, 1.5)
     report = Report(
         "The default's constants, leaving out one domain at a time",
         f"The border cohesion that marks geometry, among {cohesions}, and the price of a longer description, among "

@@ -165,8 +165,8 @@ def _brian2_python() -> Path:
 def brian2(run: Runner) -> Report:
     report = Report(
         "Against Brian2",
-        "The sequential protocol on the spin glass. Brian2 only simulates, in its Cython runtime or as a standalone C++ "
-        "program, without its compilation; `slp` also decodes and sweeps. Both have one thread.",
+        "The sequential protocol on the spin glass. Brian2 only simulates, in its Cython runtime or as a "
+        "standalone C++ program, without its compilation; `slp` also decodes and sweeps. Both have one thread.",
     )
     for title, graph in (
         ("karate", tc.as_graph(nx.karate_club_graph(), weight=None)),

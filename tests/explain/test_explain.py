@@ -76,6 +76,25 @@ def test_finds_the_planted_conjunction_with_fishers_p_value(file, device):
     assert rules[0]["p_corrected"] == pytest.approx(rules[0]["p_value"] * rules.info["rules_tried"])
 
 
+def test_lift_finds_the_purest_rule_and_wracc_the_widest():
+    members = {name: int(node >= 40) for node, name in enumerate(NAMES)}
+    covers = {"pure": [*range(8)], "middling": [*range(27), 40], "wide": [*range(40), *range(110, 140)]}
+    annotations = {name: ["any", *(term for term in covers if node in covers[term])] for node, name in enumerate(NAMES)}
+    found = {
+        ranking: tc.explain_clusters(members, annotations=annotations, ranking=ranking, beam_size=1, depth=1)[0]
+        for ranking in ("lift", "wracc")
+    }
+    assert (found["lift"]["terms"], found["lift"]["lift"]) == (("pure",), 3.5)
+    assert found["wracc"]["terms"] == ("wide",)
+    assert found["wracc"]["wracc"] == pytest.approx(70 / 140 * (40 / 70 - 40 / 140))
+    for ranking in found:
+        rules = [
+            rule for rule in tc.explain_clusters(members, None, annotations, ranking=ranking) if not rule["cluster"]
+        ]
+        assert len(rules) > 2
+        assert rules == sorted(rules, key=lambda rule: -rule[ranking])
+
+
 def test_gaf_names_and_not_qualifiers(file):
     lines = [
         gaf_line(1, "ABC1", "", "T:a", "YA1|both"),

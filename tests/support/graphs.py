@@ -13,6 +13,14 @@ def cliques(count=4, size=8):
     return nx.ring_of_cliques(count, size), [node // size for node in range(count * size)]
 
 
+def with_hubs():
+    """Ten communities whose hubs reach into all the others, and the community of each node."""
+    generator, truth = np.random.default_rng(0), np.arange(600) % 10
+    reach = np.where(np.arange(600) < 40, 14.0, 1.0)
+    odds = np.where(truth[:, None] == truth, 0.2, 0.01) * np.outer(reach, reach)
+    return tc.as_graph(np.triu(generator.random(odds.shape) < odds, 1)), truth
+
+
 def weighted(graph, seed=0):
     generator = np.random.default_rng(seed)
     graph = nx.Graph(graph)

@@ -21,10 +21,14 @@ def test_bisection_follows_the_fiedler_vector(normalized, device):
     assert partition(result.labels) == partition(np.linalg.eigh(laplacian)[1][:, 1] > 0)
 
 
-def test_the_sparse_eigensolver_finds_the_dense_ones_subspace(device):
-    graph = tc.generators.planted_partition(300, 6, mixing=0.3)[0].to(device)
-    found, _, converged = smoothest_vectors(graph._adjacency, graph._adjacency.indptr.new_zeros(300), 1, 5, 0)
-    expected = np.linalg.eigh(scipy.sparse.csgraph.laplacian(graph.to_scipy(), normed=True).toarray())[1][:, 1:6]
+@pytest.mark.parametrize("regularization", [0, 0.7])
+def test_the_sparse_eigensolver_finds_the_dense_ones_subspace(regularization, device):
+    graph = tc.generators.lfr(300, mean_degree=12, max_degree=60, min_community=50, max_community=50)[0].to(device)
+    parts = graph._adjacency.indptr.new_zeros(300)
+    found, _, converged = smoothest_vectors(graph._adjacency, parts, 1, 5, regularization, 0)
+    matrix = graph.to_scipy().toarray()
+    matrix += regularization * matrix.mean()
+    expected = np.linalg.eigh(-matrix / np.sqrt(np.outer(matrix.sum(1), matrix.sum(1))))[1][:, 1:6]
     assert converged
     np.testing.assert_allclose(np.linalg.svd(found.cpu().numpy().T @ expected)[1], 1, atol=1e-3)
 
@@ -34,6 +38,16 @@ def test_spectral_divides_the_large_component_among_many_small_ones(strategy):
     graph = nx.disjoint_union_all([nx.ring_of_cliques(8, 12), *[nx.path_graph(2)] * 20, nx.empty_graph(3)])
     graph.remove_edge(0, 85)  # a ring could be halved anywhere
     assert tc.spectral(graph, n_clusters=31, strategy=strategy).sizes.tolist() == [12] * 8 + [2] * 20 + [1] * 3
+
+
+def test_spectral_is_regularised_when_dangling_paths_take_the_clusters():
+    core, truth = tc.generators.planted_partition(400, 2, mean_degree=12, mixing=0.15)
+    graph = nx.from_scipy_sparse_array(core.to_scipy())
+    nx.add_path(graph, [0, *range(400, 412)])
+    plain, default = (tc.spectral(graph, n_clusters=2, regularization=share) for share in (0, None))
+    assert plain.sizes[0] >= 399
+    assert default.info["options"]["regularization"] > 0
+    assert tc.metrics.ari(default.labels[:400], truth) > 0.9
 
 
 def test_betweenness_agrees_with_networkx(device):

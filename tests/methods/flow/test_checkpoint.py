@@ -3,6 +3,7 @@ import pytest
 import torch
 
 import torchclust as tc
+from tests.support.graphs import with_hubs
 from torchclust.core.store import load_state, save_state
 from torchclust.methods.flow import checkpoint, run
 
@@ -32,6 +33,18 @@ def test_a_killed_run_resumes_to_the_same_result(method, last_round, tmp_path, m
     assert list(tmp_path.iterdir()) == [path]
 
 
+@pytest.mark.parametrize("method", ["rmcl", "ps_mcl"])
+def test_a_flow_that_takes_rounds_back_resumes_from_any_round(method, tmp_path):
+    graph, _ = with_hubs()
+    whole = tc.cluster(graph, method)
+    assert whole.info["options"]["balance"] > 0
+    for last_round in range(1, whole.info["iterations"] + 1):
+        result = tc.cluster(graph, method, checkpoint=tmp_path / "run", max_iter=last_round)
+        assert result.info["resumed_at"] == last_round - 1
+    assert result.info["converged"]
+    assert torch.equal(result.labels, whole.labels)
+
+
 def test_another_runs_checkpoint_is_refused_and_kept(tmp_path):
     path = tmp_path / "run.ckpt"
     tc.mcl(GRAPH, checkpoint=path, max_iter=2)
@@ -47,9 +60,10 @@ def test_another_runs_checkpoint_is_refused_and_kept(tmp_path):
             tc.cluster(graph, method, checkpoint=path, **options)
     assert path.read_bytes() == saved
 
-    header, tensors = load_state(path, checkpoint.KIND, 2, torch.device("cpu"))
-    save_state(path, checkpoint.KIND, 3, header | {"version": 3}, tensors)
-    with pytest.raises(ValueError, match="format version 3"):
+    later = checkpoint.VERSION + 1
+    header, tensors = load_state(path, checkpoint.KIND, later, torch.device("cpu"))
+    save_state(path, checkpoint.KIND, later, header | {"version": later}, tensors)
+    with pytest.raises(ValueError, match=f"format version {later}"):
         tc.mcl(GRAPH, checkpoint=path)
 
 

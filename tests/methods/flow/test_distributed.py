@@ -9,8 +9,10 @@ import sys
 from pathlib import Path
 
 import pytest
+import scipy.sparse
 
 import torchclust as tc
+from tests.support.graphs import with_hubs
 
 SETTINGS = {"n_nodes": 1500, "mean_degree": 10, "max_degree": 40, "max_community": 60}
 BUFFER_ENTRIES = 40_000
@@ -65,6 +67,22 @@ def assert_like_one_process(outputs):
 
 def test_three_ranks_share_the_flow_and_agree_with_one(tmp_path):
     assert_like_one_process(launch(3, "live", tmp_path))
+
+
+def test_ranks_balance_a_flow_as_one_process_does(tmp_path):
+    graph, _ = with_hubs()
+    scipy.sparse.save_npz(tmp_path / "graph.npz", graph.to_scipy())
+    program = """
+import json, scipy.sparse, torchclust as tc
+result = tc.rmcl(scipy.sparse.load_npz("graph.npz"), distributed=True)
+print(json.dumps([result.labels.tolist(), result.info["options"]["balance"]]))
+"""
+    alone = tc.rmcl(graph)
+    for out, err in launch(2, "live", tmp_path, program):
+        assert out, err
+        labels, balance = json.loads(out.splitlines()[-1])
+        assert balance == alone.info["options"]["balance"] > 0
+        assert tc.metrics.ari(labels, alone) > 0.99
 
 
 def test_a_lost_rank_is_an_error_and_the_checkpoint_resumes(tmp_path):

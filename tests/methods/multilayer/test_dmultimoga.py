@@ -62,6 +62,28 @@ def test_the_genetic_search_alone_recovers_planted_layers(refine):
     assert tc.metrics.nmi(step, truths[0]) >= 0.9
 
 
+def test_the_front_trades_modularity_against_the_partition_before():
+    clear, truth = tc.generators.planted_partition(128, 4, mixing=0.1)
+    faint, _ = tc.generators.planted_partition(128, 4, mean_degree=10, mixing=0.6, seed=1)
+    before, after = tc.dmultimoga([clear, faint], population=40)
+    (front,) = after.details["pareto_fronts"]
+    assert before.details["pareto_fronts"][0]["nmi"] is None
+    assert len(front["labels"]) > 3
+    assert (front["modularity"].diff() < 0).all()
+    assert (front["nmi"].diff() > 0).all()
+    assert front["nmi"][0] < 0.5 < 0.9 < front["nmi"][-1]
+    for labels, modularity, nmi in zip(*front.values(), strict=True):
+        assert tc.metrics.modularity(faint, labels) == pytest.approx(float(modularity), abs=1e-4)
+        assert tc.metrics.nmi(labels, truth) == pytest.approx(float(nmi), abs=1e-4)
+
+
+def test_a_faint_snapshot_leans_on_the_one_before():
+    clear, truth = tc.generators.planted_partition(128, 4, mixing=0.1)
+    faint, _ = tc.generators.planted_partition(128, 4, mean_degree=10, mixing=0.5, seed=1)
+    _, after = tc.dmultimoga([clear, faint], population=40)
+    assert tc.metrics.ami(tc.leiden(faint), truth) + 0.3 < tc.metrics.ami(after, truth)
+
+
 def test_communities_keep_their_numbers_and_events_are_named(device):
     snapshots = [
         [groups("abcdef", "ghij"), groups("klmn", "opq", "abc")],

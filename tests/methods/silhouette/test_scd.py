@@ -32,6 +32,13 @@ def test_the_sparse_embedding_recovers_lfr():
     assert tc.metrics.nmi(tc.scd(graph), truth) > 0.95
 
 
+@pytest.mark.parametrize("dimensions", [[1, 2, 10], [10, 3, 2]])
+def test_a_grid_gives_the_embedding_that_shows_the_communities(dimensions):
+    result = tc.scd(GRAPH, grid={"dimension": dimensions})
+    assert result.info["embedding_options"] == {"dimension": 10}
+    assert tc.metrics.nmi(result, TRUTH) > 0.98
+
+
 def test_a_grid_is_searched_and_checked():
     assert tc.scd(GRAPH, grid={"dimension": [10, 24], "window": 3}).info["embedding_options"] in (
         {"dimension": size, "window": 3} for size in (10, 24)

@@ -4,9 +4,11 @@ import networkx as nx
 import numpy as np
 import pytest
 import torch
+from sklearn.metrics.pairwise import cosine_similarity
 
 import torchclust as tc
-from tests.support.graphs import partition
+from tests.support.graphs import dense, partition, with_hubs
+from torchclust.methods.spiking.cosine import cosines
 from torchclust.methods.spiking.decoding import Trains
 from torchclust.methods.spiking.network import Physics
 from torchclust_kernels.lif import Network, integrate
@@ -101,6 +103,25 @@ def test_the_automatic_threshold_is_exact_and_near_the_papers(degree, published)
     assert result.info["options"]["threshold"] == pytest.approx(published, abs=0.025)
     assert torch.equal(tc.slp(graph, threshold=result.info["options"]["threshold"]).labels, result.labels)
     assert (tc.slp(graph, threshold=0).n_clusters, tc.slp(graph, threshold=1).n_clusters) == (1, 128)
+
+
+def test_the_cosine_is_that_of_the_binary_codes(device):
+    generator = np.random.default_rng(0)
+    codes, graph = generator.random((34, 40)) < 0.3, tc.as_graph(nx.karate_club_graph()).to(device)
+    codes[0, [0, -1]] = True
+    steps, neurons = (torch.from_numpy(part.copy()).to(device) for part in np.nonzero(codes.T))
+    trains = Trains.decode(steps, neurons, 1, torch.from_numpy(generator.permutation(34)).to(device))
+    expected = cosine_similarity(codes) * (graph.to_scipy().toarray() > 0)
+    np.testing.assert_allclose(dense(cosines(graph._adjacency, trains)), expected, atol=1e-6)
+
+
+@pytest.mark.filterwarnings("ignore:.*equation 12")
+def test_the_cosine_is_chosen_where_degrees_differ(device):
+    graph, truth = with_hubs()
+    published, default = (tc.cluster(graph, "slp", decoding=name, device=device) for name in ("hamming", None))
+    assert default.info["options"]["decoding"] == "cosine"
+    assert tc.metrics.ami(published, truth) < 0.5 < 0.8 < tc.metrics.ami(default, truth)
+    assert tc.cluster(graph, "slp", **default.info["options"]).labels.tolist() == default.labels.tolist()
 
 
 def test_a_complete_graph_is_one_cluster_and_breaks_equation_12():

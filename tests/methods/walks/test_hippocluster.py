@@ -4,8 +4,10 @@ import pytest
 import torch
 
 import torchclust as tc
-from tests.support.graphs import cliques
+from tests.support.graphs import cliques, with_hubs
 from torchclust.methods.walks.centres import Centres
+from torchclust.methods.walks.replay import Replay, tape_of
+from torchclust.methods.walks.streaming import KEPT_VISITS
 
 GRAPH, TRUTH = tc.generators.lfr(1000, mean_degree=15, max_degree=40, mixing=0.1, max_community=50)
 K = int(TRUTH.max()) + 1
@@ -49,6 +51,57 @@ def test_recovers_lfr_with_few_weights(refine, least, kernel_path):
     shares = result.details["memberships"].to_scipy().toarray()
     np.testing.assert_allclose(shares.sum(1), 1, rtol=1e-5)
     assert np.mean(shares.argmax(1) == result.labels.numpy()) > 0.97
+
+
+@pytest.mark.parametrize("calls", [1, 25])
+def test_walks_alone_find_communities_that_hubs_hide_from_the_papers_algorithm(calls, device):
+    graph, truth = with_hubs()
+    scores = []
+    for refine in (False, True):
+        model = tc.Hippocluster(10, refine=refine, device=device)
+        for walks in tc.random_walks(graph, walks_per_node=10).chunk(calls):
+            model.partial_fit(walks=walks)
+        scores.append(tc.metrics.ami(model.clustering(), dict(enumerate(truth))))
+    assert scores[0] < 0.5 < 0.8 < scores[1]
+
+
+def test_walks_alone_give_each_of_many_communities_one_centre():
+    result = tc.Hippocluster(K).partial_fit(walks=tc.random_walks(GRAPH, walks_per_node=4)).clustering()
+    assert tc.metrics.ari(result, dict(enumerate(TRUTH.tolist()))) > 0.98
+
+
+def test_walks_are_shorter_and_more_where_communities_mix_quickly():
+    slow, quick = (
+        tc.hippocluster(tc.generators.planted_partition(2000, 20, mixing=mixing)[0], n_clusters=20).info
+        for mixing in (0.05, 0.5)
+    )
+    assert slow["options"]["walk_length"] > 2 * quick["options"]["walk_length"]
+    assert slow["iterations"] < quick["iterations"]
+
+
+def test_replayed_pieces_are_the_walks_cut_up():
+    walks = torch.tensor([[0, 1, 2, 3, 4], [5, 6, -1, -1, -1], [7, 8, 9, 7, -1]], dtype=torch.int32)
+    pieces = Replay(tape_of(walks), 0).pieces(100, 3)
+    assert sorted(pieces.tolist()) == [[0, 1, 2], [3, 4, -1], [5, 6, -1], [7, -1, -1], [7, 8, 9]]
+
+
+def test_a_stream_of_walks_resumes_exactly_and_keeps_a_bounded_memory(tmp_path):
+    graph, _ = cliques()
+    batches = [tc.random_walks(graph, length=6, seed=seed) for seed in range(80)]
+    model = tc.Hippocluster(4)
+    for walks in batches[:9]:
+        model.partial_fit(walks=walks)
+    numbers = model.clustering().to_dict()
+    model.save(tmp_path / "early")
+    loaded = tc.Hippocluster.load(tmp_path / "early")
+    for name, one in (("kept", model), ("loaded", loaded)):
+        for walks in batches[9:]:
+            one.partial_fit(walks=walks)
+        one.save(tmp_path / name)
+    with np.load(tmp_path / "kept") as kept, np.load(tmp_path / "loaded") as other:
+        assert all(np.array_equal(kept[name], other[name]) for name in kept.files)
+        assert len(kept["tape"]) <= 2 * KEPT_VISITS * len(graph)
+    assert model.clustering().to_dict() == numbers
 
 
 def test_chooses_k_by_modularity():

@@ -4,6 +4,7 @@ The shortest description is right where clusters are random inside. Where nodes 
 triangles by ever more clusters, and those differ from run to run.
 """
 
+import math
 from itertools import combinations
 from statistics import fmean
 
@@ -20,10 +21,16 @@ from torchclust.metrics.agreement import ari
 from .geometry import border_cohesion
 from .resolution_search import Candidate, Search
 
-GEOMETRIC = 0.22  # the border cohesion from which a graph has geometry
+GEOMETRIC = 0.2  # the border cohesion from which a graph has geometry
+SPATIAL = 0.35  # and from which its nodes are points in a space, which even resolution 1 may cut up
 PRICE = 0.75  # of losing all the nats saved, in ARI between runs; a share of them costs by its square
 SAME = 0.95  # the ARI from which two runs found the same partition
+LASTING = 0.8  # the ARI with half or twice the resolution, from which a partition may be more than cuts
+# The merit and the cohesion must add up to this. In a large graph of overlapping cliques, such as one of co-authors,
+# the cohesion is middling and coarse partitions are arbitrary.
+CONVINCING = 0.7
 COARSE_OCTAVES = (0, -1, -2)
+RUNS = 3  # whose agreement is taken
 GOOD = 0.5  # an alternative saves at least this share of what the shortest description saves
 
 
@@ -46,7 +53,7 @@ def auto(graph: Graph, *, seed: Seed = 0, progress: bool = False) -> Clustering:
         cohesion = 0.0
         if chosen and search.has_structure:
             cohesion = border_cohesion(graph._adjacency, search.in_graph_order(chosen.labels), seed)
-            chosen = _choice(search, chosen, is_geometric=cohesion >= GEOMETRIC)
+            chosen = _choice(search, chosen, cohesion)
         if chosen:
             chosen = search.finished(chosen)
     if not search.has_structure:
@@ -65,33 +72,41 @@ def auto(graph: Graph, *, seed: Seed = 0, progress: bool = False) -> Clustering:
     )
 
 
-def _choice(search: Search, shortest: Candidate, is_geometric: bool) -> Candidate:
-    """A fine partition has to beat plain Leiden's. With geometry it may not even compete, unless it lasts."""
+def _choice(search: Search, shortest: Candidate, cohesion: float) -> Candidate:
+    """A fine partition has to beat plain Leiden's. With geometry it stays if it lasts, or if no other convinces."""
     is_fine = shortest.octave > 0
     if search.saved(shortest) <= 0:
         return shortest
-    if not is_geometric:
+    if cohesion < GEOMETRIC:
         return _steadiest(search, [shortest.octave, 0], shortest) if is_fine and not search.is_scouted else shortest
     if is_fine and _lasts(search, shortest):
         return shortest
     highest = min(shortest.octave, 0)
-    return _steadiest(search, [highest, *(octave for octave in COARSE_OCTAVES if octave < highest)], shortest)
+    octaves = [highest, *(octave for octave in COARSE_OCTAVES if octave < highest and cohesion >= SPATIAL)]
+    return _steadiest(search, octaves, shortest, CONVINCING - cohesion if is_fine else -math.inf)
 
 
 def _lasts(search: Search, found: Candidate) -> bool:
-    """Whether half or twice the resolution gives the same partition. No cut through a continuum does that."""
-    sides = (found.octave - 1, found.octave + 1)
-    return any(ari(found.labels, search.at(octave).labels) >= SAME for octave in sides)
+    """Whether it changes little with the resolution, and less than plain Leiden's. Cuts through a continuum shift."""
+
+    def persistence(one: Candidate) -> float:
+        return max(ari(one.labels, search.at(one.octave + side).labels) for side in (-1, 1))
+
+    own = persistence(found)
+    return own >= LASTING and own >= persistence(search.at(0))
 
 
-def _steadiest(search: Search, octaves: list[float], shortest: Candidate) -> Candidate:
-    """The best by the agreement between runs, less a price for the nats lost. `octaves` go from fine to coarse."""
-    best, best_merit = shortest, -float("inf")
+def _steadiest(search: Search, octaves: list[float], shortest: Candidate, least_merit: float = -math.inf) -> Candidate:
+    """The best by merit: the agreement between runs, less a price for the nats lost. `octaves` go from fine to coarse.
+
+    If none has more than `least_merit`, it is the shortest.
+    """
+    best, best_merit = shortest, least_merit
     for octave in octaves:
         price = PRICE * (1 - search.saved(search.at(octave)) / search.saved(shortest)) ** 2
         if 1 - price <= best_merit:  # not even full agreement would do, here or below
             break
-        runs = [search.afresh(octave, attempt) for attempt in range(2 if search.is_scouted else 3)]
+        runs = [search.afresh(octave, attempt) for attempt in range(RUNS)]
         agreement = fmean(ari(one.labels, other.labels) for one, other in combinations(runs, 2))
         if agreement - price > best_merit:
             best, best_merit = min(runs, key=lambda run: run.length), agreement - price
