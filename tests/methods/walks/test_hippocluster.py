@@ -2,6 +2,8 @@ import networkx as nx
 import numpy as np
 import pytest
 import torch
+from hypothesis import given, settings
+from hypothesis import strategies as st
 
 import torchclust as tc
 from tests.support.graphs import cliques, with_hubs
@@ -68,6 +70,23 @@ def test_walks_alone_find_communities_that_hubs_hide_from_the_papers_algorithm(c
 def test_walks_alone_give_each_of_many_communities_one_centre():
     result = tc.Hippocluster(K).partial_fit(walks=tc.random_walks(GRAPH, walks_per_node=4)).clustering()
     assert tc.metrics.ari(result, dict(enumerate(TRUTH.tolist()))) > 0.98
+
+
+def test_one_long_trajectory_is_enough():
+    graph, truth = cliques()
+    result = tc.Hippocluster(4).partial_fit(walks=tc.random_walks(graph, [0], length=50_000)).clustering()
+    assert tc.metrics.ari(result, dict(enumerate(truth))) == 1
+
+
+@settings(max_examples=40)
+@given(calls=st.lists(st.lists(st.lists(st.integers(0, 9), max_size=40), max_size=6), max_size=5), k=st.integers(1, 12))
+def test_any_stream_of_walks_is_taken(calls, k):
+    model = tc.Hippocluster(k)
+    for walks in calls:
+        model.partial_fit(walks=walks)
+    label_of = model.clustering().to_dict()
+    assert label_of.keys() <= {node for walks in calls for walk in walks for node in walk}
+    assert set(label_of.values()) <= set(range(k))
 
 
 def test_walks_are_shorter_and_more_where_communities_mix_quickly():

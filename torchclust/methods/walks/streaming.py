@@ -2,7 +2,6 @@
 
 import numbers
 from collections.abc import Hashable, Sequence
-from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -26,6 +25,7 @@ from .. import regroup
 from ..bulk import crumbs, smallest_cluster
 from .centres import Centres, Memberships
 from .consolidation import Consolidation, Source
+from .given_walks import are_walks, numbered
 from .learner import LearningRate, Tuning, Walker, WalkLength, inherit, read_labels, settled
 from .replay import Recent, Replay, tape_components, without
 
@@ -91,7 +91,7 @@ class Hippocluster:
         """
         if (graph is None) == (walks is None):
             raise InputError("partial_fit takes either a graph or walks=: pass exactly one")
-        if _are_walks(graph):
+        if are_walks(graph):
             graph, walks = None, graph
         with running("Hippocluster", self._device):
             if walks is None:
@@ -169,22 +169,12 @@ class Hippocluster:
         self._labels = inherit(regroup.merge_down(adjacency, compact(labels)[0], k), old, k)
 
     def _fit_walks(self, walks: Any) -> None:
-        try:
-            rows = walks.tolist() if isinstance(walks, Tensor | np.ndarray) else list(walks)
-            rows = [list(row if not isinstance(row, str) else [[row]]) for row in rows]
-            names = dict.fromkeys(chain.from_iterable(rows))
-        except TypeError as error:
-            raise InputError(f"walks must be sequences of hashable node names, but: {error}") from error
-        if not (rows := [row for row in rows if row]):
+        position = self._position
+        steps = numbered(walks, position, keeps_repeats=self._options["refine"]).to(self._device)
+        if not len(steps):
             return
-        longest, position = max(map(len, rows)), self._position
-        position |= {
-            name: row for row, name in enumerate([name for name in names if name not in position], len(position))
-        }
-        padded = [[position[name] for name in row] + [-1] * (longest - len(row)) for row in rows]
         if (capacity := len(self._centres.owners)) < len(position):
             self._take_rows([*range(capacity), *[-1] * (2 * len(position) - capacity)])
-        steps = torch.tensor(padded, dtype=torch.int32).to(self._device)
         self._learn(first_visits(steps), self._tuning())
         if self._options["refine"]:
             self._recent.add(steps)
@@ -259,13 +249,6 @@ class Hippocluster:
         centres.weights = pad(centres.weights, (0, 0, 0, 1))[taken]
         if self._labels is not None:
             self._labels = pad(self._labels, (0, 1), value=-1)[taken]
-
-
-def _are_walks(data: Any) -> bool:
-    """Rows of over three nodes cannot be edges, so they need no keyword."""
-    if isinstance(data, np.ndarray) or (isinstance(data, Tensor) and data.layout == torch.strided):
-        return data.ndim == 2 and data.shape[1] > 3 and len(data) not in (2, data.shape[1])
-    return isinstance(data, list) and any(isinstance(row, list | tuple) and len(row) > 3 for row in data)
 
 
 def _storable(name: Any) -> Any:
