@@ -140,9 +140,9 @@ class Search:
             if self.has_structure and self.shortest:
                 centre = self.shortest.octave
                 sides = [side for side in (-1, 1) if not self._is_flat(centre, side)]
-                if self._scouts and len(sides) < 2:  # one partition holds over a range of resolutions
-                    return
                 for side in sides:
+                    if self._scouts and (self._is_flat(centre, -1) or self._is_flat(centre, 1)):
+                        return  # one partition holds over a range of resolutions
                     if self._is_shortest(centre):  # once one side is better, the other is not
                         self.at(centre + side * step)
 
