@@ -57,10 +57,11 @@ def test_shotgun_coarsening_cannot_collapse_a_graph(device):
     assert all(nx.is_connected(nx.wheel_graph(300).subgraph(group)) for group in groups)
 
 
-def test_shotgun_coarsening_follows_the_heaviest_edges(device):
+@pytest.mark.parametrize("coarsen", [heavy_edge_matching, shotgun_groups])
+def test_coarsening_follows_the_heaviest_edges(coarsen, device):
     graph = nx.complete_graph(40)
     graph.add_weighted_edges_from((node, node + 20, 2) for node in range(20))
-    groups = shotgun_groups(tc.as_graph(graph)._adjacency.to(device), torch.ones(40, device=device), 0)
+    groups = coarsen(tc.as_graph(graph)._adjacency.to(device), torch.ones(40, device=device), 0)
     assert partition(groups) == {frozenset((node, node + 20)) for node in range(20)}
 
 

@@ -9,7 +9,9 @@ import torchclust as tc
 from tests.support.graphs import cliques, with_hubs
 from torchclust.methods.walks.centres import Centres
 from torchclust.methods.walks.replay import Replay, tape_of
+from torchclust.methods.walks.restrained_walks import _restrained
 from torchclust.methods.walks.streaming import KEPT_VISITS
+from torchclust.methods.walks.tally import Tally
 
 GRAPH, TRUTH = tc.generators.lfr(1000, mean_degree=15, max_degree=40, mixing=0.1, max_community=50)
 K = int(TRUTH.max()) + 1
@@ -43,6 +45,19 @@ def test_a_batch_moves_the_centres_as_the_dense_algorithm_does(kernel_path):
         1, centres.owners.long() % 3, centres.weights * centres.scales[centres.owners]
     )
     np.testing.assert_allclose(found[:, :2].T, expected, atol=1e-6)
+
+
+def test_a_hub_has_no_more_pull_than_a_leaf(kernel_path):
+    """Each centre has one hub. Node 6 is seen with the hub of centre 0, and with two leaves of centre 1."""
+    tally = Tally.of_labels(torch.tensor([0, 0, 1, 1, 1, 1, -1]), 0.001, 2)
+    tally.counts[[0, 5], 0] = 0.1
+    tally.learn(torch.tensor([[0, 6, 2, -1, 3]], dtype=torch.int32))
+    assert tally.labels()[6] == 1
+
+
+def test_a_restrained_walk_ends_when_it_stops_finding_nodes():
+    is_new = torch.tensor([[1, 1, 1, 0, 1, 0, 1, 1], [1, 1, 0, 0, 0, 1, 1, 1]]).bool()
+    assert _restrained(is_new, 3, 1).int().tolist() == [[1, 1, 1, 0, 1, 0, 1, 1], [1, 1, 0, 0, 0, 0, 0, 0]]
 
 
 @pytest.mark.parametrize(("refine", "least"), [(False, 0.9), (True, 0.99)])
