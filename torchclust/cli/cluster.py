@@ -9,6 +9,7 @@ import click
 from torchclust._table import DEFAULT_METHOD
 
 from . import arguments
+from .overwriting import check_apart
 from .shell import say
 
 
@@ -22,7 +23,7 @@ from .shell import say
 )
 @click.option("--report", help="Write an HTML page with pictures and a searchable table.")
 @click.option("--annotations", help="For the report: explain the clusters by these; see 'torchclust explain'.")
-@click.option("--ontology", help="The OBO file that goes with --annotations.")
+@click.option("--ontology", help="The OBO, OWL or RDF file that goes with --annotations.")
 @arguments.running_flags
 @arguments.reading_flags
 def cluster(
@@ -53,6 +54,8 @@ def cluster(
     resolve_device(device)
     if (flags["annotations"] and not report) or (flags["ontology"] and not flags["annotations"]):
         raise click.UsageError("--annotations needs --report, and --ontology needs --annotations")
+    outputs = {"-o": output, "--report": report, "--checkpoint": options.get("checkpoint")}
+    check_apart(outputs, *bare, flags["annotations"], flags["ontology"])
     written_as = output_format(output, flags["output_format"])
     arguments.check_outputs(picture=report)
     graph = arguments.read(arguments.one_file(bare), flags, quiet)

@@ -5,6 +5,7 @@ from typing import Any
 import click
 
 from . import arguments
+from .overwriting import check_apart
 from .shell import say
 
 
@@ -38,6 +39,7 @@ def dmultimoga(
     from torchclust.plot import curves
 
     bare, options = arguments.parse_words(words, options_of(run))
+    check_apart({"-o": output, "--events": events, "--plot": plot}, *bare)
     arguments.check_outputs(output, events, picture=plot)
     columns: dict[str, Any] = {
         name: None if flags[name] == "none" else flags[name]

@@ -5,6 +5,7 @@ from typing import Any
 import click
 
 from . import arguments
+from .overwriting import check_apart
 from .shell import say
 
 
@@ -35,6 +36,7 @@ def explain(
     from torchclust.plot.report import write_report
 
     bare, options = arguments.parse_words(words, options_of(explain_clusters))
+    check_apart({"-o": output, "--report": report}, *bare, annotations, ontology, graph_path)
     arguments.check_outputs(output, picture=report)
     result = read_clusters(arguments.one_file(bare))
     rules = explain_clusters(result, ontology, annotations, **options)

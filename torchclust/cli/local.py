@@ -5,6 +5,7 @@ from typing import Any
 import click
 
 from . import arguments
+from .overwriting import check_apart
 from .shell import say
 
 
@@ -41,6 +42,7 @@ def local(
     from torchclust.methods.local.definition import Connectivity
     from torchclust.methods.local.local_cluster import local_cluster
 
+    check_apart({"-o": output}, file)
     arguments.check_outputs(output)
     options = {
         name: flags[name] for name in ("min_size", "max_size", "damping", "tolerance") if flags[name] is not None

@@ -23,6 +23,7 @@ from torchclust_kernels.sparse import Csr
 
 from .arguments import set_threads
 from .mcl_matrix import arcs_and_loops, build_matrix, kept_arcs
+from .overwriting import check_apart
 from .shell import say
 
 NO_LIMIT = 2**31 - 1
@@ -41,6 +42,7 @@ class Input(NamedTuple):
 
 
 def run_job(path: str, flags: dict[str, Any], comment: str) -> None:
+    check_apart({flag: flags.get(flag) for flag in ("-o", "--checkpoint")}, path, flags.get("-use-tab"))
     check_writable(flags["-o"])
     device = resolve_device(flags["--device"])
     is_quiet = flags.get("-V") == "all" or "x" in flags.get("-q", "")

@@ -5,6 +5,7 @@ from typing import Any
 import click
 
 from . import arguments
+from .overwriting import check_apart
 
 
 @click.command(context_settings=arguments.OPEN_ENDED)
@@ -37,6 +38,7 @@ def sweep(
     }
     if sum(len(parts) > 1 for parts in values.values()) != 1:
         raise click.UsageError("give exactly one option a list of values, such as --resolution 0.5,1,2")
+    check_apart({"-o": output, "--plot": plot, "--checkpoint": given.get("checkpoint")}, *bare)
     arguments.check_outputs(output, picture=plot)
     options = {name: parts if len(parts) > 1 else parts[0] for name, parts in values.items()}
     table = run_sweep(
