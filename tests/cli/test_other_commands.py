@@ -16,6 +16,7 @@ def test_score_rates_and_compares_by_name(cli, file):
     outcome = cli("score", found, truth, "--graph", file("a b\nc d\n"))
     scores = dict(line.split("\t") for line in outcome.out.splitlines())
     assert (scores["modularity"], scores["nmi"], scores["variation_of_information"]) == ("0.5", "1.0", "0.0")
+    assert scores["largest_share"] == "0.5"
     assert "the 4 nodes that are in both" in outcome.err
     assert "share no node" in cli("score", found, file("x 1\ny 1\n")).err
 

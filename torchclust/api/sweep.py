@@ -18,7 +18,7 @@ from .inputs import as_graph
 COLUMNS = ["n_clusters", "largest", "modularity", "conductance", "stability", "seconds"]
 
 
-def sweep(graph: Any, method: str, *, device: str | torch.device = "auto", seed: int = 0, **options: Any) -> Table:
+def sweep(graph: Any, method: str, *, device: str | torch.device = "auto", seed: Any = 0, **options: Any) -> Table:
     """Run a method at each of several values of one option, as in `sweep(graph, "mcl", inflation=[1.4, 2, 4])`.
 
     The table has a row for each value: `n_clusters`, the size of the `largest`, `modularity`, `conductance`,
@@ -29,9 +29,10 @@ def sweep(graph: Any, method: str, *, device: str | torch.device = "auto", seed:
         graph: Anything that `as_graph` takes.
         method: The name of a method.
         device: As for `cluster`.
-        seed: As for `cluster`.
+        seed: As for `cluster`; or a list, to sweep over seeds.
         **options: One with a list of values, and any others that stay fixed.
     """
+    options["seed"] = seed
     listed = {name: value.tolist() if getattr(value, "ndim", 0) == 1 else value for name, value in options.items()}
     swept = [
         name
@@ -48,7 +49,7 @@ def sweep(graph: Any, method: str, *, device: str | torch.device = "auto", seed:
     descends = option == "resolution" and all(isinstance(value, Real) for value in values)
     order = sorted(range(len(values)), key=lambda index: -values[index] if descends else index)
     with sharing_ladders() if descends else nullcontext():
-        found = {i: cluster(graph, method, device=device, seed=seed, **options | {option: values[i]}) for i in order}
+        found = {i: cluster(graph, method, device=device, **options | {option: values[i]}) for i in order}
     results = [found[index] for index in range(len(values))]
     agreements = [metrics.ari(results[index], results[index + 1]) for index in range(len(results) - 1)]
     title = "n_clusters_wanted" if option == "n_clusters" else option

@@ -1,5 +1,6 @@
 """`torchclust score`."""
 
+from collections import Counter
 from typing import Any
 
 import click
@@ -27,6 +28,7 @@ def score(files: tuple[str, ...], graph_path: str | None, layout: Any, **reading
 
     found, *others = (read_clusters(path, layout=layout).to_dict() for path in files)
     scores: dict[str, Any] = {"nodes": len(found), "clusters": len(set(found.values()))}
+    scores["largest_share"] = max(Counter(found.values()).values(), default=0) / max(len(found), 1)
     if graph_path:
         graph = arguments.read(graph_path, reading, quiet=True)
         labels = {name: found[str(name)] for name in graph.nodes if str(name) in found}

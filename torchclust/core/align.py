@@ -14,18 +14,37 @@ def named(labels: Any) -> Mapping[Hashable, Any] | None:
     """The label of each node name; None for a bare sequence of labels."""
     if isinstance(labels, Clustering):
         return labels.to_dict()
-    if isinstance(labels, list | tuple) and labels and all(isinstance(part, Set) for part in labels):
+    if isinstance(labels, list | tuple) and labels and all(isinstance(part, Set | list) for part in labels):
         label_of = {name: label for label, members in enumerate(labels) for name in members}
-        if len(label_of) < sum(map(len, labels)):
+        if len(label_of) < sum(len(set(members)) for members in labels):
             raise InputError("the sets of nodes overlap: put each node in exactly one")
         return label_of
     return labels if isinstance(labels, Mapping) else None
 
 
+def index_of(labels: Any) -> list[Hashable] | None:
+    """The names in the index of a pandas Series; None if it only counts the rows, or if this is no Series."""
+    if type(labels).__name__ != "Series" or not hasattr(labels, "index") or not labels.index.is_unique:
+        return None
+    counts_rows = (getattr(labels.index, "start", None), getattr(labels.index, "step", None)) == (0, 1)
+    return None if counts_rows else labels.index.tolist()
+
+
+def _by_index(labels: Any, names: Sequence[Hashable]) -> Any:
+    """A Series whose index names the nodes, as a mapping. One indexed by anything else goes by position."""
+    if (index := index_of(labels)) is None:
+        return labels
+    name_of = {str(name): name for name in names}  # names from a file are text
+    n_known = sum(str(name) in name_of for name in index)
+    if n_known < len(index) and (not n_known or isinstance(names, range)):
+        return labels
+    return {name_of.get(str(name), name): label for name, label in zip(index, labels.tolist(), strict=True)}
+
+
 def aligned(labels: Any, names: Sequence[Hashable]) -> Tensor:
     """Label codes in the order of `names`."""
     in_order = isinstance(labels, Clustering) and (labels._names is names or labels._names == names)
-    label_of = None if in_order else named(labels)
+    label_of = None if in_order else named(_by_index(labels, names))
     if label_of is not None:
         try:
             labels = [label_of[name] for name in names]

@@ -1,7 +1,7 @@
 """Arcs from matrices, edge arrays and lists of edges."""
 
 from collections.abc import Hashable, Iterable, Sequence
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 import torch
@@ -87,8 +87,28 @@ def from_array(data: Tensor | np.ndarray, weight: Any, n_nodes: int | None) -> A
     is_whole = array.dtype != torch.bool and not array.is_complex() and bool((ends % 1 == 0).all())
     if not is_whole or (ends.numel() > 2 and bool((ends[0] == ends[1]).all())):
         raise _not_square(array.shape)
+    _check_exact(ends)
     weights = columns[2] if len(columns) == 3 and _given(weight) is None else _given(weight)
-    return from_ids(ends.long(), weights, n_nodes, are_positions=is_index)
+    return _unsigned(from_ids(ends.long(), weights, n_nodes, are_positions=is_index), data)
+
+
+def _check_exact(ends: Tensor) -> None:
+    if (
+        ends.is_floating_point()
+        and ends.numel()
+        and float(ends.abs().max()) >= (most := 2 / torch.finfo(ends.dtype).eps)
+    ):
+        raise InputError(
+            f"node ids reach {float(ends.abs().max()):.0f}, and {ends.dtype} cannot tell whole numbers apart from "
+            f"{most:.0f} on: keep the ids as integers, and pass (sources, targets, weights)"
+        )
+
+
+def _unsigned(arcs: Arcs, *given: Any) -> Arcs:
+    """Ids from 2⁶³ have become negative in int64."""
+    if isinstance(arcs.names, range) or not all(str(part.dtype).endswith("uint64") for part in given):
+        return arcs
+    return arcs._replace(names=[name % 2**64 for name in cast(list[int], arcs.names)])
 
 
 def from_columns(parts: tuple[Any, ...], weight: Any, n_nodes: int | None) -> Arcs:
@@ -105,7 +125,7 @@ def from_columns(parts: tuple[Any, ...], weight: Any, n_nodes: int | None) -> Ar
     if all(isinstance(part, Tensor) or part.dtype.kind in "iu" for part in parts[:2]):
         ends = torch.stack([as_tensor(part, "node ids") for part in parts[:2]])
         if not ends.is_floating_point():
-            return from_ids(ends.long(), weights, n_nodes, are_positions=False)
+            return _unsigned(from_ids(ends.long(), weights, n_nodes, are_positions=False), *parts[:2])
     return from_tuples(zip(parts[0].tolist(), parts[1].tolist(), strict=True), weights, n_nodes)
 
 

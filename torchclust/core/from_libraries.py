@@ -1,5 +1,6 @@
 """Arcs from the graph and table types of other libraries."""
 
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -22,6 +23,12 @@ def from_networkx(graph: Any, weight: Any) -> Arcs:
     return from_tuples(graph.edges(data=weight, default=1.0), weight, None, graph.nodes)
 
 
+def from_multi_edges(edges: Any, weight: Any) -> Arcs:
+    """A view of a MultiGraph's edges, whose third items may be keys."""
+    has_keys = getattr(edges, "keys", True) is not False
+    return from_tuples((edge[:2] + edge[3:] if has_keys else edge for edge in edges), weight, None)
+
+
 def _attribute(weight: Any, attributes: Any, read: Any) -> Any:
     """The weights that `weight` names or is; None if the default name is absent."""
     if not isinstance(weight, str):
@@ -37,7 +44,8 @@ def from_igraph(graph: Any, weight: Any) -> Arcs:
         graph.es.attributes(),
         lambda name: [1.0 if value is None else value for value in graph.es[name]],
     )
-    names = graph.vs["name"] if "name" in graph.vs.attributes() else range(graph.vcount())
+    title = next((title for title in ("name", "_nx_name") if title in graph.vs.attributes()), None)
+    names = graph.vs[title] if title else range(graph.vcount())
     if len(set(names)) < len(names):
         raise InputError("the igraph graph's vertex names repeat: make them distinct, or delete vs['name']")
     ends = torch.from_numpy(np.array(graph.get_edgelist(), np.int64).reshape(-1, 2)).T
@@ -47,11 +55,48 @@ def from_igraph(graph: Any, weight: Any) -> Arcs:
 def from_pyg(data: Any, weight: Any) -> Arcs:
     if getattr(data, "edge_index", None) is None:
         raise InputError("the Data object has no edge_index: pass its adjacency matrix, or knn_graph of its features")
-    weight = "edge_weight" if isinstance(weight, str) and weight == "weight" and "edge_weight" in data else weight
+    if isinstance(weight, str) and weight == "weight":
+        weight = _pyg_weight(data)
     weights = _attribute(weight, data, lambda name: data[name].squeeze(1) if data[name].ndim == 2 else data[name])
     ends = data.edge_index
     return from_ids(
         ends.as_tensor() if hasattr(ends, "as_tensor") else ends, weights, data.num_nodes, are_positions=True
+    )
+
+
+def _pyg_weight(data: Any) -> str:
+    if "edge_weight" in data or "weight" in data or "edge_attr" not in data:
+        return "edge_weight" if "edge_weight" in data else "weight"
+    attributes = data["edge_attr"]
+    if attributes.shape[1:].numel() == 1 and bool((attributes >= 0).all()):
+        return "edge_attr"
+    warn(
+        f"edge_attr has shape {tuple(attributes.shape)} or negative values, so it is not taken for weights: "
+        "pass as_graph one number an edge as weight=, or weight=None"
+    )
+    return "weight"
+
+
+def from_edge_index(index: Any, weight: Any) -> Arcs:
+    """PyG's `EdgeIndex`, which may know the number of nodes."""
+    n_nodes = None if None in index.sparse_size() else max(index.sparse_size())
+    weights = None if isinstance(weight, str) else weight
+    return from_ids(index.as_tensor().long(), weights, n_nodes, are_positions=True)
+
+
+def refuse_hetero_data(_data: Any, _weight: Any) -> Arcs:
+    raise InputError("HeteroData has several kinds of node or edge: pass data.to_homogeneous(), or one edge_index")
+
+
+def from_networkit(graph: Any, weight: Any) -> Arcs:
+    return from_tuples(graph.iterEdgesWeights(), weight, None, graph.iterNodes())
+
+
+def from_rustworkx(graph: Any, weight: Any) -> Arcs:
+    """Nodes are their indices. An edge's payload is its weight, or a dictionary with that, or anything else for 1."""
+    edges = graph.weighted_edge_list()
+    return from_tuples(
+        (edge if isinstance(edge[2], Real | dict) else edge[:2] for edge in edges), weight, None, graph.node_indices()
     )
 
 

@@ -8,7 +8,8 @@ from sklearn.utils import check_random_state
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from torchclust import metrics
-from torchclust.api.cluster import cluster
+from torchclust._table import METHODS
+from torchclust.api.cluster import accepted_options, cluster
 from torchclust.api.inputs import as_graph
 from torchclust.core.devices import resolve_device
 from torchclust.core.errors import unknown
@@ -53,6 +54,19 @@ class GraphClustering(ClusterMixin, BaseEstimator):
         self.device = device
         self.random_state = random_state
         self._options = options
+
+    def __getattr__(self, name: str) -> Any:
+        if name in (options := vars(self).get("_options", {})):
+            return options[name]
+        raise AttributeError(f"{type(self).__name__!r} object has no attribute {name!r}")
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        """A method's option is a parameter like the others."""
+        is_own = name in vars(self) or "_options" not in vars(self) or name.startswith("_") or name.endswith("_")
+        if not is_own and any(name in accepted_options(method) for method in METHODS):
+            self._options = self._options | {name: value}
+        else:
+            super().__setattr__(name, value)
 
     def get_params(self, deep: bool = True) -> dict[str, Any]:
         return super().get_params(deep) | self._options

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import torch
 from torch import Tensor
 
-from torchclust.core.align import aligned, named
+from torchclust.core.align import aligned, index_of, named
 from torchclust.core.clustering import Clustering
 from torchclust.core.labels import as_labels
 from torchclust_kernels.scatter import scatter_count
@@ -36,6 +36,8 @@ class _Table(NamedTuple):
 def _table(first: Any, second: Any) -> _Table:
     sides = [side._names if isinstance(side, Clustering) else named(side) for side in (first, second)]
     names = next((side for side in sides if side is not None), None)
+    if names is None and index_of(first) and index_of(second):
+        names = index_of(first)
     if names is None:
         first = as_labels(first)
         names = range(len(first))
