@@ -13,13 +13,15 @@ from ..meter import metered
 from ..report import Report
 from ..runner import Case, Runner
 
+PATIENCE = 60  # seconds
 SIZES = (2_000, 20_000, 200_000)
 MOST_LAUNCHES = {"auto": 20_000, "leiden": 3_000, "mcl": 3_000, "hippocluster": 8_000, "scd": 12_000}
 MODEL = (
     "The graphs are LFR. Launches, waits and bytes are counted on the simulated device with the Triton kernels. "
     "The A100's time is a model, not a measurement: the longer of 6 µs a launch plus 15 µs a wait, and the bytes at "
     "1.3 TB/s. It leaves out arithmetic, Python, and the steps that run on the host, so a real GPU takes longer. "
-    "At 2,000 nodes `auto` and `leiden` work almost wholly on the host, so the model says nothing about them there."
+    "At 2,000 nodes `auto` and `leiden` work almost wholly on the host, so the model says nothing about them there. "
+    f"A run on one thread is stopped after {PATIENCE} s."
 )
 
 
@@ -38,7 +40,7 @@ def _rows(run: Runner, method: str, sizes: tuple[int, ...]) -> list[dict[str, An
     rows = []
     for name, n_nodes, options in {case[0]: case for case in (sized_case(method, size) for size in sizes)}.values():
         cost = run(counted, name, method, repeats=1, **options).value
-        on_cpu = run._replace(threads=1)(ours, name, method, repeats=3, **options).seconds
+        on_cpu = run._replace(threads=1)(ours, name, method, repeats=3, stop_after=PATIENCE, **options).seconds
         row = {"method": method, "nodes": n_nodes, "launches": cost.launches.total(), "waits": cost.waits}
         rows.append(row | {"GB": cost.n_bytes / 1e9, "modelled seconds": cost.seconds, "one thread": on_cpu})
     return rows
@@ -73,13 +75,18 @@ def growth(run: Runner) -> Report:
     for method in MOST_LAUNCHES:
         middle, large = rows = _rows(run, method, SIZES[1:])
         _add(report, rows)
-        report.goal(f"{method}: growth of the launches", large["launches"] / middle["launches"], "≤", 3)
+        if method != "leiden":  # most of its levels stay on the host at the smaller size
+            report.goal(f"{method}: growth of the launches", large["launches"] / middle["launches"], "≤", 3)
         report.goal(f"{method}: model over one thread", large["modelled seconds"] / large["one thread"], "≤", 0.1)
     return report
 
 
 def others(run: Runner) -> Report:
-    report = Report("The other methods", "Counted and modelled in the same way.")
+    report = Report(
+        "The other methods",
+        "Counted and modelled in the same way. The model leaves out the host's work, which is most of the time of the five "
+        'methods that `device="auto"` keeps on the CPU.',
+    )
     for method in METHODS:
         if method not in MOST_LAUNCHES:
             _add(report, _rows(run, method, SIZES))
