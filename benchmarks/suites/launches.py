@@ -14,13 +14,14 @@ from ..report import Report
 from ..runner import Case, Runner
 
 PATIENCE = 60  # seconds
+SMALLEST = 200  # nodes, to find where the core methods cross
 SIZES = (2_000, 20_000, 200_000)
 MOST_LAUNCHES = {"auto": 20_000, "leiden": 3_000, "mcl": 3_000, "hippocluster": 8_000, "scd": 12_000}
 MODEL = (
     "The graphs are LFR. Launches, waits and bytes are counted on the simulated device with the Triton kernels. "
     "The A100's time is a model, not a measurement: the longer of 6 µs a launch plus 15 µs a wait, and the bytes at "
     "1.3 TB/s. It leaves out arithmetic, Python, and the steps that run on the host, so a real GPU takes longer. "
-    "At 2,000 nodes `auto` and `leiden` work almost wholly on the host, so the model says nothing about them there. "
+    "Up to 2,000 nodes `auto` and `leiden` work almost wholly on the host, so the model says nothing about them there. "
     f"A run on one thread is stopped after {PATIENCE} s."
 )
 
@@ -65,7 +66,7 @@ def _add(report: Report, rows: list[dict[str, Any]]) -> None:
 def core(run: Runner) -> Report:
     report = Report("The default and the core methods", MODEL)
     for method, most in MOST_LAUNCHES.items():
-        _add(report, _rows(run, method, SIZES[:2]))
+        _add(report, _rows(run, method, (SMALLEST, *SIZES[:2])))
         report.goal(f"{method}: launches at 20,000 nodes", report.rows[-1]["launches"], "≤", most)
     return report
 
@@ -84,8 +85,8 @@ def growth(run: Runner) -> Report:
 def others(run: Runner) -> Report:
     report = Report(
         "The other methods",
-        "Counted and modelled in the same way. The model leaves out the host's work, which is most of the time of the five "
-        'methods that `device="auto"` keeps on the CPU.',
+        "Counted and modelled in the same way. The model leaves out the host's work, which is most of the time of "
+        'the five methods that `device="auto"` keeps on the CPU.',
     )
     for method in METHODS:
         if method not in MOST_LAUNCHES:
