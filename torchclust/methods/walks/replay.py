@@ -68,11 +68,12 @@ class Recent:
         self.n_fresh += len(self._parts[-1])
 
     def tape(self) -> Tensor:
-        self._parts = [torch.cat(self._parts)]
+        if len(self._parts) > 1:
+            self._parts = [torch.cat(self._parts)]
         return self._parts[0]
 
-    def holds(self, n_nodes: int) -> Tensor:
-        return scatter_count(self.tape() + 1, n_nodes + 1)[1:] > 0
+    def visits(self, n_nodes: int) -> Tensor:
+        return scatter_count(self.tape() + 1, n_nodes + 1)[1:]
 
     def renumbered(self, places: Tensor) -> "Recent":
         """END is the place of a node that is gone."""

@@ -18,7 +18,6 @@ from torchclust.core.method import check_n_clusters, running
 from torchclust.core.options import Count, Fraction, Seed, checked
 from torchclust.core.store import load_state, save_state
 from torchclust_kernels.random import derive
-from torchclust_kernels.scatter import scatter_count
 from torchclust_kernels.walks import first_visits
 
 from .. import regroup
@@ -183,7 +182,8 @@ class Hippocluster:
         is_swept = not self._centres.unswept
         is_due = self._recent.n_fresh >= max(FRESH_SHARE * self._recent.length, LEAST_FRESH_VISITS * len(position))
         if is_swept or is_due:  # drop the names of nodes that have faded away
-            is_held = ((self._centres.owners >= 0).any(1) | self._recent.holds(len(self._centres.owners))).tolist()
+            is_visited = self._recent.visits(len(self._centres.owners)) > 0
+            is_held = ((self._centres.owners >= 0).any(1) | is_visited).tolist()
             self._hold([name for name, row in position.items() if is_held[row]])
         if is_due:
             self._replay()
@@ -191,12 +191,14 @@ class Hippocluster:
     def _replay(self) -> None:
         """Nodes that are on none of the walks kept stay in their centres, until they fade from those."""
         n_nodes, k = len(self._position), self._options["n_clusters"]
-        tape, is_seen = self._recent.tape(), self._recent.holds(n_nodes)
+        tape = self._recent.tape()
+        visits = self._recent.visits(n_nodes)
+        is_seen = visits > 0
         is_crumb = crumbs(tape_components(tape, n_nodes), k) & is_seen
         is_crumb &= (is_seen & ~is_crumb).any()
         source = Replay(without(tape, is_crumb[tape]), self._options["seed"]).pieces
         self._labels = self._consolidated(source, is_seen, is_crumb)
-        learned = Centres.of_partition(self._labels, scatter_count(tape + 1, n_nodes + 1)[1:], k)
+        learned = Centres.of_partition(self._labels, visits, k)
         learned.owners = torch.where(is_seen[:, None], learned.owners, self._centres.owners)
         learned.weights = torch.where(is_seen[:, None], learned.weights, self._centres.weights)
         learned.sweep(0)
