@@ -81,6 +81,14 @@ def test_no_edges_give_singletons(method, n_nodes):
     assert tc.cluster(nx.empty_graph(n_nodes), method).labels.tolist() == list(range(n_nodes))
 
 
+def test_a_graph_without_edges_has_every_key(method):
+    full, empty = (tc.cluster(graph, method) for graph in (cliques(3, 5)[0], nx.empty_graph(5)))
+    assert empty.info.keys() == full.info.keys()
+    assert {key: type(value) for key, value in empty.details.items()} == {
+        key: type(value) for key, value in full.details.items()
+    }
+
+
 def test_weights_of_zero_give_singletons(method):
     assert tc.cluster([(0, 1, 0.0), (1, 2, 0.0)], method).n_clusters == 3
 

@@ -1,7 +1,7 @@
 """`explain_clusters`."""
 
 import os
-from collections.abc import Hashable, Iterable, Mapping, Sequence
+from collections.abc import Collection, Hashable, Iterable, Mapping, Sequence
 from typing import Any, Literal
 
 import numpy as np
@@ -9,10 +9,14 @@ import scipy.stats
 
 from torchclust.core.align import named
 from torchclust.core.clustering import Clustering
+from torchclust.core.convert import is_table
 from torchclust.core.errors import InputError, warn
 from torchclust.core.method import running
 from torchclust.core.options import Count, Fraction, checked
+from torchclust.core.origin import Door, Origin
 from torchclust.core.table import Table
+from torchclust.core.tabular.foreign import as_frame
+from torchclust.core.tabular.terms import terms_of_nodes
 from torchclust.explain.search import Ranking, Search
 from torchclust.explain.terms import Terms, as_words
 from torchclust.io.ontology import Ontology, read_annotations, read_ontology
@@ -58,7 +62,7 @@ def explain_clusters(
         result: A `Clustering`, or a mapping from node name to cluster.
         ontology: The path of an OBO, OWL or RDF file; None takes the terms as they are, with no hierarchy.
         annotations: The path of a GAF file or of a table of nodes and terms; a mapping from node to its terms, or
-            to a mapping of attributes; or a pandas table of attributes whose index holds the nodes.
+            to a mapping of attributes; or such a table of pandas, polars or Arrow.
         ranking: What the search raises and the rows go by: a likelihood ratio, which weighs precision against
             cover; lift, which favours narrow, pure rules; or weighted relative accuracy, which favours wide ones
             and is then a last column, `wracc`.
@@ -79,7 +83,7 @@ def explain_clusters(
         if ontology is None
         else read_ontology(ontology)
     )
-    terms_of, n_unknown = _matched(list(label_of), _as_terms(annotations), hierarchy)
+    terms_of, n_unknown = _matched(list(label_of), _as_terms(annotations, label_of), hierarchy)
     members: dict[Any, int] = {}
     for node, name in enumerate(terms_of):
         members[label_of[name]] = members.get(label_of[name], 0) | 1 << node
@@ -158,13 +162,11 @@ def _add_p_values(rows: list[dict[str, Any]], n_nodes: int, n_tried: int, correc
         row |= {"p_value": p_value, "p_corrected": p_corrected}
 
 
-def _as_terms(annotations: Any) -> Mapping[Any, Iterable[Any]]:
+def _as_terms(annotations: Any, names: Collection[Hashable]) -> Mapping[Any, Iterable[Any]]:
     if isinstance(annotations, str | os.PathLike) or hasattr(annotations, "readline"):
-        return read_annotations(annotations)
-    if hasattr(annotations, "columns"):
-        if len(annotations.columns) == 2 and str(annotations.columns[1]).lower() == "term":
-            return annotations.groupby(annotations.columns[0])[annotations.columns[1]].agg(list).to_dict()
-        annotations = annotations.to_dict("index")
+        return read_annotations(annotations, names)
+    if is_table(annotations):
+        return terms_of_nodes(as_frame(annotations, Origin("the annotations", Door())), names)
     if not isinstance(annotations, Mapping):
         raise InputError(
             f"annotations is a {type(annotations).__name__}: give a path, "

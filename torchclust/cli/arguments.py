@@ -28,12 +28,14 @@ _READING = {
     "comments": "The characters that start a comment line.",
     "encoding": "The text encoding, where the file does not mark it.",
     "sheet": "The sheet of a workbook.",
+    "node_names": "The attribute that names the nodes in GraphML, GEXF, GML or JSON.",
 }
 
 
 def reading_flags(command: Callable[..., Any]) -> Callable[..., Any]:
     for name, text in reversed(_READING.items()):
-        command = click.option(f"--{name}", type=bool if name == "header" else str, default=None, help=text)(command)
+        flag = f"--{name.replace('_', '-')}"
+        command = click.option(flag, type=bool if name == "header" else str, default=None, help=text)(command)
     return command
 
 

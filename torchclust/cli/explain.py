@@ -17,6 +17,7 @@ from .shell import say
 @click.option("--report", help="Write an HTML page of the clusters and their rules.")
 @click.option("-g", "--graph", "graph_path", help="The graph, for the report's pictures.")
 @click.option("-q", "--quiet", is_flag=True, help="No summary.")
+@arguments.reading_flags
 def explain(
     words: tuple[str, ...],
     annotations: str,
@@ -25,6 +26,7 @@ def explain(
     report: str | None,
     graph_path: Any,
     quiet: bool,
+    **reading: Any,
 ) -> None:
     """Find rules, made of terms, that tell each cluster in CLUSTERS from the other nodes.
 
@@ -32,20 +34,21 @@ def explain(
     """
     from torchclust.api.explain import explain_clusters
     from torchclust.core.options import options_of
-    from torchclust.io.read_clusters import read_clusters
+    from torchclust.io.read_clusters import clusters_in
+    from torchclust.io.source import Source
     from torchclust.plot.report import write_report
 
     bare, options = arguments.parse_words(words, options_of(explain_clusters))
     check_apart({"-o": output, "--report": report}, *bare, annotations, ontology, graph_path)
     arguments.check_outputs(output, picture=report)
-    result = read_clusters(arguments.one_file(bare))
+    result = clusters_in(Source(arguments.one_file(bare)))
     rules = explain_clusters(result, ontology, annotations, **options)
     arguments.write_table(output, rules._cells())
     if report:
         write_report(
             report,
             f"Clusters in {bare[0]}",
-            arguments.read(graph_path, {}, quiet) if graph_path else None,
+            arguments.read(graph_path, reading, quiet) if graph_path else None,
             result,
             rules,
         )

@@ -64,7 +64,7 @@ def run_job(path: str, flags: dict[str, Any], comment: str) -> None:
 
 
 def _read(path: str, flags: dict[str, Any]) -> Input:
-    source = labelled = Source(path, takes_options=False)
+    source = labelled = Source(path)
     if "--abc" in flags:
         edges, ids = mcl_abc.read_abc(source), None
     else:
@@ -72,7 +72,7 @@ def _read(path: str, flags: dict[str, Any]) -> Input:
     source.replace_text(b"")  # a large file need not stay in memory
     names = edges.names if ids is None else ids.tolist()
     if ids is not None and "-use-tab" in flags:
-        labelled = Source(flags["-use-tab"], takes_options=False)
+        labelled = Source(flags["-use-tab"])
         names, ids = mcl_formats.read_labels(labelled, ids), None
     dispatch.spend(WORK_AN_EDGE * len(edges.sources))
     listed = kept_arcs(source, edges, flags)

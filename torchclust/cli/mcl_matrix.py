@@ -6,11 +6,10 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from torchclust.core.build import mirrored
-from torchclust.io.edges import Edges
+from torchclust.core.arcs import Edges
 from torchclust.io.source import Source
 from torchclust.methods.flow.matrix import default_loops
-from torchclust_kernels.coalesce import coalesce
+from torchclust_kernels.coalesce import coalesce, mirrored
 from torchclust_kernels.scatter import scatter_max
 from torchclust_kernels.sparse import Csr
 

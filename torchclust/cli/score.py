@@ -24,9 +24,11 @@ def score(files: tuple[str, ...], graph_path: str | None, layout: Any, **reading
         raise click.UsageError("give one file of clusters and --graph, or two files of clusters to compare")
     from torchclust import metrics
     from torchclust.core.errors import InputError
-    from torchclust.io.read_clusters import read_clusters
+    from torchclust.core.origin import Door
+    from torchclust.io.read_clusters import clusters_in
+    from torchclust.io.source import Source
 
-    found, *others = (read_clusters(path, layout=layout).to_dict() for path in files)
+    found, *others = (clusters_in(Source(path, door=Door(["layout"])), layout).to_dict() for path in files)
     scores: dict[str, Any] = {"nodes": len(found), "clusters": len(set(found.values()))}
     scores["largest_share"] = max(Counter(found.values()).values(), default=0) / max(len(found), 1)
     if graph_path:

@@ -6,20 +6,44 @@ from typing import Any
 from torch import Tensor
 
 from .clustering import Clustering
+from .convert import is_table
 from .errors import InputError
 from .labels import as_labels
+from .origin import Door, Origin
 
 
 def named(labels: Any) -> Mapping[Hashable, Any] | None:
     """The label of each node name; None for a bare sequence of labels."""
     if isinstance(labels, Clustering):
         return labels.to_dict()
+    if is_table(labels) and type(labels).__name__ != "Series":
+        return _in_table(labels)
     if isinstance(labels, list | tuple) and labels and all(isinstance(part, Set | list) for part in labels):
         label_of = {name: label for label, members in enumerate(labels) for name in members}
         if len(label_of) < sum(len(set(members)) for members in labels):
             raise InputError("the sets of nodes overlap: put each node in exactly one")
         return label_of
     return labels if isinstance(labels, Mapping) else None
+
+
+def _in_table(table: Any) -> dict[Hashable, Hashable]:
+    from .tabular.foreign import as_frame
+    from .tabular.labels import label_of_each, labelled_nodes
+
+    origin = Origin("the table of labels", Door())
+    return label_of_each(origin, labelled_nodes(as_frame(table, origin)))
+
+
+def _by_text(label_of: Mapping[Hashable, Any], names: Sequence[Hashable]) -> Mapping[Hashable, Any]:
+    """Names that come back from a file are text, so "7" finds 7 where nothing else does."""
+    if all(name in label_of for name in names):
+        return label_of
+    label_of_text = {str(name): label for name, label in label_of.items()}
+    texts = list(map(str, names))
+    if len(label_of_text) < len(label_of) or len(set(texts)) < len(texts) or not label_of_text.keys() >= set(texts):
+        return label_of
+    name_of = dict(zip(texts, names, strict=True))
+    return {name_of.get(text, text): label for text, label in label_of_text.items()}
 
 
 def index_of(labels: Any) -> list[Hashable] | None:
@@ -46,6 +70,7 @@ def aligned(labels: Any, names: Sequence[Hashable]) -> Tensor:
     in_order = isinstance(labels, Clustering) and (labels._names is names or labels._names == names)
     label_of = None if in_order else named(_by_index(labels, names))
     if label_of is not None:
+        label_of = _by_text(label_of, names)
         try:
             labels = [label_of[name] for name in names]
         except KeyError as error:

@@ -1,18 +1,20 @@
 """The one place where arcs are checked and merged into a `Graph`."""
 
+import math
 from collections.abc import Hashable, Sequence
 from typing import get_args
 
 import torch
 from torch import Tensor
 
-from torchclust_kernels.coalesce import Reduction, coalesce
-from torchclust_kernels.sparse import Csr, wide_float
+from torchclust_kernels.coalesce import Reduction, coalesce, mirrored
+from torchclust_kernels.sparse import wide_float
 
 from .errors import InputError, LimitError, unknown
 from .graph import Graph
 
 MAX_NODES = 2**31 - 1
+BLOCK_ENTRIES = 1 << 21
 
 
 def build_graph(
@@ -35,7 +37,7 @@ def build_graph(
 
     sources, targets, notes = sources.int(), targets.int(), list(notes)
     is_loop = sources == targets
-    if n_loops := int(is_loop.sum()):
+    if n_loops := int(is_loop.count_nonzero()):
         notes.append(f"dropped {n_loops:,} self-loops")
         sources, targets = sources[~is_loop], targets[~is_loop]
         weights = None if weights is None else weights[~is_loop]
@@ -58,15 +60,17 @@ def build_graph(
         if largest == float("inf"):
             raise InputError(f"combine={combine!r} overflows these weights: scale them down")
         given = adjacency.values if smallest < largest else None
-        relative = (adjacency.values / largest).float().clamp_(min=torch.finfo(torch.float32).tiny)
-        adjacency = adjacency.with_values(relative)
-    return Graph(adjacency, names, largest, given, n_pairs - pairs.nnz, tuple(notes))
+        del pairs
+        adjacency = adjacency.with_values(_relative(adjacency.values, largest))
+    return Graph(adjacency, names, largest, given, n_pairs - adjacency.nnz // 2, tuple(notes))
 
 
-def mirrored(lower: Csr) -> Csr:
-    rows, cols = lower.rows().int(), lower.indices
-    rows, cols = torch.cat([rows, cols]), torch.cat([cols, rows])
-    return coalesce(rows, cols, lower.values.repeat(2), (lower.n_rows, lower.n_rows), "max")
+def _relative(weights: Tensor, largest: float) -> Tensor:
+    """Fractions of the largest in float32, worked out a block at a time, without a wide copy of all."""
+    relative = torch.empty_like(weights, dtype=torch.float32)
+    for part, wide in zip(relative.split(BLOCK_ENTRIES), weights.split(BLOCK_ENTRIES), strict=True):
+        part.copy_(wide / largest)
+    return relative.clamp_(min=torch.finfo(torch.float32).tiny)
 
 
 def _checked(weights: Tensor, sources: Tensor, targets: Tensor, names: Sequence[Hashable]) -> Tensor:
@@ -77,8 +81,10 @@ def _checked(weights: Tensor, sources: Tensor, targets: Tensor, names: Sequence[
     weights = weights.detach()
     if weights.dtype != torch.float32:
         weights = weights.to(wide_float(weights.device))
-    is_bad = ~(weights.isfinite() & (weights >= 0))
-    if n_bad := int(is_bad.sum()):
+    lowest, highest = torch.stack(weights.aminmax()).tolist() if len(weights) else (0, 0)
+    if not 0 <= lowest <= highest < math.inf:
+        is_bad = ~(weights.isfinite() & (weights >= 0))
+        n_bad = int(is_bad.sum())
         first = int(is_bad.nonzero()[0])
         value = float(weights[first])
         cause = "negative" if value < 0 else "NaN" if value != value else "infinite"

@@ -14,10 +14,12 @@ import torch
 from torchclust_kernels.coalesce import Reduction
 
 from . import from_arrays, from_libraries
+from .arcs import Arcs
 from .build import build_graph
 from .errors import InputError, warn
-from .from_arrays import Arcs
 from .graph import Graph
+from .meaning import similarities, zeros_are_entries
+from .origin import Door, Origin, Request, Transform
 
 _LIBRARIES: dict[tuple[str, str], Callable[[Any, Any], Arcs]] = {
     ("networkx", "Graph"): from_libraries.from_networkx,
@@ -27,24 +29,70 @@ _LIBRARIES: dict[tuple[str, str], Callable[[Any, Any], Arcs]] = {
     ("rustworkx", "PyGraph"): from_libraries.from_rustworkx,
     ("rustworkx", "PyDiGraph"): from_libraries.from_rustworkx,
     ("igraph", "Graph"): from_libraries.from_igraph,
-    ("pandas", "DataFrame"): from_libraries.from_pandas,
     ("torch_geometric", "Data"): from_libraries.from_pyg,
     ("torch_geometric", "HeteroData"): from_libraries.refuse_hetero_data,
     ("torch_geometric", "EdgeIndex"): from_libraries.from_edge_index,
     ("torch_sparse", "SparseTensor"): from_libraries.from_torch_sparse,
 }
+_TABLES = {"pandas": ("DataFrame",), "polars": ("DataFrame", "LazyFrame"), "pyarrow": ("Table", "RecordBatch")}
+_DOOR = Door(("weight", "n_nodes", "combine", "transform"), "as_graph")
 
 
-def to_graph(data: Any, *, weight: Any = "weight", n_nodes: int | None = None, combine: Reduction = "max") -> Graph:
+def to_graph(
+    data: Any,
+    *,
+    weight: Any = "weight",
+    n_nodes: int | None = None,
+    combine: Reduction = "max",
+    transform: Transform | None = None,
+) -> Graph:
     """`as_graph` for everything but files."""
-    if isinstance(data, Graph):
+    if isinstance(data, Graph) and transform in (None, "none"):
         return data if weight is not None else _unweighted(data)
-    sources, targets, weights, names = _arcs(data, weight, n_nodes)
-    if n_nodes is not None and n_nodes != len(names):
-        raise InputError(f"n_nodes={n_nodes!r}, but the input has {len(names):,} nodes: leave n_nodes out")
-    if combine == "max" and _is_multigraph(data) and len(torch.unique(sources * len(names) + targets)) < len(sources):
+    origin = Origin("the table" if is_table(data) else "the graph", _DOOR)
+    request = Request(weight=as_requested(weight), transform=transform)
+    arcs = _table_arcs(data, weight, origin, request) if is_table(data) else _arcs(data, weight, n_nodes)
+    if n_nodes is not None and n_nodes != len(arcs.names):
+        raise InputError(f"n_nodes={n_nodes!r}, but the input has {len(arcs.names):,} nodes: leave n_nodes out")
+    if combine == "max" and _is_multigraph(data) and _has_parallel_arcs(arcs):
         warn("parallel edges count once, with their largest weight: pass combine='sum' to as_graph to add them up")
-    return build_graph(sources, targets, None if weight is None else weights, names, combine)
+    if _is_dense_matrix(data, arcs) and zeros_are_entries(request, len(arcs.sources), len(arcs.names)):
+        arcs = from_arrays.from_every_entry(data)
+    return build_graph(
+        arcs.sources, arcs.targets, similarities(origin, arcs, request), arcs.names, combine, origin.notes
+    )
+
+
+def is_table(data: Any) -> bool:
+    """Of pandas, polars or Arrow. A pandas Series is one if its index holds pairs."""
+    if type(data).__name__ == "Series" and getattr(getattr(data, "index", None), "nlevels", 1) == 2:
+        return True
+    return any(kind.__name__ in _TABLES.get(kind.__module__.partition(".")[0], ()) for kind in type(data).__mro__)
+
+
+def as_requested(weight: Any) -> str | None:
+    """`as_graph`'s option as `read_graph` spells it."""
+    return "auto" if weight is not None and (not isinstance(weight, str) or weight == "weight") else weight
+
+
+def _table_arcs(table: Any, weight: Any, origin: Origin, request: Request) -> Arcs:
+    from .tabular.edges import edges_of_any_shape
+    from .tabular.foreign import as_frame
+
+    frame = as_frame(table, origin)
+    if weight is None or isinstance(weight, str):
+        return edges_of_any_shape(frame, request).as_arcs()
+    arcs = edges_of_any_shape(frame, replace(request, weight=None)).as_arcs()
+    return arcs if arcs.is_matrix else arcs._replace(weights=from_arrays.as_tensor(weight, "weights").cpu())
+
+
+def _has_parallel_arcs(arcs: Arcs) -> bool:
+    return len(torch.unique(arcs.sources * len(arcs.names) + arcs.targets)) < len(arcs.sources)
+
+
+def _is_dense_matrix(data: Any, arcs: Arcs) -> bool:
+    is_dense = isinstance(data, np.ndarray) or (isinstance(data, torch.Tensor) and data.layout == torch.strided)
+    return is_dense and data.shape == (len(arcs.names),) * 2 and len(arcs.names) > 3
 
 
 def _is_multigraph(data: Any) -> bool:
@@ -57,6 +105,10 @@ def _unweighted(graph: Graph) -> Graph:
 
 
 def _arcs(data: Any, weight: Any, n_nodes: int | None) -> Arcs:
+    if isinstance(data, Graph):
+        lower = data._adjacency.with_values(data._weights())
+        lower = lower.keep(lower.indices < lower.rows())
+        return Arcs(lower.rows(), lower.indices, lower.values, data._names)
     for kind in type(data).__mro__:
         package = kind.__module__.partition(".")[0]
         if kind.__name__ == "EdgeIndex" and n_nodes is not None:  # the caller's number wins

@@ -1,20 +1,18 @@
 """Arcs from matrices, edge arrays and lists of edges."""
 
-from collections.abc import Hashable, Iterable, Sequence
-from typing import Any, NamedTuple, cast
+from collections.abc import Collection, Hashable, Iterable, Sequence
+from typing import Any, cast
 
 import numpy as np
 import torch
 from torch import Tensor
 
-from .errors import InputError
+from . import titles
+from .arcs import Arcs
+from .errors import InputError, warn
+from .meaning import ways_to_transform
 
-
-class Arcs(NamedTuple):
-    sources: Tensor
-    targets: Tensor
-    weights: Tensor | None
-    names: Sequence[Hashable]
+_ABSENT = object()
 
 
 def as_tensor(values: Any, what: str) -> Tensor:
@@ -36,7 +34,8 @@ def as_tensor(values: Any, what: str) -> Tensor:
 def _not_square(shape: Sequence[int]) -> InputError:
     return InputError(
         f"the input has shape {tuple(shape)}, which is neither a square adjacency matrix nor an edge array "
-        "(m × 2 or 2 × m node ids, or m × 3 with weights); for feature vectors, use knn_graph"
+        "(m × 2 or 2 × m node ids, or m × 3 with weights); pass bipartite=True to as_graph to join a matrix's rows "
+        "to its columns, or use knn_graph for feature vectors"
     )
 
 
@@ -90,6 +89,13 @@ def from_array(data: Tensor | np.ndarray, weight: Any, n_nodes: int | None) -> A
     _check_exact(ends)
     weights = columns[2] if len(columns) == 3 and _given(weight) is None else _given(weight)
     return _unsigned(from_ids(ends.long(), weights, n_nodes, are_positions=is_index), data)
+
+
+def from_every_entry(matrix: Tensor | np.ndarray) -> Arcs:
+    """Zeros too."""
+    entries = as_tensor(matrix, "the array's entries")
+    rows, cols = torch.ones_like(entries, dtype=torch.bool).nonzero(as_tuple=True)
+    return Arcs(rows, cols, entries.flatten(), range(len(entries)))
 
 
 def _check_exact(ends: Tensor) -> None:
@@ -155,22 +161,46 @@ def from_tuples(edges: Iterable[Any], weight: Any, n_nodes: int | None, nodes: I
     position: dict[Hashable, int] = {name: index for index, name in enumerate(range(n_nodes) if n_nodes else nodes)}
     ends: list[int] = []
     listed: list[Any] = []
+    keys: dict[Any, None] = {}  # of the edges' dictionaries
     for edge in edges:
         try:
             source, target, *rest = [] if isinstance(edge, str) else edge
-            (value,) = rest or (1.0,)
+            (value,) = rest or (_ABSENT,)
             ends += [position.setdefault(source, len(position)), position.setdefault(target, len(position))]
         except (TypeError, ValueError) as error:
             raise InputError(
                 f"edge {len(listed)} is {edge!r:.80}: give (source, target) or (source, target, weight) "
                 "with hashable names, or pass a matrix as a NumPy array"
             ) from error
-        listed.append(value.get(weight, 1.0) if isinstance(value, dict) else value)
+        if isinstance(value, dict):
+            keys.update(value)
+            value = value.get(weight, _ABSENT) if isinstance(weight, str) else _ABSENT
+        listed.append(value)
     pairs = torch.from_numpy(np.array(ends, np.int64)).view(-1, 2)
-    weights = _given(weight)
-    if weights is None and weight is not None:
-        weights = as_tensor(listed, "weights")
-    return Arcs(pairs[:, 0], pairs[:, 1], None if weights is None else weights.cpu(), list(position))
+    arcs = Arcs(pairs[:, 0], pairs[:, 1], None, list(position))
+    if (weights := _given(weight)) is not None or weight is None:
+        return arcs._replace(weights=None if weights is None else weights.cpu())
+    if all(value is _ABSENT for value in listed):
+        check_absent_weight(weight, keys)
+        return arcs
+    weights = as_tensor([1.0 if value is _ABSENT else value for value in listed], "weights")
+    return arcs._replace(weights=weights, title=weight)
+
+
+def check_absent_weight(weight: str, attributes: Collection[Any]) -> None:
+    """For edges none of which has the attribute `weight`."""
+    if weight != "weight" and attributes:
+        raise no_such_weight(weight)
+    if (title := next(filter(titles.is_measure, attributes), None)) is not None:
+        transform = f", and {ways_to_transform(title)}" if titles.is_dissimilarity(title) else ""
+        warn(
+            f"the edges have no weight, and their attribute {title!r} was ignored: pass weight={title!r} to "
+            f"as_graph to use it{transform}; or pass weight=None"
+        )
+
+
+def no_such_weight(weight: str) -> InputError:
+    return InputError(f"weight={weight!r}, but no edge has that attribute: name another, or pass weight=None")
 
 
 def _given(weight: Any) -> Tensor | None:

@@ -1,13 +1,15 @@
 """What happens around every method: conversion, checks of options, and the record in `info`."""
 
+import copy
 import functools
 import os
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from typing import Any, Concatenate, ParamSpec
+from typing import Any, Concatenate, ParamSpec, TypeVar
 
 import torch
+from torch import Tensor
 
 from torchclust_kernels import dispatch
 from torchclust_kernels.blocks import is_out_of_memory
@@ -22,6 +24,7 @@ from .graph import Graph
 from .options import options_of, resolve_options
 
 P = ParamSpec("P")
+F = TypeVar("F", bound=Callable[..., Any])
 
 
 @contextmanager
@@ -73,14 +76,32 @@ def method(
             if graph._adjacency.nnz:
                 result = function(graph, **resolved)  # type: ignore[call-arg]
             else:
-                alone = torch.arange(graph.n_nodes, device=graph.device)
-                result = Clustering.from_labels(graph, alone % n_clusters if n_clusters else alone, iterations=0)
+                result = _without_edges(function, graph, n_clusters)
         plain = {name: _plain(value) for name, value in resolved.items()}
         plain.update(result.info.pop("options", {}))
         result.info = {**record, "options": plain, "iterations": 1, "converged": True, **result.info}
         return result
 
     return run  # type: ignore[return-value]
+
+
+def if_edgeless(details: Callable[[Tensor], dict[str, Any]] = lambda _: {}, **info: Any) -> Callable[[F], F]:
+    """Put under `@method`: the method's own `info`, and its `details` from the labels, for a graph without edges."""
+
+    def mark(function: F) -> F:
+        function._edgeless = details, info  # type: ignore[attr-defined]
+        return function
+
+    return mark
+
+
+def _without_edges(function: Callable[..., Any], graph: Graph, n_clusters: int | None) -> Clustering:
+    details, info = getattr(function, "_edgeless", (lambda _: {}, {}))
+    alone = torch.arange(graph.n_nodes, device=graph.device)
+    result = Clustering.from_labels(graph, alone % n_clusters if n_clusters else alone, **copy.deepcopy(info))
+    result.info["iterations"] = 0
+    result.details = details(result.labels)
+    return result
 
 
 def require_float64(name: str, device: torch.device) -> None:

@@ -14,9 +14,10 @@ import torch
 from torch import Tensor
 
 from torchclust.core.align import aligned
+from torchclust.core.arcs import Arcs
 from torchclust.core.build import build_graph
 from torchclust.core.clustering import Clustering
-from torchclust.core.from_arrays import Arcs, from_tuples
+from torchclust.core.from_arrays import from_tuples
 from torchclust.core.graph import Graph
 from torchclust.core.labels import compact
 from torchclust.methods.modularity.levels import nested_levels
@@ -43,11 +44,12 @@ class BackendGraph:
             if weight is not None
             else ((*ends, 1) for ends in self.source.edges())
         )
-        return from_tuples(edges, "weight", None, self.source.nodes)
+        arcs = from_tuples(edges, "weight", None, self.source.nodes)
+        return arcs if arcs.weights is not None else arcs._replace(weights=torch.ones(0, dtype=torch.float64))
 
     def problem(self, weight: str | None) -> tuple[Graph, Tensor]:
         """The graph without loops, and each node's strength with them."""
-        sources, targets, weights, names = self.arcs(weight)
+        sources, targets, weights, names, *_ = self.arcs(weight)
         assert weights is not None
         graph = build_graph(sources, targets, weights, names, "sum")
         return graph, scatter_sum(weights.repeat(2) / graph._largest_weight, torch.cat([sources, targets]), len(names))
@@ -70,7 +72,7 @@ def modularity(G: BackendGraph, communities: Any, weight: str | None = "weight",
     communities = [set(members) for members in communities]
     if not nx.community.is_partition(G.source, communities):
         raise nx.community.quality.NotAPartition(G.source, communities)
-    sources, targets, weights, names = G.arcs(weight)
+    sources, targets, weights, names, *_ = G.arcs(weight)
     assert weights is not None
     labels = aligned([members for members in communities if members], names)
     outward, inward = (scatter_sum(weights, labels[ends], len(names)) for ends in (sources, targets))

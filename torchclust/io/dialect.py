@@ -6,22 +6,18 @@ from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple
 
-from torchclust.core.columns import find_ends
+from torchclust.core.tabular.numbers import is_number
+from torchclust.core.titles import find_ends
 
 from .source import Source
 
 BLANKS = " "  # as a delimiter: any run of spaces and tabs
-_NUMBER = re.compile(r"[-+−]?(\d[\d.,]*|[.,]\d+)([eE][-+]?\d+)?")
 _QUOTED_OR_BARE = re.compile(r'"((?:[^"]|"")*)"(?=\s|$)|([^ \t]+)')
 
 
 class Row(NamedTuple):
     line: int
     cells: list[str]
-
-
-def is_number(cell: str) -> bool:
-    return _NUMBER.fullmatch(cell) is not None
 
 
 def split_line(line: str, delimiter: str) -> list[str]:
@@ -61,11 +57,13 @@ def split_lines(source: Source, lines: Iterable[tuple[int, str]], delimiter: str
 def detect_delimiter(lines: Sequence[str]) -> str:
     """The first of tab, semicolon, comma, blanks and bar that splits most lines."""
     by_blanks = [split_line(line, BLANKS) for line in lines]
+    if len(lines) > 2 and len(by_blanks[0]) == 1 and is_number(by_blanks[0][0]) and "," not in lines[0]:  # a count
+        return detect_delimiter(lines[1:])
     is_even = len(set(map(len, by_blanks))) == 1 and len(by_blanks[0]) > 1
     # Numbers never hold blanks, and "a b 0,5" has a decimal comma.
     if is_even and all(is_number(cell) and "," not in cell for cells in by_blanks for cell in cells):
         return "\t" if all(line.strip().count("\t") == len(by_blanks[0]) - 1 for line in lines) else BLANKS
-    unquoted = [re.sub(r'"[^"]*"', "q", line) for line in lines]
+    unquoted = [re.sub(r'"[^"]*"', "q", line.rstrip()) for line in lines]
     candidates = [mark for mark in "\t;," if 2 * sum(mark in line for line in unquoted) >= len(lines)]
     only_decimal = all(
         "," not in cell or (index > 1 and is_number(cell)) for cells in by_blanks for index, cell in enumerate(cells)

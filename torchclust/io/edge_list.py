@@ -1,77 +1,89 @@
-"""Edge lists and edge tables: SNAP, KONECT, Network Repository, LFR, abc, STRING, Gephi, CSV and TSV."""
+"""Tables of edges and matrices: SNAP, KONECT, Network Repository, LFR, abc, STRING, Gephi, BLAST, CSV, and so on."""
 
 import re
 from dataclasses import replace
 
 import numpy as np
 
-from . import matrix_table
-from .cells import encode_names, parse_weights
-from .edges import Edges, Request
-from .roles import Roles
+from torchclust.core import titles
+from torchclust.core.arcs import Edges
+from torchclust.core.origin import Request
+from torchclust.core.tabular import packed
+from torchclust.core.tabular.edges import edges_of_any_shape, listed_edges, matrix_edges
+from torchclust.core.tabular.frame import Frame
+
+from .formats import container_of
+from .rewriting import as_plain_table
 from .source import Source
 from .table import TextTable
 
-_ATTRIBUTES = re.compile(rb" \{(?:[^\n]*'weight': (?:np\.\w+\()?([^,})\n]+))?[^\n]*\}$", re.MULTILINE)
+
+def open_frame(source: Source, request: Request) -> Frame:
+    """The table of edges in a text file, a workbook, or a Parquet or Feather file."""
+    container = container_of(source)
+    if container == "parquet":
+        from .parquet import load_frame
+
+        return load_frame(source)
+    if container == "xlsx":
+        from .spreadsheet import as_text_table
+
+        request = as_text_table(source, request)
+    return TextTable(source, as_plain_table(source, request)).frame()
 
 
 def read_any_table(source: Source, request: Request) -> Edges:
-    """An edge list, or an adjacency matrix if the table has the shape of one."""
-    if re.match(rb"\S+ \S+ \{('.*)?\}\n", source.text()):  # as NetworkX writes by default
-        source.replace_text(_ATTRIBUTES.sub(rb" \1", source.text()))
-    table = TextTable(source, request)
-    if request.source is None and matrix_table.is_matrix(table):
-        return matrix_table.from_table(table)
-    return from_table(table)
+    """An edge list, or a matrix if the table has the shape of one."""
+    if _konect_kind(source):
+        return read(source, request)
+    return edges_of_any_shape(open_frame(source, request), request)
 
 
 def read(source: Source, request: Request) -> Edges:
-    return from_table(TextTable(source, request))
+    kind = _konect_kind(source)
+    frame = open_frame(source, request)
+    if kind and request.weight == "auto":
+        request = replace(request, weight=2 if frame.width > 2 else None)
+    if kind != b"bip":
+        return listed_edges(packed.unpacked(frame) if frame.head and request.source is None else frame, request)
+    return _two_mode(listed_edges(frame, replace(request, bipartite=False)), source, request)
 
 
-def table_roles(table: TextTable) -> Roles:
-    return Roles(table.source, table.request, table.header, [row.cells for row in table.sample], table.width)
+def read_matrix(source: Source, request: Request) -> Edges:
+    return matrix_edges(open_frame(source, request), request)
 
 
-def from_table(table: TextTable) -> Edges:
-    source, request = table.source, table.request
-    if not table.sample:
-        return Edges(np.empty(0, np.int32), np.empty(0, np.int32), None, [])
-    konect = re.match(rb"% *(sym|asym|bip)\b", source.text())
-    if konect and request.weight == "auto":
-        request = replace(request, weight=2 if table.width > 2 else None)
-    roles = table_roles(table)._replace(request=request)
-    ends = roles.ends()
-    weight = roles.weight(ends)
-    columns, lines = table.columns([*ends] if weight is None else [*ends, weight])
-    source.data = b""  # the columns are a copy, and the text may be large
-    weights = None
-    if weight is not None:
-        weights = parse_weights(source, columns.pop(), lines, request.decimal, table.delimiter == ";")
-        source.notes.append(f"weights from column {roles.title(weight)}")
-    sources, targets, names = encode_names(*columns)
-    if konect and konect[1] == b"bip":
-        return _two_mode(Edges(sources, targets, weights, names, lines), source)
-    if table.header_is_open and len(sources) > 3 and weight is None:
-        _doubt_first_row(table, sources, targets, names)
-    return Edges(sources, targets, weights, names, lines)
+def read_blast(source: Source, request: Request) -> Edges:
+    """Formats 6 and 7. The weight is the bit score unless another is asked for."""
+    if titles.is_chance(request.weight) and request.transform is None:
+        raise source.error("with E-values smaller means closer: pass transform='neg_log10' too")
+    fields = re.search(rb"# Fields: (.*)", source.text())
+    header = list(map(titles.plain, fields[1].decode().split(","))) if fields else packed.BLAST
+    frame = TextTable(source, replace(request, header=False, delimiter="\t")).frame()
+    if frame.head and frame.width < len(header):
+        raise source.error(
+            f"has {frame.width} columns, not BLAST's {len(header)}: "
+            "pass format='edges' with source=, target= and weight="
+        )
+    frame.titles = [*header, *map(str, range(len(header), frame.width))]
+    frame.may_start_with_titles = False
+    return listed_edges(frame, request)
 
 
-def _two_mode(edges: Edges, source: Source) -> Edges:
+def _konect_kind(source: Source) -> bytes | None:
+    match = None if container_of(source) else re.match(rb"% *(sym|asym|bip)\b", source.text())
+    return match[1] if match else None
+
+
+def _two_mode(edges: Edges, source: Source, request: Request) -> Edges:
     """KONECT numbers each side of a bipartite graph from 1."""
-    used, positions = np.unique(np.concatenate([2 * edges.sources, 2 * edges.targets + 1]), return_inverse=True)
-    names = [f"{'right' if code % 2 else 'left'}:{edges.names[code // 2]}" for code in used.tolist()]
+    n_ids = len(edges.names)
+    # Side after side if the sides are kept, and else as the ids first appear.
+    codes = (edges.sources, edges.targets + n_ids) if request.bipartite else (2 * edges.sources, 2 * edges.targets + 1)
+    used, positions = np.unique(np.concatenate(codes), return_inverse=True)
+    sides, ids = np.divmod(used, n_ids) if request.bipartite else np.divmod(used, 2)[::-1]
+    names = [f"{('left', 'right')[side]}:{edges.names[node]}" for side, node in zip(sides, ids, strict=True)]
     source.notes.append("bipartite: named the sides left: and right:")
     sources, targets = np.split(positions, 2)
-    return edges._replace(sources=sources, targets=targets, names=names)
-
-
-def _doubt_first_row(table: TextTable, sources: np.ndarray, targets: np.ndarray, names: list[str]) -> None:
-    """Two words that occur nowhere else may be titles that nobody has heard of."""
-    is_alone = len(names) > 2 and targets[0] == 1 and min(sources[1:].min(), targets[1:].min()) > 1
-    is_alone = is_alone and len(names) < 2 * len(sources)  # in a list of separate pairs, every name is
-    if is_alone and not (names[0].isdecimal() and names[1].isdecimal()):
-        table.source.assume(
-            f"line {table.sample[0].line} was read as an edge, though {names[0]!r} and {names[1]!r} occur "
-            "nowhere else; pass header=True if it is a header, or header=False if not"
-        )
+    n_left = int((sides == 0).sum()) if request.bipartite else None
+    return edges._replace(sources=sources, targets=targets, names=names, n_left=n_left)

@@ -3,69 +3,98 @@
 import importlib
 import re
 
+from torchclust.core.arcs import Edges
 from torchclust.core.errors import unknown
+from torchclust.core.origin import Request
 
-from .blast import looks_like_blast
-from .edges import Edges, Request
+from .adjacency_list import looks_like_adjacency_list, looks_like_lgl
+from .dimacs import looks_like_dimacs
 from .mcl_binary import MARKER
 from .metis import looks_like_metis
 from .source import Source
+from .unread import refuse_other_graph_formats, refuse_other_text, refuse_unreadable
 
 # Readers are imported on use: some bring large libraries.
 READERS = {
     "table": "edge_list.read_any_table",
     "edges": "edge_list.read",
-    "matrix": "matrix_table.read",
-    "xlsx": "spreadsheet.read",
-    "parquet": "parquet.read",
+    "matrix": "edge_list.read_matrix",
+    "xlsx": "edge_list.read_any_table",
+    "parquet": "edge_list.read_any_table",
     "mtx": "matrix_files.read_market",
     "npz": "matrix_files.read_npz",
     "metis": "metis.read",
+    "dimacs": "dimacs.read",
+    "adjlist": "adjacency_list.read",
+    "lgl": "adjacency_list.read_lgl",
     "pajek": "pajek.read",
     "gml": "gml.read",
     "graphml": "xml_graph.read",
     "gexf": "xml_graph.read",
+    "json": "json_graph.read",
     "sif": "sif.read",
-    "blast": "blast.read",
+    "blast": "edge_list.read_blast",
     "mcl": "mcl_formats.read",
 }
 _SIGNATURES = {
-    "mtx": rb"\A\s*%+ *MatrixMarket",
-    "graphml": rb"\A\s*<(\?xml|!--|!DOCTYPE|(\w+:)?(graphml|gexf)\b)",
-    "mcl": rb"^\s*\(mclheader",
-    "pajek": rb"^[ \t]*\*vertices[ \t]+\d",
-    "gml": rb"(^|\s)graph\s*\[\s*(\w|\]|#)",
+    "mtx": rb"\A\s*+%+ *MatrixMarket",
+    "graphml": rb"\A\s*+<(\?xml|!--|!DOCTYPE|(\w+:)?(graphml|gexf)\b)",
+    "mcl": rb"^[ \t]*+\(mclheader",
+    "pajek": rb"^[ \t]*+\*vertices[ \t]+\d",
+    "gml": rb"(?<!\S)graph\s*+\[\s*+(\w|\]|#)",
+    "json": rb'\A\s*+(\{\s*+"|\[\s*+[\[{])',
+    "blast": rb"\A# (T?BLAST|PSIBLAST|DIAMOND)",
 }
-_SUFFIXES = {".graph": "metis", ".metis": "metis", ".mtx": "mtx", ".sif": "sif", ".gml": "gml"}
+_SUFFIXES = {
+    ".graph": "metis",
+    ".metis": "metis",
+    ".mtx": "mtx",
+    ".sif": "sif",
+    ".gml": "gml",
+    ".adjlist": "adjlist",
+    ".lgl": "lgl",
+}
+_BY_LOOK = {
+    "dimacs": looks_like_dimacs,
+    "lgl": looks_like_lgl,
+    "metis": looks_like_metis,
+    "adjlist": looks_like_adjacency_list,
+}
 _HEAD_BYTES = 1 << 16
 
 
-def detect_format(source: Source) -> str:
-    if source.data.startswith(b"PAR1"):
+def container_of(source: Source) -> str | None:
+    """The binary format that the file has, or None for text."""
+    if source.data.startswith((b"PAR1", b"ARROW1")):
         return "parquet"
     if source.data.startswith(MARKER):
         return "mcl"
-    if source.members:
-        if "xl/workbook.xml" in source.members:
-            return "xlsx"
-        if all(member.endswith(".npy") for member in source.members):
-            return "npz"
-        raise source.error(
-            f"is an archive of {len(source.members)} files, such as {source.members[0]!r}: unpack it and name one"
-        )
-    if source.data.startswith(b"\xd0\xcf\x11\xe0"):
-        raise source.error("is an old or password-protected Excel workbook: save it as plain xlsx or CSV")
+    if "xl/workbook.xml" in source.members:
+        return "xlsx"
+    if source.members and all(member.endswith(".npy") for member in source.members):
+        return "npz"
+    refuse_unreadable(source)
+    return None
+
+
+def signed_format(source: Source) -> str | None:
+    """The format that the file itself declares."""
+    if container := container_of(source):
+        return container
     head = source.text()[:_HEAD_BYTES]
-    for name, signature in _SIGNATURES.items():
-        if re.search(signature, head, re.IGNORECASE | re.MULTILINE):
-            return name
-    if re.match(rb'\s*(\{\s*"|\[\s*[\[{])', head):
-        raise source.error("looks like JSON, which is not read: load it in Python and pass it to as_graph")
-    if re.match(rb"\s*(strict\s+)?(di)?graph\b[^\n,;\t]*\{", head):
-        raise source.error("looks like Graphviz DOT, which is not read: convert it to GraphML or an edge list")
-    if source.suffix in _SUFFIXES:
-        return _SUFFIXES[source.suffix]
-    return "blast" if looks_like_blast(source) else "metis" if looks_like_metis(source) else "table"
+    refuse_other_text(source, head)
+    flags = re.IGNORECASE | re.MULTILINE
+    return next((name for name, signature in _SIGNATURES.items() if re.search(signature, head, flags)), None)
+
+
+def detect_format(source: Source, request: Request) -> str:
+    if not container_of(source):
+        refuse_other_graph_formats(source)
+    if name := signed_format(source) or _SUFFIXES.get(source.suffix):
+        return name
+    if request.source is not None or request.header is not None:
+        return "table"
+    return next((name for name, looks_so in _BY_LOOK.items() if looks_so(source)), "table")
 
 
 def read_format(name: str, source: Source, request: Request) -> Edges:

@@ -8,26 +8,33 @@ import html
 import re
 from collections.abc import Iterator
 
+from torchclust.core.arcs import Edges
 from torchclust.core.errors import LimitError
+from torchclust.core.origin import Request
 
 from . import limits
-from .edges import EdgeCollector, Edges, Request
+from .collector import EdgeCollector, ListedEdge
 from .source import Source
 
-_TOKEN = re.compile(r'#[^\n]*|"[^"]*"?|[\[\]]|[^\s\[\]"]+|\n')
+_TOKEN = re.compile(r'(?:#[^\n]*+|\n\s*+)++|"[^"]*"?|[\[\]]|[^\s\[\]"]+')
 
 
 def read(source: Source, request: Request) -> Edges:
+    collector, edges = collect(source, request)
+    return collector.from_attributes(edges)
+
+
+def collect(source: Source, request: Request) -> tuple[EdgeCollector, list[ListedEdge]]:
     collector, edges = EdgeCollector(source, request), []
     for kind, line, fields in _records(source):
         for key in ("id",) if kind == "node" else ("source", "target"):
             if key not in fields:
                 raise source.error(f"this {kind} has no {key}", line)
         if kind == "node":
-            collector.add_node(fields["id"], fields.get("label", fields.get("name")))
+            collector.add_node(fields["id"], fields.get("label", fields.get("name")), fields)
         else:
             edges.append((fields.pop("source"), fields.pop("target"), fields, line))
-    return collector.from_attributes(edges)
+    return collector, edges
 
 
 def _records(source: Source) -> Iterator[tuple[str, int, dict[str, str]]]:
@@ -37,13 +44,13 @@ def _records(source: Source) -> Iterator[tuple[str, int, dict[str, str]]]:
     key, line, first_line = None, 1, 1
     for match in _TOKEN.finditer(source.text().decode()):
         token = match[0]
-        if token == "\n" or token[0] == "#":
-            line += token == "\n"
+        if token[0] in "\n#":
+            line += token.count("\n")
         elif token[0] == '"' and (len(token) == 1 or token[-1] != '"'):
             raise source.error("a quote is opened and never closed", line)
         elif key is None and token == "]" and path:
             if path == ["graph"]:
-                if re.search(r"^\s*graph\s*\[", match.string[match.end() :], re.MULTILINE):
+                if re.search(r"^[ \t]*+graph\s*+\[", match.string[match.end() :], re.MULTILINE):
                     source.assume(f"only the first graph, up to line {line}, was read")
                 return
             if path in (["graph", "node"], ["graph", "edge"]):

@@ -1,24 +1,30 @@
 """Multilayer and temporal networks: multinet's .mpx files, and edge tables with layer and time columns."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import Any, Literal
 
 import numpy as np
-import pyarrow as pa
 
-from torchclust.core.columns import LAYERS, TIMES, find_column
+from torchclust.core import titles
+from torchclust.core.arcs import Edges
+from torchclust.core.convert import is_table
 from torchclust.core.graph import Graph
-from torchclust.core.options import Positive, checked
+from torchclust.core.meaning import similarities
+from torchclust.core.options import Positive, checked, options_of
+from torchclust.core.origin import Door, Origin, Request, Transform
+from torchclust.core.tabular.edges import listed_edges
+from torchclust.core.tabular.foreign import as_frame
+from torchclust.core.tabular.frame import Frame
+from torchclust.core.tabular.names import check_filled, encode_names
+from torchclust.core.tabular.packed import unpacked
+from torchclust.core.tabular.times import parse_times
 from torchclust_kernels.coalesce import Reduction
 
-from .cells import encode_names, parse_weights
-from .dialect import split_line
-from .edge_list import table_roles
-from .edges import EdgeCollector, Edges, Request, Transform
+from .edge_list import open_frame
+from .formats import container_of, signed_format
+from .mpx import looks_like_mpx, read_mpx
 from .read import graph_of
 from .source import Source
-from .table import TextTable
-from .transforms import similarities
 
 MOST_SNAPSHOTS = 1000
 
@@ -48,129 +54,100 @@ def read_layers(
     decimal: Literal[".", ","] | None = None,
     comments: str = "#%",
     encoding: str | None = None,
+    sheet: str | None = None,
 ) -> Snapshots:
-    """Read snapshots of layers for `dmultimoga`, from an .mpx file or a text table of edges.
+    """Read snapshots of layers for `dmultimoga`, from an .mpx file or a table of edges.
 
     The result is a list of lists of graphs, with the attributes `times` and `layers`. The other options are those
     of `read_graph`.
 
     Args:
-        path: A path, "-" for standard input, or an open file. It may be compressed.
+        path: A path, "-" for standard input, or an open file, which may be compressed; or a table of pandas,
+            polars or Arrow.
         layer: The column of the layers, by title or by number from 0; by default one titled so, if any.
-        time: The same for the times, which are numbers or ISO dates.
+        time: The same for the times, which are numbers or dates.
         window: The length of a snapshot, in the times' unit (seconds for dates); by default each time is one.
         combine: By default repeats add up, so a weight counts the contacts in a window.
     """
-    file = Source(path, encoding)
-    request = Request(source, target, weight, transform, header, delimiter, decimal, comments)
-    if file.suffix == ".mpx" or b"\n#EDGES\n" in b"\n" + file.text()[: 1 << 24].upper():
-        return _read_mpx(file, request, combine)
-    table = TextTable(file, request)
-    if not table.sample:
-        raise file.error("has no edges: give a table with an edge on each line")
-    roles = table_roles(table)
-    at = {
-        name: (find_column(table.header, titles) if table.header else None)
-        if asked == "auto"
-        else None
-        if asked is None
-        else roles.locate(name, asked)
-        for name, asked, titles in (("layer", layer, LAYERS), ("time", time, TIMES))
-    }
-    taken = {name: column for name, column in at.items() if column is not None}
+    request = Request(source, target, weight, transform, header, delimiter, decimal, comments, sheet)
+    door = Door(options_of(read_layers))
+    if is_table(path):
+        return _from_frame(as_frame(path, Origin("the table", door)), request, layer, time, window, combine)
+    file = Source(path, encoding, door)
+    if not container_of(file) and looks_like_mpx(file):
+        layers = read_mpx(file, request)
+        return Snapshots([[graph_of(file, edges, request, combine) for edges in layers.values()]], [0], list(layers))
+    if (format := signed_format(file)) not in (None, "xlsx", "parquet"):
+        raise file.error(f"is in the format {format}, and layers come from a table or an .mpx file: export a table")
+    return _from_frame(open_frame(file, request), request, layer, time, window, combine)
+
+
+def _from_frame(
+    frame: Frame,
+    request: Request,
+    layer: str | int | None,
+    time: str | int | None,
+    window: float | None,
+    combine: Reduction,
+) -> Snapshots:
+    origin = frame.origin
+    if not frame.head:
+        raise origin.error("has no edges: give a table with an edge on each line")
+    frame = unpacked(frame) if request.source is None else frame
+    layer_column = _column(frame, "layer", layer, titles.LAYERS)
+    time_column = _column(frame, "time", time, titles.TIMES)
+    taken = [column for column in (layer_column, time_column) if column is not None]
     if not taken and "auto" in (layer, time):
-        raise file.error("has no column titled layer or time: pass layer= or time= with a title or a number from 0")
-    ends = roles.ends(list(taken.values()))
-    weighed = roles.weight([*ends, *taken.values()])
-    columns, lines = table.columns([*ends, *taken.values(), *([] if weighed is None else [weighed])], 2 + len(taken))
-    weights = None if weighed is None else parse_weights(file, columns[-1], lines, decimal, table.delimiter == ";")
-    sources, targets, names = encode_names(columns[0], columns[1])
-    weights = similarities(file, Edges(sources, targets, weights, names, lines), request)
-    cells, nothing = dict(zip(taken, columns[2:], strict=False)), np.zeros(len(sources), np.int64)
-    layer_of, _, layers = encode_names(cells["layer"], cells["layer"]) if "layer" in cells else (nothing, None, [""])
-    times, time_of = _windows(file, cells["time"], window) if "time" in cells else ([0], nothing)
+        raise origin.error("has no column titled layer or time: pass layer= or time= with a title or a number from 0")
+    edges = listed_edges(frame, request, taken)
+    for column in taken:
+        check_filled(frame, column, "an edge needs its layer and its time")
+    weights = similarities(origin, edges.as_arcs(), request)
+    edges = edges._replace(weights=None if weights is None else weights.numpy())
+    layer_of = time_of = np.zeros(len(edges.sources), np.int64)
+    layers: list[Any] = [""]
+    times: list[Any] = [0]
+    if layer_column is not None:
+        (layer_of,), layers = encode_names(frame, frame[layer_column])
+    if time_column is not None:
+        times, time_of = _windows(frame, time_column, window)
 
     keys = time_of * len(layers) + layer_of
     order = np.argsort(keys, kind="stable")
-    graphs = []
-    for rows in np.split(order, np.searchsorted(keys[order], np.arange(1, len(times) * len(layers)))):
-        present, positions = np.unique(np.stack([sources[rows], targets[rows]]), return_inverse=True)
-        edges = Edges(
-            *positions.reshape(2, -1),
-            None if weights is None else weights[rows],
-            [names[node] for node in present],
-        )  # type: ignore[call-arg]
-        graphs.append(graph_of(file, edges, Request(transform="none"), combine))
-    return Snapshots(
-        (graphs[start : start + len(layers)] for start in range(0, len(graphs), len(layers))), times, layers
-    )
+    parts = np.split(order, np.searchsorted(keys[order], np.arange(1, len(times) * len(layers))))
+    graphs = [graph_of(origin, _among(edges, rows), Request(transform="none"), combine) for rows in parts]
+    by_time = (graphs[start : start + len(layers)] for start in range(0, len(graphs), len(layers)))
+    return Snapshots(by_time, times, layers)
 
 
-def _windows(file: Source, cells: pa.ChunkedArray, window: float | None) -> tuple[list[Any], np.ndarray]:
+def _column(frame: Frame, option: str, asked: str | int | None, usual: Sequence[str]) -> int | None:
+    if asked != "auto":
+        return None if asked is None else frame.locate(option, asked)
+    found = titles.find_column(frame.titles or (), usual)
+    return titles.first_titled(frame.titles or (), titles.is_time) if found is None and option == "time" else found
+
+
+def _among(edges: Edges, rows: np.ndarray) -> Edges:
+    """Those rows, with only the nodes that they name."""
+    present, positions = np.unique(np.stack([edges.sources[rows], edges.targets[rows]]), return_inverse=True)
+    sources, targets = positions.reshape(2, -1)
+    weights = None if edges.weights is None else edges.weights[rows]
+    return Edges(sources, targets, weights, [edges.names[node] for node in present])
+
+
+def _windows(frame: Frame, column: int, window: float | None) -> tuple[list[Any], np.ndarray]:
     """The start of each window that holds an edge, and each edge's window."""
-    for kind in (pa.float64(), pa.timestamp("ms"), pa.timestamp("ms", "UTC")):
-        try:
-            parsed = cells.cast(kind)
-            break
-        except pa.ArrowInvalid as error:
-            fault = error
-    else:
-        raise file.error(f"the times are neither all numbers nor all ISO dates such as 2024-03-01 ({fault!s:.80})")
-    moments = parsed.to_numpy() if kind == pa.float64() else parsed.cast(pa.int64()).to_numpy() / 1000
+    moments, are_dates = parse_times(frame.origin, frame[column].cells)
     if not np.isfinite(moments).all():
-        raise file.error("a time is not finite: drop such rows")
+        raise frame.origin.error("a time is not finite: drop such rows")
     if window:
         moments = moments.min() + (moments - moments.min()) // window * window
     starts, of_edge = np.unique(moments, return_inverse=True)
     if len(starts) > MOST_SNAPSHOTS and not window:
-        raise file.error(f"has {len(starts):,} distinct times: pass window= with the length of a snapshot")
-    if kind != pa.float64():
-        return [str(np.datetime64(int(start), "s")).removesuffix("T00:00:00") for start in starts], of_edge
-    return [int(start) if start.is_integer() else start for start in starts.tolist()], of_edge
-
-
-def _read_mpx(file: Source, request: Request, combine: Reduction) -> Snapshots:
-    section, actors = "EDGES", []
-    attributes: dict[str | None, list[str]] = {}  # by layer; None is every layer
-    layers: dict[str, EdgeCollector] = {}
-
-    def layer(name: str) -> EdgeCollector:
-        return layers[name] if name in layers else layers.setdefault(name, EdgeCollector(file, request))
-
-    for number, line in file.lines():
-        cells = split_line(line, ",")
-        if not cells or cells[0].startswith("--"):
-            continue
-        if cells[0].startswith("#"):
-            section, _, rest = cells[0][1:].upper().replace("TYPE ", "TYPE:").partition(":")
-            cells = [rest] if rest else []
-        if section == "TYPE" and cells and cells[0].lower() != "multiplex":
-            raise file.error("has edges between layers, and only multiplex networks are read", number)
-        if not cells:
-            continue
-        if section == "ACTORS":
-            actors.append(cells[0])
-        elif section == "LAYERS":
-            layer(cells[0])
-        elif section in ("VERTICES", "NODES") and len(cells) > 1:
-            layer(cells[1]).add_node(cells[0])
-        elif section == "EDGE ATTRIBUTES":
-            attributes.setdefault(cells[0] if len(cells) > 2 else None, []).append(cells[-2:][0].lower())
-        elif section == "EDGES":
-            if len(cells) < 3:
-                raise file.error(f"an edge is 'actor,actor,layer', found {line!r:.60}", number)
-            values = dict(zip([*attributes.get(cells[2], []), *attributes.get(None, [])], cells[3:], strict=False))
-            own = layer(cells[2])
-            own.add_arc(
-                own.add_node(cells[0]),
-                own.add_node(cells[1]),
-                values.get(str(request.weight).lower().replace("auto", "weight")),
-                number,
-            )
-    for actor in actors:  # one with no edge at all is still a node
-        layer(next(iter(layers), "")).add_node(actor)
-    return Snapshots(
-        [[graph_of(file, collector.edges(), request, combine) for collector in layers.values()]],
-        [0],
-        list(layers),
-    )
+        raise frame.origin.error(f"has {len(starts):,} distinct times: pass window= with the length of a snapshot")
+    if not are_dates:
+        return [int(start) if start.is_integer() else start for start in starts.tolist()], of_edge
+    dates = np.round(starts * 1e6).astype("datetime64[us]")
+    in_seconds = dates.astype("datetime64[s]")
+    shown = in_seconds if len(np.unique(in_seconds)) == len(dates) else dates
+    return [str(date).removesuffix("T00:00:00") for date in shown], of_edge

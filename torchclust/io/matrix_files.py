@@ -10,10 +10,12 @@ import numpy as np
 import scipy.io
 import scipy.sparse
 
-from .edges import Edges, Numerals, Request
+from torchclust.core.arcs import Edges, Numerals
+from torchclust.core.origin import Request
+
 from .source import Source
 
-_BANNER = re.compile(rb"\s*%+ *MatrixMarket", re.IGNORECASE)
+_BANNER = re.compile(rb"\s*+%+ *MatrixMarket", re.IGNORECASE)
 _SIZES = re.compile(rb"^[ \t]*(\d{1,18})[ \t]+(\d{1,18})(?:[ \t]+(\d{1,18}))?[ \t]*\n[ \t]*(.*)", re.MULTILINE)
 
 

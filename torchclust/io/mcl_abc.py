@@ -7,10 +7,11 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from torchclust.core.arcs import Edges
+from torchclust.core.tabular.numbers import parse_weights
 from torchclust_kernels.threads import map_blocks
 
-from .cells import parse_weights, split_lines
-from .edges import Edges
+from .lines import split_lines
 from .source import Source
 
 # The text is taken a stretch at a time, since its fields take several times its memory.
@@ -63,6 +64,6 @@ def _read_stretch(source: Source, start: int, stop: int, first_line: int) -> _St
         label = ends[place - 1].as_py()
         raise source.error(f"an abc line needs two labels, found only {label!r:.60}", numbers[place // 2])
     values = pc.ascii_trim_whitespace(cells.take(firsts + 2))
-    weights = parse_weights(source, pc.if_else(pc.equal(values, ""), "1", values), numbers, ".", False)
+    weights = parse_weights(source, pc.if_else(pc.equal(values, ""), "1", values), numbers, ".")
     encoded = ends.dictionary_encode()
     return _Stretch(encoded.indices.to_numpy(), encoded.dictionary, weights, numbers)

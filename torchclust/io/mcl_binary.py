@@ -8,7 +8,8 @@ used, and an int32 and a float32 for each neighbour. All is little-endian.
 
 import numpy as np
 
-from .edges import Edges
+from torchclust.core.arcs import Edges
+
 from .source import Source
 
 MARKER = bytes.fromhex("1bc24de8")

@@ -8,8 +8,11 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from .cells import parse_weights, split_lines
-from .edges import Edges, Request
+from torchclust.core.arcs import Edges
+from torchclust.core.origin import Request
+from torchclust.core.tabular.numbers import parse_weights
+
+from .lines import filled_lines, split_lines
 from .mcl_binary import MARKER, read_binary
 from .source import Source
 
@@ -62,7 +65,7 @@ def read_native(source: Source, first_of_repeats: bool = False) -> Native:
         raise source.error(
             f"{found[wrong[0]].as_py()!r:.40} is not one of the {n_nodes:,} declared nodes", numbers[wrong[0]]
         )
-    weights = parse_weights(source, pc.list_element(parts, 1), numbers, ".", False)
+    weights = parse_weights(source, pc.list_element(parts, 1), numbers, ".")
     lists, arcs = np.cumsum(is_head) - 1, np.flatnonzero(~is_head)
     if first_of_repeats:
         arcs = arcs[weights[arcs] != 0]
@@ -80,11 +83,10 @@ def read(source: Source, request: Request) -> Edges:
 def read_labels(source: Source, ids: np.ndarray) -> list[str]:
     """The label of each id, from a table of lines `id<tab>label`."""
     label_of = {}
-    for number, line in source.lines():
-        if line.strip() and not line.lstrip().startswith("#"):
-            if not (match := re.fullmatch(r"\s*(\d+)\s+(\S.*)", line)):
-                raise source.error(f"expected a number and a label, found {line!r:.60}", number)
-            label_of[int(match[1])] = match[2]
+    for number, line in filled_lines(source, "#"):
+        if not (match := re.fullmatch(r"\s*(\d+)\s+(\S.*)", line)):
+            raise source.error(f"expected a number and a label, found {line!r:.60}", number)
+        label_of[int(match[1])] = match[2]
     try:
         return [label_of[node] for node in ids.tolist()]
     except KeyError as error:

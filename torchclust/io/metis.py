@@ -1,18 +1,27 @@
 """METIS and DIMACS10 adjacency files: a header, then one line of neighbours for each node."""
 
-import numpy as np
+from collections.abc import Iterator
 
-from .edges import Edges, Numerals, Request
+import numpy as np
+import pyarrow.compute as pc
+
+from torchclust.core.arcs import Edges, Numerals
+from torchclust.core.origin import Request
+
+from .lines import all_lines, filled_lines, is_comment, stretches
 from .source import Source
 
 
 def looks_like_metis(source: Source) -> bool:
     """For a file whose name does not tell: the header's counts fit the lines exactly."""
-    lines = (line for _, line in source.lines() if not line.startswith("%"))
+    lines = (line for _, line in filled_lines(source, "%"))
     header = next(lines, "").split()
     if not (2 <= len(header) <= 4 and all(field.isdecimal() and len(field) < 19 for field in header)):
         return False
-    n_lines = source.text().count(b"\n") - source.text().count(b"\n%") - source.text().startswith(b"%")
+    if not 0 < int(header[0]) <= len(source.text()):
+        return False
+    n_lines = source.text().count(b"\n") - source.text().startswith(b"%")
+    n_lines -= source.text().count(b"\n%") if b"%" in source.text() else 0
     if n_lines not in (int(header[0]) + 1, int(header[0]) + 2):
         return False
     rows = [line.split() for line in lines]
@@ -26,8 +35,9 @@ def looks_like_metis(source: Source) -> bool:
 
 
 def read(source: Source, request: Request) -> Edges:
-    lines = ((number, line) for number, line in source.lines() if not line.lstrip().startswith("%"))
-    header_line, header = next(((number, line.split()) for number, line in lines if line.strip()), (1, []))
+    lines = _counted_lines(source)
+    header_place, header_line, text = next(lines, (0, 1, ""))
+    header = text.split()
     if not (2 <= len(header) <= 4 and all(field.isdecimal() and len(field) < 19 for field in header)):
         raise source.error(
             "a METIS file starts with 'nodes edges [format [constraints]]': else pass format=", header_line
@@ -38,14 +48,11 @@ def read(source: Source, request: Request) -> Edges:
     leading = has_size + has_weight * (int(header[3]) if len(header) == 4 else 1)
 
     rows: list[np.ndarray] = []
-    numbers = []
-    for number, line in lines:
-        if len(rows) >= n_nodes:
-            if line.strip():
-                raise source.error(
-                    f"more lines than the {n_nodes:,} nodes of the METIS header: else pass format=", number
-                )
-            continue
+    nodes, numbers = [], []
+    for place, number, line in lines:
+        nodes.append(place - header_place - 1)
+        if nodes[-1] >= n_nodes:
+            raise source.error(f"more lines than the {n_nodes:,} nodes of the METIS header: else pass format=", number)
         try:
             rows.append(np.array(line.split()[leading:], np.float64).reshape(-1, 1 + has_edge_weights))
         except ValueError:
@@ -54,7 +61,7 @@ def read(source: Source, request: Request) -> Edges:
         numbers.append(number)
     entries = np.concatenate([np.empty((0, 1 + has_edge_weights)), *rows])
     degrees = [len(row) for row in rows]
-    sources, entry_lines = np.repeat(np.arange(len(rows)), degrees), np.repeat(numbers, degrees)
+    sources, entry_lines = np.repeat(np.array(nodes, np.int64), degrees), np.repeat(numbers, degrees)
     targets = entries[:, 0] - 1
     if len(wrong := np.flatnonzero(~((targets >= 0) & (targets < n_nodes) & (targets == np.floor(targets))))):
         message = f"neighbour {entries[wrong[0], 0]:g} is not a node from 1 to {n_nodes}: METIS counts from 1"
@@ -73,3 +80,17 @@ def read(source: Source, request: Request) -> Edges:
         Numerals(n_nodes),
         entry_lines,
     )
+
+
+def _counted_lines(source: Source) -> Iterator[tuple[int, int, str]]:
+    """Each filled line with its place among those that are no comments: a blank one is a node without edges."""
+    n_before = 0
+    for start, stop, first_line in stretches(source):
+        lines = all_lines(source.text()[start:stop], first_line)
+        lines = lines.where(pc.invert(is_comment(lines.texts, "%")))
+        is_filled = pc.not_equal(pc.ascii_trim_whitespace(lines.texts), "")
+        for place, (number, line) in zip(
+            np.flatnonzero(is_filled).tolist(), lines.where(is_filled).numbered(), strict=True
+        ):
+            yield n_before + place, number, line
+        n_before += len(lines.texts)

@@ -1,15 +1,21 @@
-"""Pajek .net files: vertices, then arcs, edges, lists or a matrix.
+"""Pajek networks and projects: vertices, then arcs, edges, lists or a matrix.
 
 NetworkX's reader fails on lists, two-mode matrices and files without vertex lines, so this one is the project's own.
 """
 
 import re
+from collections.abc import Iterator
 
-from .edges import EdgeCollector, Edges, Request, labels_or_ids
+from torchclust.core.arcs import Edges
+from torchclust.core.origin import Request
+
+from .collector import EdgeCollector, labels_or_ids
+from .lines import filled_lines
 from .source import Source
 
 _WORD = re.compile(r'"([^"]*)"|(\S+)')
 _SECTIONS = ("vertices", "arcs", "edges", "links", "arcslist", "edgeslist", "matrix")
+_OTHER_OBJECTS = ("*partition", "*vector", "*permutation", "*cluster", "*hierarchy")
 
 
 def read(source: Source, request: Request) -> Edges:
@@ -23,9 +29,9 @@ def read(source: Source, request: Request) -> Edges:
             )
         return int(word) - 1
 
-    for number, line in source.lines():
+    for number, line in _network_lines(source):
         words = [bare or quoted for quoted, bare in _WORD.findall(line)]
-        if not words or line.lstrip().startswith(("%", "#")):
+        if not words:
             continue
         if line.lstrip().startswith("*"):
             section, matrix_row = words[0][1:].lower(), 0
@@ -37,7 +43,7 @@ def read(source: Source, request: Request) -> Edges:
                     raise source.error("*Vertices must be followed by their number", number)
                 n_nodes, first_mode = int(words[1]), int(words[2]) if words[2:] else 0
                 source.check_declared(n_nodes, number)
-            elif section not in (*_SECTIONS, "network", "partition", "vector"):
+            elif section not in (*_SECTIONS, "network"):
                 raise source.error(
                     f"the section {words[0]!r:.40} is not supported: keep *Vertices, *Arcs, "
                     "*Edges, their lists and *Matrix",
@@ -61,9 +67,22 @@ def read(source: Source, request: Request) -> Edges:
             weight = words[2] if words[2:] and not words[2][:1].isalpha() else None  # drawing attributes may follow
             collector.add_arc(node(words[0], number), node("".join(words[1:2]), number), weight, number)
     if n_nodes is None:
-        raise source.error("has no *Vertices line, so it is not a Pajek file: pass format='edges' for an edge list")
+        raise source.error("has no *Vertices line of a Pajek network: pass format='edges' for an edge list")
     ids = [str(position + 1) for position in range(n_nodes)]
     return collector.edges(
         labels_or_ids(source, ids, [labels.get(position, name) for position, name in enumerate(ids)]),
         default_is_one=True,
     )
+
+
+def _network_lines(source: Source) -> Iterator[tuple[int, str]]:
+    """A project holds other objects too, each with a *Vertices line of its own."""
+    is_network = True
+    for number, line in filled_lines(source, "%#"):
+        word = line.lstrip().lower()
+        if word.startswith(("*network", *_OTHER_OBJECTS)):
+            is_network = word.startswith("*network")
+        elif word.startswith(("*arcs", "*edges", "*matrix")):
+            is_network = True
+        if is_network:
+            yield number, line

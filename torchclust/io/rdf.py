@@ -32,7 +32,7 @@ _NOT_READ = {
 
 def rdf_syntax(source: Source) -> str | None:
     """rdflib's name for the syntax, told from the content; None if it is no RDF."""
-    head = re.sub(rb"(?m)^\s*#.*\n", b"", source.text()[:HEAD_BYTES]).lstrip()
+    head = re.sub(rb"(?m)^[ \t]*#.*\n", b"", source.text()[:HEAD_BYTES]).lstrip()
     for name, start in _NOT_READ.items():
         if re.match(start, head):
             raise source.error(f"is {name}, which is not read: save the ontology as OBO, RDF/XML or Turtle")

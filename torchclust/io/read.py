@@ -2,19 +2,21 @@
 
 from typing import Any, Literal
 
-import numpy as np
 import pyarrow
-import torch
 
+from torchclust.core.arcs import Edges
 from torchclust.core.build import build_graph
 from torchclust.core.graph import Graph
-from torchclust.core.options import checked
+from torchclust.core.meaning import similarities
+from torchclust.core.options import checked, options_of
+from torchclust.core.origin import Door, Origin, Request, Transform
 from torchclust_kernels.coalesce import Reduction
 
-from .edges import Edges, Request, Transform
 from .formats import detect_format, read_format
 from .source import Source
-from .transforms import similarities
+
+MOST_LONE_LOOPS = 20
+_WITH_ATTRIBUTES = ("graphml", "gexf", "gml", "json")
 
 
 @checked
@@ -33,6 +35,7 @@ def read_graph(
     comments: str = "#%",
     encoding: str | None = None,
     sheet: str | None = None,
+    node_names: str | None = None,
 ) -> Graph:
     """Read a graph from a file. Node names are text, exactly as written.
 
@@ -53,20 +56,32 @@ def read_graph(
         comments: The characters that start a comment line in a table.
         encoding: The text encoding, where the file does not mark it.
         sheet: The sheet of a workbook.
+        node_names: The attribute that names the nodes in GraphML, GEXF, GML or JSON; "id" for their ids.
     """
-    file = Source(path, encoding)
-    delimiter = "\t" if delimiter in ("\\t", "tab") else delimiter
-    request = Request(source, target, weight, transform, header, delimiter, decimal, comments, sheet)
-    edges = read_format(format or detect_format(file), file, request)
+    request = Request(source, target, weight, transform, header, delimiter, decimal, comments, sheet, node_names)
+    return read_file(Source(path, encoding, DOOR), format, request, combine)
+
+
+DOOR = Door(options_of(read_graph))
+
+
+def read_file(file: Source, format: str | None, request: Request, combine: Reduction) -> Graph:
+    format = format or detect_format(file, request)
+    if request.node_names and format not in _WITH_ATTRIBUTES:
+        raise file.error(f"node_names= is for formats whose nodes have attributes, and this is {format}: drop it")
+    edges = read_format(format, file, request)
     file.data = b""
     pyarrow.default_memory_pool().release_unused()  # or the freed columns would add to the peak that follows
-    return graph_of(file, edges, request, combine)
+    graph = graph_of(file, edges, request, combine)
+    if not len(edges.sources):
+        file.assume(f"no edge was read from it as the format {format}; if it has some, pass format=")
+    elif not graph.n_edges and len(edges.sources) > MOST_LONE_LOOPS:
+        file.assume("no edge was read but self-loops; if other columns hold the ends, pass source= and target=")
+    return graph
 
 
-def graph_of(file: Source, edges: Edges, request: Request, combine: Reduction) -> Graph:
-    weights = similarities(file, edges, request)
-    sources, targets = (torch.from_numpy(np.require(ends, np.int32, "W")) for ends in edges[:2])
-    notes = [f"read {len(sources):,} edges from {file.name}", *file.notes]
-    return build_graph(
-        sources, targets, None if weights is None else torch.from_numpy(weights), edges.names, combine, notes
-    )
+def graph_of(origin: Origin, edges: Edges, request: Request, combine: Reduction) -> Graph:
+    arcs = edges.as_arcs()
+    weights = similarities(origin, arcs, request)
+    notes = [f"read {len(arcs.sources):,} edges from {origin.name}", *origin.notes]
+    return build_graph(arcs.sources, arcs.targets, weights, arcs.names, combine, notes)

@@ -1,14 +1,18 @@
 """Cytoscape's SIF: a node, a relation, and any number of other nodes; or a node alone."""
 
-from .edges import EdgeCollector, Edges, Request
+from torchclust.core.arcs import Edges
+from torchclust.core.origin import Request
+
+from .collector import EdgeCollector
+from .lines import filled_lines
 from .source import Source
 
 
 def read(source: Source, request: Request) -> Edges:
     collector, delimiter = EdgeCollector(source, request), "\t" if b"\t" in source.text() else None
-    for number, line in source.lines():
+    for number, line in filled_lines(source, "#"):
         cells = [cell.strip() for cell in line.split(delimiter) if cell.strip()]
-        if not cells or cells[0].startswith("#"):
+        if not cells:
             continue
         if len(cells) == 2:
             raise source.error(

@@ -10,11 +10,12 @@ import re
 import sys
 import zipfile
 import zlib
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from typing import IO, Any
 
-from torchclust.core.errors import InputError, LimitError, warn
+from torchclust.core.errors import InputError, LimitError
 from torchclust.core.memory import format_size
+from torchclust.core.origin import Door, Origin
 
 from . import limits
 
@@ -41,16 +42,18 @@ _MARKS = {
 _CHUNK = 16 << 20
 
 
-class Source:
-    """The unpacked bytes of one file, and the way to complain about them."""
+class Source(Origin):
+    """The unpacked bytes of one file."""
 
-    def __init__(self, origin: Any, encoding: str | None = None, takes_options: bool = True) -> None:
-        self._takes_options = takes_options
-        self.notes: list[str] = []
+    is_file = True
+    unit = "line"
+
+    def __init__(self, origin: Any, encoding: str | None = None, door: Door | None = None) -> None:
+        name, self.data = _read(origin)
+        super().__init__(name, door or Door())
         self.members: list[str] = []  # of a zip archive that is itself the format
         self.guessed_encoding: str | None = None
         self._encoding, self._is_text = encoding, False
-        self.name, self.data = _read(origin)
         self._file_name = _PACKED_SUFFIX.sub("", os.path.basename(self.name).lower())
         self._most_bytes = max(limits.UNPACKED_BYTES, limits.UNPACKED_RATIO * len(self.data))
         try:
@@ -63,17 +66,6 @@ class Source:
         """The lower-case ending under any compression, such as ".csv"."""
         return os.path.splitext(self._file_name)[1]
 
-    def error(self, message: str, line: int | None = None, kind: type[InputError] = InputError) -> InputError:
-        return kind(f"{self.name}{'' if line is None else f', line {line}'}: {message}")
-
-    def advice(self, with_options: str, without: str) -> str:
-        """The remedy that fits the caller, who may have none of `read_graph`'s options."""
-        return with_options if self._takes_options else without
-
-    def assume(self, message: str) -> None:
-        """Say what was assumed where the file is ambiguous."""
-        warn(f"{self.name}: {message}")
-
     def check_declared(self, n_nodes: int, line: int | None = None) -> None:
         most = max(limits.DECLARED_NODES, limits.DECLARED_NODES_PER_BYTE * len(self.data))
         if not 0 <= n_nodes <= most:
@@ -85,7 +77,7 @@ class Source:
         if not self._is_text:
             self.data = data = self._utf8().removeprefix(codecs.BOM_UTF8)
             if b"\r" in data:
-                self.data = data = re.sub(rb"\r\r\n|\r", b"\n", data.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n"))
+                self.data = data = data.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
             if (position := data.rstrip(b"\0").find(b"\0") if b"\0" in data else -1) >= 0:
                 raise self.error(f"holds a NUL byte, so it is not text: {self._recoding()}", self.line_at(position))
             if not data.endswith(b"\n"):
@@ -99,14 +91,6 @@ class Source:
 
     def line_at(self, position: int) -> int:
         return self.data.count(b"\n", 0, position) + 1
-
-    def lines(self) -> Iterator[tuple[int, str]]:
-        """Each line with its number, without its end."""
-        stream = io.BytesIO(self.text())
-        for number, line in enumerate(iter(lambda: stream.readline(limits.LINE_BYTES + 1), b""), 1):
-            if len(line) > limits.LINE_BYTES:
-                raise self.too_long(number)
-            yield number, line[:-1].decode()
 
     def too_long(self, line: int) -> InputError:
         limit = format_size(limits.LINE_BYTES)
@@ -151,7 +135,7 @@ class Source:
             except UnicodeDecodeError:
                 encoding = self.guessed_encoding = "cp1252"
                 if b"\0" not in data:
-                    remedy = self.advice("pass encoding=", "save it as UTF-8")
+                    remedy = self.remedy("pass encoding=", "save it as UTF-8")
                     self.assume(f"not UTF-8, so read as Windows-1252; if names look wrong, {remedy}")
         try:
             return data if encoding is None else data.decode(encoding).encode()
@@ -162,7 +146,7 @@ class Source:
             raise self.error(f"is not text in {encoding}: {self._recoding()}", line) from error
 
     def _recoding(self) -> str:
-        return self.advice("pass encoding=, or export it again", "export it again as UTF-8")
+        return self.remedy("pass encoding=", "export it again as UTF-8")
 
 
 def _marked_encoding(head: bytes) -> str | None:

@@ -7,18 +7,21 @@ from dataclasses import replace
 from typing import Any
 
 from torchclust.core.errors import require, unknown
+from torchclust.core.origin import Request
 
-from .edge_list import read_any_table
-from .edges import Edges, Request
 from .source import Source
-
-
-def read(source: Source, request: Request) -> Edges:
-    return read_any_table(source, as_text_table(source, request))
 
 
 def as_text_table(source: Source, request: Request) -> Request:
     """Turn the source into tab-separated text, and return the request that reads it."""
+    rows = sheet_rows(source, request)
+    margin = min((next(index for index, cell in enumerate(row) if cell) for row in rows if any(row)), default=0)
+    source.replace_text("".join("\t".join(map(_quoted, row[margin:])) + "\n" for row in rows).encode())
+    source.members = []
+    return replace(request, delimiter="\t")
+
+
+def sheet_rows(source: Source, request: Request) -> list[list[str]]:
     openpyxl = require("openpyxl", "tables", "reading a workbook")
     if any(b"<!ENTITY" in _head(source, member) for member in source.members if member.endswith((".xml", ".rels"))):
         raise source.error("declares XML entities, which are not expanded: save it again from a spreadsheet program")
@@ -43,10 +46,9 @@ def as_text_table(source: Source, request: Request) -> Request:
     if rows is None:
         raise unknown("sheet", title, sheets)
     if len(filled) > 1 and not (request.sheet or named):
-        raise source.error(f"has tables on the sheets {', '.join(map(repr, filled))}: pass sheet= with one of them")
-    margin = min((next(index for index, cell in enumerate(row) if cell) for row in rows if any(row)), default=0)
-    source.replace_text("".join("\t".join(row[margin:]) + "\n" for row in rows).encode())
-    return replace(request, delimiter="\t")
+        ways = source.remedy("pass sheet= with one of them", "keep only one")
+        raise source.error(f"has tables on the sheets {', '.join(map(repr, filled))}: {ways}")
+    return rows
 
 
 def _head(source: Source, member: str) -> bytes:
@@ -62,5 +64,9 @@ def _cell(cell: Any) -> str:
         return str(value).zfill(len(cell.number_format))
     if isinstance(value, datetime.datetime):
         return value.isoformat().removesuffix("T00:00:00")
-    text = "" if value is None else " ".join(str(value).splitlines())
+    return "" if value is None else str(value)
+
+
+def _quoted(cell: str) -> str:
+    text = " ".join(cell.splitlines())
     return '"' + text.replace('"', '""') + '"' if '"' in text or "\t" in text else text

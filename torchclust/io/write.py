@@ -13,10 +13,12 @@ from torchclust.core.clustering import Clustering
 from torchclust.core.errors import InputError, require, unknown, warn
 from torchclust.core.graph import Graph
 
+from .own_clusters import HEADER, quoted
 from .write_xml import write_gexf, write_graphml
 
 JSON_VERSION = 1
 EXCEL_ROWS = 1_048_575
+_UNWRITABLE = re.compile("[\r\0]")
 _FORMULA = re.compile(r"[=@]|[-+](?![\d.]+$).")
 
 
@@ -38,6 +40,8 @@ def write_clusters(
     names = list(map(str, result._names))
     if len(set(names)) < len(names):
         raise InputError("two nodes have the same name as text, such as 1 and '1': rename one before writing")
+    if format not in ("json", "parquet") and (odd := next(filter(_UNWRITABLE.search, names), None)):
+        raise InputError(f"the name {odd!r:.40} has a character that {format} would not keep: write json or parquet")
     with atomic_write(path) as stream:
         _WRITERS[format](stream, names, result, graph)
 
@@ -70,13 +74,19 @@ def _delimited(delimiter: str) -> Callable[..., None]:
             warn(
                 f"a spreadsheet would take the name {risky!r:.40} for a formula; write xlsx to keep names as text there"
             )
-        write_rows(stream, [("node", "cluster"), *zip(names, result.labels.tolist(), strict=True)], delimiter)
+        cells = (quoted(name, delimiter) for name in names)
+        rows = (f"{cell}{delimiter}{label}\n" for cell, label in zip(cells, result.labels.tolist(), strict=True))
+        stream.write((delimiter.join(HEADER) + "\n" + "".join(rows)).encode())
 
     return write
 
 
 def _lines(stream: BinaryIO, names: list[str], result: Clustering, _graph: Any) -> None:
-    write_rows(stream, Clustering(result.labels, names, {}, {})._members())
+    clusters = Clustering(result.labels, names, {}, {})._members()
+    # Without a tab in the file, a reader would try other delimiters.
+    delimiters = "\t" if len(clusters) < len(names) else "\t ,;|"
+    rows = ("\t".join(quoted(name, delimiters) for name in members) + "\n" for members in clusters)
+    stream.write("".join(rows).encode())
 
 
 def _json(stream: BinaryIO, names: list[str], result: Clustering, _graph: Any) -> None:
@@ -103,7 +113,7 @@ def _xlsx(stream: BinaryIO, names: list[str], result: Clustering, _graph: Any) -
         raise InputError(f"a sheet holds at most {EXCEL_ROWS:,} nodes, and no control characters: write tsv or parquet")
     book = openpyxl.Workbook(write_only=True)
     sheet = book.create_sheet("clusters")
-    sheet.append(["node", "cluster"])
+    sheet.append(HEADER)
     for name, label in zip(names, result.labels.tolist(), strict=True):
         cell = openpyxl.cell.WriteOnlyCell(sheet, name)
         cell.data_type, cell.number_format = "s", "@"  # never a formula, a number or a date

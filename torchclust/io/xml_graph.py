@@ -3,17 +3,20 @@
 from typing import Any
 from xml.parsers import expat
 
+from torchclust.core.arcs import Edges
 from torchclust.core.errors import LimitError
+from torchclust.core.origin import Request
 
 from . import limits
-from .edges import EdgeCollector, Edges, Request
+from .collector import EdgeCollector
 from .source import Source
 
 
 class _Reader:
     """Both formats declare attributes, then list nodes and edges that carry values for them."""
 
-    def __init__(self, source: Source, request: Request) -> None:
+    def __init__(self, source: Source, request: Request, trims_ids: bool) -> None:
+        self.trims_ids = trims_ids
         self.source, self.collector = source, EdgeCollector(source, request)
         self.parser = expat.ParserCreate("utf-8")
         self.parser.StartElementHandler, self.parser.EndElementHandler = self.open, self.close
@@ -22,6 +25,8 @@ class _Reader:
         self.text: list[str] = []
         self.parser.CharacterDataHandler = self.text.append
         self.titles: dict[str, str] = {}
+        self.node_titles: dict[str, str] = {}
+        self.node: dict[str, str] = {}  # the attributes of the last node
         self.defaults: dict[str, str] = {}
         self.edges: list[tuple[str, str, dict[str, str], int]] = []
         self.key, self.is_for_edges, self.n_changing, self.root = "", False, 0, ""
@@ -45,7 +50,10 @@ class _Reader:
             return
         try:
             if tag == "node":
-                self.collector.add_node(attributes["id"].strip(), attributes.get("label"))
+                label = attributes.get("label")
+                name = attributes["id"].strip() if self.trims_ids else attributes["id"]
+                position = self.collector.add_node(name, label, {"label": label} if label else {})
+                self.node = self.collector.attributes[position]
             elif tag == "edge":
                 fields = {"weight": attributes["weight"]} if "weight" in attributes else {}
                 self.edges.append((attributes["source"].strip(), attributes["target"].strip(), fields, line))
@@ -55,6 +63,8 @@ class _Reader:
                 self.key = attributes["key"]
             elif tag == "attvalue" and "edge" in self.path:
                 self.set_value(attributes.get("for") or attributes["id"], attributes["value"])
+            elif tag == "attvalue":
+                self.set_node_value(attributes.get("for") or attributes["id"], attributes["value"])
         except KeyError as error:
             raise self.source.error(f"this <{tag}> has no {error.args[0]!r}", line) from None
 
@@ -63,8 +73,14 @@ class _Reader:
             self.is_for_edges = attributes.get("for", attributes.get("class", "all")) in ("edge", "all")
         if tag != "attributes":
             self.key = attributes["id"]
+            title = attributes.get("attr.name", attributes.get("title", self.key))
             if self.is_for_edges:
-                self.titles[self.key] = attributes.get("attr.name", attributes.get("title", self.key))
+                self.titles[self.key] = title
+            if not self.is_for_edges or (tag == "key" and attributes.get("for", "all") == "all"):
+                self.node_titles.setdefault(self.key, title)
+
+    def set_node_value(self, key: str, value: str) -> None:
+        self.node[self.node_titles.get(key, key)] = value.strip()
 
     def set_value(self, key: str, value: str) -> None:
         title, fields = self.titles.get(key, key), self.edges[-1][2]
@@ -79,10 +95,12 @@ class _Reader:
             self.defaults["weight" if title.lower() == "weight" else title] = "".join(self.text).strip()
         elif tag == "data" and self.path[-1:] == ["edge"]:
             self.set_value(self.key, "".join(self.text))
+        elif tag == "data" and self.path[-1:] == ["node"]:
+            self.set_node_value(self.key, "".join(self.text))
 
 
-def read(source: Source, request: Request) -> Edges:
-    reader = _Reader(source, request)
+def parse(source: Source, request: Request, trims_ids: bool = True) -> _Reader:
+    reader = _Reader(source, request, trims_ids)
     try:
         reader.parser.Parse(source.text().lstrip(), True)
     except expat.ExpatError as error:
@@ -91,6 +109,13 @@ def read(source: Source, request: Request) -> Edges:
         raise source.error(
             f"is XML with the root <{reader.root}>, and only GraphML and GEXF are read: export one of those"
         )
+    return reader
+
+
+def read(source: Source, request: Request) -> Edges:
+    reader = parse(source, request)
+    if reader.root == "graphml":
+        reader.collector.hint_at_names()
     if reader.n_changing:
         source.assume("some weights change over time, and the last value of each was taken")
     edges = [(one, other, reader.defaults | fields, line) for one, other, fields, line in reader.edges]

@@ -5,5 +5,6 @@ from . import reference
 from .reference import Reduction
 
 coalesce = dispatched(reference.coalesce)
+mirrored = dispatched(reference.mirrored)
 
-__all__ = ["Reduction", "coalesce"]
+__all__ = ["Reduction", "coalesce", "mirrored"]

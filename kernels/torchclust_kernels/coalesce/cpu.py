@@ -1,30 +1,59 @@
-"""Two counting sorts, by column and then by row, and one pass that merges equal neighbours."""
+"""Two counting sorts, by column and then by row, and one pass that merges equal neighbours.
+
+A sort gives each thread a run of the entries, and places of its own under every key, so it is stable.
+"""
+
+from typing import NamedTuple
 
 import numpy as np
 import torch
 from torch import Tensor
 
 from ..compiled import Array, jit, view
+from ..intrinsics import prefetch
 from ..sparse import Csr
+from ..threads import map_blocks
 from .reference import Reduction
 
+LEAST_RUN = 1 << 18  # entries
+LOOKAHEAD = 16
+
+
+class _Entries(NamedTuple):
+    keys: Array
+    others: Array
+    values: Array
+
 
 @jit
-def _count(keys: Array, starts: Array) -> None:
+def _count(keys: Array, counts: Array) -> None:
     for key in keys:
-        starts[key + 1] += 1
-    for key in range(1, len(starts)):
-        starts[key] += starts[key - 1]
+        counts[key] += 1
 
 
 @jit
-def _distribute(
-    keys: Array, others: Array, values: Array, cursor: Array, sorted_others: Array, sorted_values: Array
-) -> None:
+def _counts_to_places(starts: Array, counts: Array) -> None:
+    for key in range(counts.shape[1]):
+        place = starts[key]
+        for run in range(len(counts)):
+            count = counts[run, key]
+            counts[run, key] = place
+            place += count
+
+
+@jit
+def _distribute(entries: _Entries, cursor: Array, sorted_others: Array, sorted_values: Array) -> None:
+    keys, others, values = entries
+    last = len(keys) - 1
     for entry in range(len(keys)):
+        prefetch(cursor, keys[min(entry + 2 * LOOKAHEAD, last)])
+        ahead = cursor[keys[min(entry + LOOKAHEAD, last)]]
+        prefetch(sorted_others, ahead)
+        prefetch(sorted_values, ahead)
         slot = cursor[keys[entry]]
         cursor[keys[entry]] = slot + 1
-        sorted_others[slot], sorted_values[slot] = others[entry], values[entry]
+        sorted_others[slot] = others[entry]
+        sorted_values[slot] = values[entry]
 
 
 @jit
@@ -32,29 +61,68 @@ def _merge(indptr: Array, cols: Array, values: Array, add: bool, average: bool) 
     size = entry = 0
     for row in range(len(indptr) - 1):
         while entry < indptr[row + 1]:
-            first, merged = entry, np.float64(values[entry])
+            first = entry
+            merged = np.float64(values[entry])
             entry += 1
             while entry < indptr[row + 1] and cols[entry] == cols[first]:
                 merged = merged + values[entry] if add else max(merged, np.float64(values[entry]))
                 entry += 1
-            cols[size], values[size] = cols[first], merged / (entry - first) if average else merged
+            cols[size] = cols[first]
+            values[size] = merged / (entry - first) if average else merged
             size += 1
         indptr[row + 1] = size
 
 
-def _sorted_by(keys: Array, n_keys: int, others: Array, values: Array) -> tuple[Array, Array, Array]:
+@jit
+def _copy_rows(indptr: Array, cols: Array, values: Array, starts: Array, to_cols: Array, to_values: Array) -> None:
+    for row in range(len(indptr) - 1):
+        shift = starts[row] - indptr[row]
+        for entry in range(indptr[row], indptr[row + 1]):
+            to_cols[entry + shift] = cols[entry]
+            to_values[entry + shift] = values[entry]
+
+
+def _sorted_by(entries: _Entries, n_keys: int, room: Array | None = None) -> tuple[Array, Array, Array]:
+    """Where each key starts, and the others and the values by key. `room` is left free at the start of each key."""
+    n_entries = len(entries.keys)
+    n_runs = max(1, min(torch.get_num_threads(), n_entries // max(LEAST_RUN, 2 * n_keys)))
+    size = max(1, -(-n_entries // n_runs))
+    cursors = np.zeros((n_runs, n_keys), np.int64)
+    map_blocks(lambda start, stop: _count(entries.keys[start:stop], cursors[start // size]), n_entries, size)
     starts = np.zeros(n_keys + 1, np.int64)
-    _count(keys, starts)
-    sorted_others, sorted_values = np.empty_like(others), np.empty_like(values)
-    _distribute(keys, others, values, starts.copy(), sorted_others, sorted_values)
-    return starts, sorted_others, sorted_values
+    np.cumsum(cursors.sum(0) if room is None else cursors.sum(0) + room, out=starts[1:])
+    _counts_to_places(starts if room is None else starts[:-1] + room, cursors)
+    others = np.empty(starts[-1], entries.others.dtype)
+    values = np.empty(starts[-1], entries.values.dtype)
+
+    def distribute(start: int, stop: int) -> None:
+        _distribute(_Entries(*(part[start:stop] for part in entries)), cursors[start // size], others, values)
+
+    map_blocks(distribute, n_entries, size)
+    return starts, others, values
+
+
+def _owners(starts: Array) -> Array:
+    return np.repeat(np.arange(len(starts) - 1, dtype=np.int32), np.diff(starts))
 
 
 def coalesce(rows: Tensor, cols: Tensor, values: Tensor, shape: tuple[int, int], reduction: Reduction = "sum") -> Csr:
-    starts, keys, entries = _sorted_by(view(cols, torch.int32), shape[1], view(rows, torch.int32), view(values))
-    columns = np.repeat(np.arange(shape[1], dtype=np.int32), np.diff(starts))
-    indptr, columns, entries = _sorted_by(keys, shape[0], columns, entries)
+    starts, keys, entries = _sorted_by(
+        _Entries(view(cols, torch.int32), view(rows, torch.int32), view(values)), shape[1]
+    )
+    indptr, columns, entries = _sorted_by(_Entries(keys, _owners(starts), entries), shape[0])
     _merge(indptr, columns, entries, reduction != "max", reduction == "mean")
     for array in (columns, entries):
         array.resize(indptr[-1], refcheck=False)
     return Csr(torch.from_numpy(indptr), torch.from_numpy(columns), torch.from_numpy(entries), shape[1])
+
+
+def mirrored(lower: Csr) -> Csr:
+    """A row's own entries come first, and then those of the rows below, so its columns ascend."""
+    indptr, cols, values = view(lower.indptr), view(lower.indices), view(lower.values)
+    upper = _Entries(cols, _owners(indptr), values)
+    if (is_loop := upper.keys == upper.others).any():
+        upper = _Entries(*(part[~is_loop] for part in upper))
+    starts, both_cols, both_values = _sorted_by(upper, lower.n_rows, room=np.diff(indptr))
+    _copy_rows(indptr, cols, values, starts, both_cols, both_values)
+    return Csr(torch.from_numpy(starts), torch.from_numpy(both_cols), torch.from_numpy(both_values), lower.n_rows)

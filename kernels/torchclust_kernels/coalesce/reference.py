@@ -17,6 +17,14 @@ def coalesce(rows: Tensor, cols: Tensor, values: Tensor, shape: tuple[int, int],
     return from_sorted(keys // max(n_cols, 1), keys % max(n_cols, 1), merged, n_rows, n_cols)
 
 
+def mirrored(lower: Csr) -> Csr:
+    """The symmetric matrix of a lower triangle, whose columns ascend and may include the diagonal."""
+    rows = lower.rows().int()
+    both_rows = torch.cat([rows, lower.indices])
+    both_cols = torch.cat([lower.indices, rows])
+    return coalesce(both_rows, both_cols, lower.values.repeat(2), (lower.n_rows, lower.n_rows), "max")
+
+
 def _merged(keys: Tensor, values: Tensor, reduction: Reduction) -> tuple[Tensor, Tensor]:
     if len(keys) > MOST_SORTED:
         return _merged_by_halves(keys, values, reduction)

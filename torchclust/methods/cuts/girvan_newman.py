@@ -3,7 +3,7 @@
 from torchclust.core.clustering import Clustering
 from torchclust.core.graph import Graph
 from torchclust.core.labels import compact
-from torchclust.core.method import method
+from torchclust.core.method import if_edgeless, method
 from torchclust.core.options import Count, Fraction
 from torchclust.core.progress import progress_bar
 from torchclust.metrics.quality import cluster_weights
@@ -13,6 +13,7 @@ from .divisive import ShrinkingGraph, first_highest
 
 
 @method
+@if_edgeless(lambda labels: {"betweenness": labels[:0].double(), "modularity_by_k": {}})
 def girvan_newman(
     graph: Graph,
     *,

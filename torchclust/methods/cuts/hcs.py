@@ -10,7 +10,7 @@ from torch import Tensor
 from torchclust.core.clustering import Clustering
 from torchclust.core.graph import Graph
 from torchclust.core.labels import compact, component_labels
-from torchclust.core.method import check_size, method
+from torchclust.core.method import check_size, if_edgeless, method
 from torchclust.core.options import Count, Fraction, Whole
 from torchclust_kernels.contract import sum_columns
 from torchclust_kernels.scatter import scatter_count, scatter_max
@@ -25,6 +25,7 @@ ADOPTION_ROUNDS = 3
 
 
 @method
+@if_edgeless(lambda labels: {"cores": torch.full_like(labels, -1)}, weights="ignored")
 def hcs(
     graph: Graph,
     *,

@@ -5,7 +5,7 @@ from torch import Tensor
 
 from torchclust.core.clustering import Clustering
 from torchclust.core.graph import Graph
-from torchclust.core.method import method
+from torchclust.core.method import if_edgeless, method
 from torchclust.core.options import Count
 from torchclust_kernels.components import components
 from torchclust_kernels.overlap import count_shared
@@ -16,6 +16,7 @@ from ..choose_k import best_n_clusters
 
 
 @method
+@if_edgeless(lambda labels: {"tree": (labels[:0], labels[:0], labels[:0].float())})
 def spanning_tree(graph: Graph, *, n_clusters: Count | None = None, distances: bool = False) -> Clustering:
     """Cuts the weakest edges out of the best spanning tree: for well separated clusters of any shape.
 

@@ -6,7 +6,7 @@ from torch import Tensor
 from torchclust.core.clustering import Clustering
 from torchclust.core.graph import Graph
 from torchclust.core.labels import compact
-from torchclust.core.method import method
+from torchclust.core.method import if_edgeless, method
 from torchclust.core.options import Count, Fraction
 from torchclust.core.progress import progress_bar
 from torchclust.metrics.quality import cluster_weights
@@ -17,6 +17,7 @@ from .divisive import ShrinkingGraph, first_highest
 
 
 @method
+@if_edgeless(lambda labels: {"betweenness": torch.zeros_like(labels).double(), "overlap": {}})
 def vertex_betweenness(
     graph: Graph,
     *,

@@ -10,7 +10,7 @@ from torch import Tensor
 
 from torchclust.core.clustering import Clustering
 from torchclust.core.graph import Graph
-from torchclust.core.method import method
+from torchclust.core.method import if_edgeless, method
 from torchclust.core.options import Count, FilePath, Fraction, MemoryLimit, Whole
 from torchclust.core.store import fingerprint
 from torchclust_kernels.expand import Pruning, descending
@@ -31,6 +31,7 @@ REMEDY = "keep less flow with a higher inflation, lower select and recover, or e
 
 
 @method
+@if_edgeless(peak_flow_entries=0)
 def mcl(
     graph: Graph,
     *,

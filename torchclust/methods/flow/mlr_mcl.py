@@ -5,7 +5,7 @@ from torch import Tensor
 
 from torchclust.core.clustering import Clustering
 from torchclust.core.graph import Graph
-from torchclust.core.method import method
+from torchclust.core.method import if_edgeless, method
 from torchclust.core.options import Count, FilePath, Fraction, MemoryLimit, Seed, Whole
 from torchclust_kernels.random import derive, hashed
 from torchclust_kernels.scatter import scatter_argmax
@@ -21,6 +21,7 @@ HANDSHAKES = 6
 
 
 @method
+@if_edgeless(peak_flow_entries=0, level_sizes=[])
 def mlr_mcl(
     graph: Graph,
     *,

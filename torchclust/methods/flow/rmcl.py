@@ -8,7 +8,7 @@ import torch
 
 from torchclust.core.clustering import Clustering
 from torchclust.core.graph import Graph
-from torchclust.core.method import method
+from torchclust.core.method import if_edgeless, method
 from torchclust.core.options import Count, FilePath, Fraction, MemoryLimit
 
 from ..regroup import strengths
@@ -20,6 +20,7 @@ from .run import FlowRun, RunSettings
 
 
 @method
+@if_edgeless(peak_flow_entries=0)
 def rmcl(
     graph: Graph,
     *,

@@ -13,7 +13,7 @@ from torch import Tensor
 from torchclust.core.clustering import Clustering
 from torchclust.core.graph import Graph
 from torchclust.core.labels import by_size
-from torchclust.core.method import method
+from torchclust.core.method import if_edgeless, method
 from torchclust.core.options import Seed
 from torchclust.core.progress import progress_bar
 from torchclust.metrics.agreement import ari
@@ -35,6 +35,9 @@ GOOD = 0.5  # an alternative saves at least this share of what the shortest desc
 
 
 @method
+@if_edgeless(
+    lambda _: {"description_length": {}, "alternatives": {}}, resolution=None, nats_saved=0.0, border_cohesion=0.0
+)
 def auto(graph: Graph, *, seed: Seed = 0, progress: bool = False) -> Clustering:
     """The default: needs no tuning, finds small communities in large graphs, and none in random ones.
 

@@ -1,11 +1,13 @@
 """Greedy merging, after Clauset, Newman and Moore, "Finding community structure in very large networks"."""
 
+from typing import Any
+
 import torch
 from torch import Tensor
 
 from torchclust.core.clustering import Clustering
 from torchclust.core.graph import Graph
-from torchclust.core.method import check_size, method
+from torchclust.core.method import check_size, if_edgeless, method
 from torchclust.core.options import Count, NonNegative
 from torchclust_kernels.components import components
 from torchclust_kernels.greedy import greedy_merges
@@ -14,7 +16,13 @@ from .. import regroup
 from ..bulk import Bulk
 
 
+def _edgeless_details(labels: Tensor) -> dict[str, Any]:
+    no_merges = torch.zeros(0, 4, dtype=torch.float64)
+    return {"dendrogram": no_merges, "modularity": no_merges[:, 0]}
+
+
 @method
+@if_edgeless(_edgeless_details)
 def greedy_modularity(
     graph: Graph,
     *,

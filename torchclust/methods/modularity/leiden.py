@@ -8,7 +8,7 @@ from typing import Any
 
 from torchclust.core.clustering import Clustering
 from torchclust.core.graph import Graph
-from torchclust.core.method import method
+from torchclust.core.method import if_edgeless, method
 from torchclust.core.options import Count, NonNegative, Seed
 
 from .climb import multilevel_clustering
@@ -16,6 +16,7 @@ from .quality import Objective
 
 
 @method
+@if_edgeless(lambda labels: {"levels": [labels]}, quality=0.0)
 def leiden(
     graph: Graph,
     *,

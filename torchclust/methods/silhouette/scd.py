@@ -14,7 +14,7 @@ from torchclust.core.clustering import Clustering
 from torchclust.core.errors import InputError, unknown
 from torchclust.core.graph import Graph
 from torchclust.core.labels import within_components
-from torchclust.core.method import method
+from torchclust.core.method import if_edgeless, method
 from torchclust.core.options import Count, MemoryLimit, Seed
 from torchclust.core.progress import progress_bar
 from torchclust.embedding import netmf, personalized_pagerank
@@ -27,7 +27,12 @@ from ..bulk import Bulk
 from .search import search_k
 
 
+def _edgeless_details(labels: Tensor) -> dict[str, Any]:
+    return {"embedding": torch.zeros(len(labels), 1, device=labels.device), "silhouette_by_k": {}}
+
+
 @method
+@if_edgeless(_edgeless_details, embedding_options={}, silhouette=0.0)
 def scd(
     graph: Graph,
     *,

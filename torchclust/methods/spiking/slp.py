@@ -5,24 +5,36 @@ Each node is a neuron. Driving one makes its neighbours fire, while inhibition k
 After all have been driven, neurons with similar spike trains share their labels.
 """
 
-from typing import Literal
+from typing import Any, Literal
+
+import torch
+from torch import Tensor
 
 from torchclust.core.clustering import Clustering
 from torchclust.core.errors import InputError, warn
 from torchclust.core.graph import Graph
 from torchclust.core.labels import component_labels, within_components
 from torchclust.core.memory import Budget
-from torchclust.core.method import check_size, method, require_float64
+from torchclust.core.method import check_size, if_edgeless, method, require_float64
 from torchclust.core.options import Count, Fraction, MemoryLimit, NonNegative, Positive, Seed
 from torchclust_kernels.random import derive, permutation
-from torchclust_kernels.sparse import Csr
+from torchclust_kernels.sparse import Csr, wide_float
 
 from .cosine import cosine_sweep
 from .decoding import FLATNESS, Sweep, Trains, hamming_sweep
 from .network import Layout, Physics, Raster, simulate, wire
 
 
+def _edgeless_details(labels: Tensor) -> dict[str, Any]:
+    return {
+        "raster": Raster(labels[:0].to(wide_float(labels.device)), labels[:0]),
+        "pulse_order": torch.arange(len(labels), device=labels.device),
+        "sweep": {"threshold": [], "n_clusters": [], "modularity": [], "labels": labels[None][:0]},
+    }
+
+
 @method
+@if_edgeless(_edgeless_details, weights="ignored", spikes=0)
 def slp(
     graph: Graph,
     *,

@@ -8,15 +8,16 @@ themselves. Online spherical k-means finds them, and a node goes to the centre w
 import functools
 import math
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
+import torch
 from torch import Tensor
 from tqdm import tqdm
 
 from torchclust.core.clustering import Clustering
 from torchclust.core.graph import Graph
 from torchclust.core.labels import within_components
-from torchclust.core.method import method
+from torchclust.core.method import if_edgeless, method
 from torchclust.core.options import Count, Fraction, Positive, Seed
 from torchclust.core.progress import progress_bar
 from torchclust_kernels.random import derive
@@ -26,7 +27,7 @@ from torchclust_kernels.sparse import Csr
 from .. import regroup
 from ..bulk import Bulk
 from ..choose_k import best_n_clusters
-from .centres import Centres
+from .centres import Centres, Memberships
 from .consolidation import SEEDING_WALKS, Consolidation, Source
 from .learner import LearningRate, Tuning, Walker, WalkLength, inherit, read_labels, settled
 from .replay import Replay, tape_of
@@ -42,7 +43,13 @@ class _Fit(NamedTuple):
     rounds: int
 
 
+def _edgeless_details(labels: Tensor) -> dict[str, Any]:
+    whole = torch.ones(len(labels), 1, device=labels.device)
+    return {"memberships": Memberships(labels[:, None], whole), "modularity_by_k": {}}
+
+
 @method
+@if_edgeless(_edgeless_details, walks=0, stored_weights=0)
 def hippocluster(
     graph: Graph,
     *,

@@ -9,7 +9,7 @@ from torch import Tensor
 
 from torchclust.core.clustering import Clustering
 from torchclust.core.graph import Graph
-from torchclust.core.method import method
+from torchclust.core.method import if_edgeless, method
 from torchclust.core.options import Count, Fraction, Seed
 from torchclust.core.progress import progress_bar
 from torchclust_kernels.blocks import CPU_BYTES
@@ -24,6 +24,7 @@ from .learner import WalkLength
 
 
 @method
+@if_edgeless(stored_weights=0)
 def restrained_walks(
     graph: Graph,
     *,

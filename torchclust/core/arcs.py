@@ -1,0 +1,67 @@
+"""A graph as its input lists it, before anything is checked or merged."""
+
+from collections.abc import Hashable, Iterator, Sequence
+from typing import Any, NamedTuple, overload
+
+import numpy as np
+import torch
+from torch import Tensor
+
+
+class Arcs(NamedTuple):
+    """Arcs between positions in `names`."""
+
+    sources: Tensor
+    targets: Tensor
+    weights: Tensor | None
+    names: Sequence[Hashable]
+    lines: Any = None  # indexed by arc, the line or row that it came from
+    title: str | None = None  # of the weights' column or attribute
+    is_matrix: bool = False  # whether they are the cells of a square table
+    n_left: int | None = None  # of a bipartite graph, whose left side comes first in `names`
+
+
+class Edges(NamedTuple):
+    """`Arcs` in NumPy, as readers make them."""
+
+    sources: np.ndarray
+    targets: np.ndarray
+    weights: np.ndarray | None
+    names: Sequence[Hashable]
+    lines: Any = None
+    title: str | None = None
+    is_matrix: bool = False
+    n_left: int | None = None
+
+    def as_arcs(self) -> Arcs:
+        sources = torch.from_numpy(np.require(self.sources, np.int32, "W"))
+        targets = torch.from_numpy(np.require(self.targets, np.int32, "W"))
+        weights = None if self.weights is None else torch.from_numpy(np.require(self.weights, requirements="W"))
+        return Arcs(sources, targets, weights, self.names, self.lines, self.title, self.is_matrix, self.n_left)
+
+
+def two_sides(left: Sequence[Hashable], right: Sequence[Hashable]) -> list[Hashable]:
+    """The names of both sides in one list; marked with their side if a name is on both."""
+    if set(left).isdisjoint(right):
+        return [*left, *right]
+    return [*(f"left:{name}" for name in left), *(f"right:{name}" for name in right)]
+
+
+class Numerals(Sequence[str]):
+    """The names "1", "2", ... of a format that numbers its nodes, made only when asked for."""
+
+    def __init__(self, count: int, first: int = 1) -> None:
+        self._numbers = range(first, first + count)
+
+    def __len__(self) -> int:
+        return len(self._numbers)
+
+    @overload
+    def __getitem__(self, index: int) -> str: ...
+    @overload
+    def __getitem__(self, index: slice) -> list[str]: ...
+    def __getitem__(self, index: int | slice) -> str | list[str]:
+        return list(map(str, self._numbers[index])) if isinstance(index, slice) else str(self._numbers[index])
+
+    def __iter__(self) -> Iterator[str]:
+        return map(str, self._numbers)

@@ -1,0 +1,169 @@
+"""The one place that judges what weights mean, and turns them into similarities."""
+
+import math
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from torchclust_kernels.sparse import wide_float
+
+from . import titles
+from .arcs import Arcs
+from .origin import Origin, Request
+
+NEG_LOG10_CEILING = 200.0  # what an E-value of 0 becomes, as is usual with the mcl program
+FOR_DISSIMILARITIES = ("neg_log10", "inverse", "one_minus", "gaussian")
+SAMPLED_WEIGHTS = 100_000
+SAMPLED_NODES = 100
+
+
+def similarities(origin: Origin, arcs: Arcs, request: Request) -> Tensor | None:
+    """The weights after `request.transform`. Those that look like the opposite of similarities give a warning."""
+    transform = request.transform
+    if arcs.weights is None or request.weight is None:
+        if transform not in (None, "none"):
+            raise origin.error(f"transform={transform!r} has no weights to work on: pass weight=, or drop it")
+        return None
+    values = arcs.weights
+    if values.is_complex() or values.shape != arcs.sources.shape:
+        return values  # `build_graph` names these faults
+    if transform is None and not origin.is_file:
+        _doubt(origin, arcs, values, request)
+        return values
+    values = values if values.dtype == torch.float32 else values.to(wide_float(values.device))
+    is_edge = arcs.sources != arcs.targets  # loops are dropped, whatever they weigh
+    _check(origin, arcs, values, is_edge, request)
+    if transform is None:
+        _doubt(origin, arcs, values, request)
+    weights = _transformed(values, transform, is_edge)
+    return weights if bool(is_edge.all()) else weights.where(is_edge, 0)
+
+
+def ways_to_transform(title: str | None) -> str:
+    if title is not None and titles.is_chance(title):
+        return "pass transform='neg_log10'"
+    return "pass transform='inverse', 'one_minus' or 'gaussian'"
+
+
+def zeros_are_entries(request: Request, n_other_entries: int, n_nodes: int) -> bool:
+    """In a full matrix of distances, 0 joins the closest nodes of all. In any other, it is no edge."""
+    return request.transform in FOR_DISSIMILARITIES and 2 * n_other_entries > n_nodes * (n_nodes - 1)
+
+
+def _check(origin: Origin, arcs: Arcs, values: Tensor, is_edge: Tensor, request: Request) -> None:
+    def refuse(is_bad: Tensor, cause: str) -> None:
+        if bool((is_bad := is_bad & is_edge).any()):
+            arc = int(is_bad.nonzero()[0])
+            pair = f"{arcs.names[int(arcs.sources[arc])]!r} - {arcs.names[int(arcs.targets[arc])]!r}"
+            line = None if arcs.lines is None else arcs.lines[arc]
+            raise origin.error(f"the weight {float(values[arc]):g} of {pair} {cause}", line)
+
+    lowest, highest = torch.stack(values.aminmax()).tolist() if len(values) else (0, 0)
+    if request.transform is None and 0 <= lowest <= highest < math.inf:
+        return
+    refuse(~values.isfinite(), "is not finite: mend it, or pass weight=None")
+    if request.transform != "abs" and not (request.signed and request.transform in (None, "none")):
+        ways = origin.remedy("pass signed=True", "transform='abs'", "weight=None")
+        refuse(values < 0, f"is negative, but weights are similarities: {ways}")
+    if request.transform == "inverse":
+        refuse(values == 0, "has no inverse: pass transform='gaussian'")
+    if request.transform == "one_minus" and not request.signed:
+        refuse(values > 1, "is above 1, so one_minus makes it negative: pass transform='inverse'")
+
+
+def _transformed(values: Tensor, transform: str | None, is_edge: Tensor) -> Tensor:
+    match transform:
+        case "neg_log10":
+            return values.log10().neg_().clamp_(0, NEG_LOG10_CEILING)
+        case "inverse":
+            return 1 / values
+        case "one_minus":
+            return 1 - values
+        case "gaussian":
+            return torch.exp(-0.5 * (values / _median(values[is_edge & (values > 0)])) ** 2)
+        case "abs":
+            return values.abs()
+    return values
+
+
+def _median(values: Tensor) -> Tensor | float:
+    """torch's own is the lower of the two in the middle."""
+    return (values.median() - values.neg().median()) / 2 if len(values) else 1.0
+
+
+def _doubt(origin: Origin, arcs: Arcs, values: Tensor, request: Request) -> None:
+    """Warn of weights where smaller means closer; refuse a file's if that is beyond doubt."""
+    as_they_are = "or transform='none' to use them as they are"
+    if arcs.title and titles.is_dissimilarity(arcs.title):
+        origin.assume(
+            f"in {arcs.title!r} smaller means closer, but weights are similarities: "
+            f"{ways_to_transform(arcs.title)}, {as_they_are}"
+        )
+        return
+    if not values.is_cpu or not len(values) or request.signed:
+        return
+    sample = values[:: max(1, len(values) // SAMPLED_WEIGHTS)].double().numpy()
+    # Kernels of distances span as many orders of magnitude, so a bare array gets the benefit of the doubt.
+    if (origin.is_file or arcs.title is not None) and _look_like_chances(sample):
+        message = (
+            "the weights look like E-values or p-values, where smaller means closer: "
+            f"pass transform='neg_log10', {as_they_are}"
+        )
+        if origin.is_file and request.weight == "auto" and _are_vanishing(sample):
+            raise origin.error(message)
+        origin.assume(message)
+    elif _look_like_distances(arcs, values):
+        origin.assume(
+            f"the weights look like distances, where smaller means closer: {ways_to_transform(None)}, {as_they_are}"
+        )
+
+
+def _look_like_chances(values: np.ndarray) -> bool:
+    """Small numbers over many orders of magnitude, the smallest perhaps rounded to 0."""
+    positive = values[values > 0]
+    if not len(positive) or not positive.max() <= 1000:  # the loosest cut-off that searches use
+        return False
+    low, middle, high = np.log10(np.quantile(positive, [0.1, 0.5, 0.9], method="nearest"))
+    has_zeros = 5 * len(positive) < 4 * len(values)
+    return _are_vanishing(values) or bool(low < -4 and (high - low > 4 or (has_zeros and middle < -3)))
+
+
+def _are_vanishing(values: np.ndarray) -> bool:
+    tiny = values[(values > 0) & (values < 1e-20)]
+    n_vanishing = np.count_nonzero(values < 1e-20)
+    return bool(len(tiny) and 20 * n_vanishing > len(values) and values.max() > 1e15 * tiny.min())
+
+
+def _look_like_distances(arcs: Arcs, values: Tensor) -> bool:
+    n_nodes = len(arcs.names)
+    is_complete = n_nodes > 3 and len(values) >= 0.45 * n_nodes * (n_nodes - 1)
+    if not (is_complete or arcs.lines is not None):
+        return False
+    on_loops = values[arcs.sources == arcs.targets]
+    if bool((on_loops != 0).any()):
+        return False
+    if len(on_loops) == n_nodes > 2 and 10 * int(values.count_nonzero()) > 9 * (len(values) - n_nodes) > 0:
+        return not is_complete or _lean_to_distances(arcs, values, least_correlation=-0.2)
+    # A matrix that is full but for its diagonal is suspect in itself; a list of edges needs evidence.
+    return is_complete and _lean_to_distances(arcs, values, least_correlation=-0.2 if arcs.is_matrix else 0.6)
+
+
+def _lean_to_distances(arcs: Arcs, values: Tensor, least_correlation: float) -> bool:
+    """Two nodes whose rows differ have a large distance, but a small similarity."""
+    size = min(len(arcs.names), SAMPLED_NODES)
+    is_sampled = (arcs.sources < size) & (arcs.targets < size)
+    matrix = np.zeros((size, size))
+    matrix[arcs.sources[is_sampled].numpy(), arcs.targets[is_sampled].numpy()] = values[is_sampled].double().numpy()
+    matrix = np.maximum(matrix, matrix.T)
+    pairs = np.triu_indices(size, 1)
+    entries = matrix[pairs]
+    if not np.isfinite(entries).all() or entries.min() == entries.max() or (entries > 0).mean() < 0.9:
+        return False
+    if size < 6 and least_correlation > 0:  # so few pairs correlate by chance
+        return False
+    matrix /= entries.max()
+    squares = (matrix**2).sum(1)
+    # The pair's own entry is left out of both rows.
+    row_gaps = np.sqrt((squares[:, None] + squares - 2 * matrix @ matrix - 2 * matrix**2).clip(0))[pairs]
+    return bool(row_gaps.std() > 1e-6 and np.corrcoef(matrix[pairs], row_gaps)[0, 1] > least_correlation)

@@ -1,0 +1,177 @@
+"""The nodes and their clusters in each kind of file."""
+
+import re
+from typing import Any
+
+from torchclust.core import titles
+from torchclust.core.origin import Request
+from torchclust.core.tabular.frame import Frame
+from torchclust.core.tabular.labels import Labelled, is_cluster_title, labelled_nodes
+from torchclust.core.tabular.numbers import is_number
+
+from . import gml, own_clusters, xml_graph
+from .collector import EdgeCollector
+from .dialect import Row
+from .formats import container_of, signed_format
+from .json_graph import as_text, frame_of_records, load_json
+from .label_table import as_label_frame, header_of, label_rows
+from .lines import filled_lines, first_lines
+from .source import Source
+from .write import JSON_VERSION
+
+
+def labelled_in_file(source: Source, layout: str | None) -> list[Labelled]:
+    if (own := own_clusters.read(source, layout)) is not None:
+        return own
+    match signed_format(source):
+        case "parquet":
+            from .parquet import load_frame
+
+            return labelled_nodes(load_frame(source))
+        case "json":
+            return _from_json(source)
+        case "graphml":
+            return _from_attributes(source, xml_graph.parse(source, Request(), trims_ids=False).collector)
+        case "gml":
+            return _from_attributes(source, gml.collect(source, Request())[0])
+        case "pajek":
+            return _from_pajek(source)
+        case None | "xlsx":
+            is_cd_hit = not container_of(source) and source.text().startswith(b">Cluster ")
+            return _from_cd_hit(source) if is_cd_hit else _from_table(source, layout)
+        case format:
+            raise source.error(f"is in the format {format}, which holds no clusters by name: give a table of them")
+
+
+def _from_table(source: Source, layout: str | None) -> list[Labelled]:
+    rows = _without_comments(label_rows(source, _comment_marks(source)))
+    header, below = (None, rows) if layout == "lines" else header_of(rows, is_cluster_title)
+    cells = [cell for row in rows for cell in row.cells]
+    all_differ = len(set(cells)) == len(cells)
+    if (
+        layout is None
+        and all_differ
+        and not any(map(is_cluster_title, header or ()))
+        and not _are_titled(header, below)
+    ):
+        header, below = None, rows
+    widths = {len(row.cells) for row in below}
+    if layout == "lines" or (layout is None and header is None and (all_differ or len(widths) > 1)):
+        return _from_lines(rows)
+    if header is None and len(below) > 4:
+        _doubt_first_row(source, below)
+    return labelled_nodes(as_label_frame(source, header, below))
+
+
+def _are_titled(header: list[str] | None, rows: list[Row]) -> bool:
+    """Where no label repeats, only a node's title above numbers tells pairs from clusters of two."""
+    return bool(header) and titles.is_node((header or [""])[0]) and all(is_number(row.cells[-1]) for row in rows)
+
+
+def _comment_marks(source: Source) -> str:
+    """A name may start with # too, as hashtags do. Then only '# ' starts a comment."""
+    if container_of(source):
+        return ""
+    marked = [line for line in first_lines(source, 2000) if line.startswith("#")]
+    first_cells = [re.split(r"[\t,;]", line)[0] for line in marked]
+    is_name = (
+        cell != line and " " not in cell and len(cell) > 1 and not titles.is_node(cell[1:])
+        for cell, line in zip(first_cells, marked, strict=True)
+    )
+    return "" if any(is_name) else "#"
+
+
+def _without_comments(rows: list[Row]) -> list[Row]:
+    return [row for row in rows if row.cells[0] not in ("#", "%") and not row.cells[0].startswith(("# ", "% "))]
+
+
+def _from_lines(rows: list[Row]) -> list[Labelled]:
+    """OrthoMCL starts each line with the cluster's name and a colon."""
+    first = int(all(row.cells[0].endswith(":") and len(row.cells) > 1 for row in rows))
+    return [
+        Labelled(name, str(label), line) for label, (line, cells) in enumerate(rows) for name in cells[first:] if name
+    ]
+
+
+def _doubt_first_row(source: Source, rows: list[Row]) -> None:
+    first, *others = (row.cells[-1] for row in rows)
+    all_repeat = 2 * len(set(others)) <= len(others) and not any(others.count(label) == 1 for label in set(others[:50]))
+    if (
+        first not in others
+        and not is_number(first)
+        and all_repeat
+        and not any(map(str.isdigit, "".join(rows[0].cells)))
+    ):
+        source.assume(
+            f"line {rows[0].line} was read as the node {rows[0].cells[0]!r}, alone in its cluster; "
+            "if it is a header, title the columns node and cluster"
+        )
+
+
+def _from_json(source: Source) -> list[Labelled]:
+    content = load_json(source)
+    try:
+        if isinstance(content, dict) and "version" in content:
+            return _from_own_json(source, content)
+        groups = list(content.values()) if isinstance(content, dict) else content
+        if all(isinstance(group, list) for group in groups):
+            return [Labelled(as_text(name), str(label)) for label, group in enumerate(groups) for name in group]
+        if isinstance(content, list):
+            return labelled_nodes(frame_of_records(source, content))
+        if not any(isinstance(label, list | dict) for label in groups):
+            return [Labelled(name, as_text(label)) for name, label in content.items()]
+    except (KeyError, TypeError):
+        pass
+    raise source.error(
+        "is JSON in a layout that is not read: give version, nodes and clusters as torchclust writes them, "
+        "a mapping from node to cluster, or lists of members"
+    )
+
+
+def _from_own_json(source: Source, content: dict[str, Any]) -> list[Labelled]:
+    version, names, labels = content["version"], content["nodes"], content["clusters"]
+    if version > JSON_VERSION:
+        raise source.error(
+            f"has format version {version}, and this release reads up to {JSON_VERSION}: upgrade torchclust"
+        )
+    if len(names) != len(labels):
+        raise source.error(f"has {len(names):,} nodes and {len(labels):,} clusters: give one cluster a node")
+    return [Labelled(str(name), str(label)) for name, label in zip(names, labels, strict=True)]
+
+
+def _from_attributes(source: Source, collector: EdgeCollector) -> list[Labelled]:
+    """From the nodes of a graph file."""
+    keys = [key for key in dict.fromkeys(key for node in collector.attributes for key in node) if is_cluster_title(key)]
+    keys = [key for key in keys if titles.plain(key) != "label"]
+    if collector.attributes and not keys:
+        raise source.error(
+            "is a graph whose nodes have no attribute such as cluster or community: give a table of them"
+        )
+    names = collector.names()
+    source.unit = "node"
+    rows = [
+        [str(name), *(node.get(key, "NA") for key in keys)]
+        for name, node in zip(names, collector.attributes, strict=True)
+    ]
+    return labelled_nodes(Frame.of_rows(source, ["node", *keys], rows, range(1, len(rows) + 1)))
+
+
+def _from_pajek(source: Source) -> list[Labelled]:
+    """A partition: the cluster of each vertex, which is named by its number from 1."""
+    lines = [(number, line.split()) for number, line in filled_lines(source, "%*")]
+    if any(len(words) > 1 for _, words in lines):
+        raise source.error("is a Pajek network, not a partition: give the .clu file")
+    return [Labelled(str(vertex), words[0], number) for vertex, (number, words) in enumerate(lines, 1)]
+
+
+def _from_cd_hit(source: Source) -> list[Labelled]:
+    nodes = []
+    cluster = ""
+    for number, line in filled_lines(source):
+        if line.startswith(">"):
+            cluster = line
+        elif member := re.search(r">(.*?)\.\.\.", line):
+            nodes.append(Labelled(member[1], cluster, number))
+        else:
+            raise source.error(f"expected a member as CD-HIT lists them, found {line!r:.60}", number)
+    return nodes
