@@ -9,21 +9,21 @@ from typing import Any
 import torch
 
 from torchclust._table import DEFAULT_METHOD, METHODS
-from torchclust.core.align import aligned
 from torchclust.core.clustering import Clustering
 from torchclust.core.devices import resolve_device
 from torchclust.core.errors import DeviceUnfitError, InputError, unknown, warn
 from torchclust.core.graph import Graph
-from torchclust.core.labels import by_size
-from torchclust.core.method import check_n_clusters, running
+from torchclust.core.kinds import as_usable
+from torchclust.core.method import check_n_clusters, running, warn_of_batch
 from torchclust.core.options import Count, Seed, options_of, resolve_options
 from torchclust.methods.bulk import Bulk
 from torchclust.methods.modularity.ladder import sharing_ladders
-from torchclust.methods.regroup import absorb_small
+from torchclust.methods.modularity.start import start_of
 
 from .count_search import KNOBS, search_count
 from .inputs import as_graph
 from .placement import result_on, why_not_on_device
+from .splitting import splitter_of, without_large, without_small
 
 
 def find_method(name: str) -> Callable[..., Clustering]:
@@ -40,6 +40,7 @@ def cluster(
     seed: Seed = 0,
     n_clusters: Count | None = None,
     min_cluster_size: Count | None = None,
+    max_cluster_size: Count | None = None,
     **options: Any,
 ) -> Clustering:
     """Cluster a graph.
@@ -53,11 +54,20 @@ def cluster(
             searched, and a warning says if the number could only be approached. Components that are too small
             for a cluster join the smallest one, with a warning.
         min_cluster_size: Smaller clusters are merged into the neighbouring cluster that they have most weight to.
+        max_cluster_size: Larger clusters are split by clustering them again, until none is left. Of all the options
+            on sizes and numbers, this one always holds.
         **options: The method's own options.
     """
-    common = {"device": device, "seed": seed, "n_clusters": n_clusters, "min_cluster_size": min_cluster_size}
+    common = {
+        "device": device,
+        "seed": seed,
+        "n_clusters": n_clusters,
+        "min_cluster_size": min_cluster_size,
+        "max_cluster_size": max_cluster_size,
+    }
     # A wrong option should not wait for a large file.
-    _, seed, n_clusters, min_cluster_size = resolve_options("cluster", options_of(cluster), common).values()
+    _, seed, n_clusters, min_cluster_size, max_cluster_size = resolve_options("cluster", _COMMON, common).values()
+    _check_sizes(min_cluster_size, max_cluster_size, options)
     method = "leiden" if method == "auto" and n_clusters else method
     function, known = find_method(method), options_of(find_method(method))
     options |= {name: value for name, value in (("seed", seed), ("n_clusters", n_clusters)) if name in known}
@@ -66,13 +76,25 @@ def cluster(
     resolve_options(method, known, options)
     knob = None if not n_clusters or "n_clusters" in known else _knob(method, known, options)
     resolve_device(device)
+    warn_of_batch(graph)
     graph = as_graph(graph)
+    if knob:  # or each run of the search would warn
+        graph = as_usable(graph, method, getattr(function, "_kinds", ()))
 
     def attempt(on: Graph, **setting: Any) -> Clustering:
         result = function(on, **options | setting)
-        return _without_small(on, result, min_cluster_size) if min_cluster_size else result
+        return without_small(on, result, min_cluster_size) if min_cluster_size else result
 
     def run(on: Graph) -> Clustering:
+        result = search(on)
+        if not max_cluster_size:
+            return result
+        if n_clusters and result.labels.numel() and int(result.sizes[0]) > max_cluster_size:
+            warn(f"max_cluster_size={max_cluster_size} splits some of the n_clusters={n_clusters}, so there are more")
+        split = splitter_of(function, options)
+        return without_large(on, result, max_cluster_size, min_cluster_size, split, seed)
+
+    def search(on: Graph) -> Clustering:
         if not (knob and n_clusters):
             return attempt(on)
         check_n_clusters(n_clusters, on.n_nodes)
@@ -80,7 +102,9 @@ def cluster(
             bulk = Bulk(on, n_clusters)
         start = {}
         if bulk.has_crumbs and options.get("initial") is not None:
-            start["initial"] = aligned(options["initial"], on._names).to(on.device)[bulk.nodes]
+            earlier = start_of(on, options["initial"], options.get("fixed"))
+            start["initial"] = earlier.labels[bulk.nodes]
+            start |= {} if earlier.is_fixed is None else {"fixed": earlier.is_fixed[bulk.nodes]}
         with sharing_ladders():
             return bulk.run(lambda part: search_count(partial(attempt, part, **start), knob, n_clusters))
 
@@ -89,6 +113,16 @@ def cluster(
     result, reason = _placed(run, method, graph, resolve_device(device, graph.device), may_choose)
     result.info["device_reason"] = reason if device == "auto" else "it was asked for"
     return result
+
+
+_COMMON = options_of(cluster)
+
+
+def _check_sizes(least: int | None, most: int | None, options: dict[str, Any]) -> None:
+    if least and most and least > most:
+        raise InputError(f"min_cluster_size={least} is above max_cluster_size={most}: lower the one or raise the other")
+    if options.get("fixed") is not None and (least or most):
+        raise InputError("a limit on the clusters' sizes could move the nodes in fixed: drop one of the two")
 
 
 def _placed(
@@ -131,12 +165,3 @@ def _knob(method: str, known: dict[str, inspect.Parameter], options: dict[str, A
                 f"n_clusters searches over runs with different {knob}, so {name} cannot be given with it: drop one"
             )
     return knob
-
-
-def _without_small(graph: Graph, result: Clustering, least_size: int) -> Clustering:
-    if not graph._adjacency.nnz:
-        return result
-    labels = by_size(absorb_small(graph._adjacency, result.labels, least_size))
-    # These speak of the clusters by their old numbers.
-    details = {name: value for name, value in result.details.items() if name not in ("memberships", "overlap", "cores")}
-    return Clustering(labels, graph._names, result.info | {"min_cluster_size": least_size}, details)

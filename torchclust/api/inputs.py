@@ -1,9 +1,10 @@
 """`as_graph`."""
 
 import os
+from dataclasses import replace
 from typing import Any
 
-from torchclust.core.convert import as_requested, to_graph
+from torchclust.core.convert import as_requested, converted
 from torchclust.core.graph import Graph
 from torchclust.core.options import check_option
 from torchclust.core.origin import Request, Transform
@@ -17,6 +18,9 @@ def as_graph(
     n_nodes: int | None = None,
     combine: Reduction = "max",
     transform: Transform | None = None,
+    directed: bool = False,
+    bipartite: bool = False,
+    signed: bool = False,
 ) -> Graph:
     """Make a `Graph` of whatever holds one. Tensors stay on their device, and the input is never changed.
 
@@ -29,13 +33,22 @@ def as_graph(
         n_nodes: For an edge array: its ids are positions among this many nodes, isolated ones included.
         combine: How the weights of reversed and repeated edges merge: "max", "sum" or "mean".
         transform: Makes similarities of distances, p-values or E-values, as in `read_graph`.
+        directed: Keep the directions of the edges.
+        bipartite: The two ends of an edge, or a matrix's rows and columns, are two kinds of node with ids of their own.
+        signed: Keep negative weights, which push nodes apart.
     """
     check_option("transform", transform, Transform | None)
+    request = Request(
+        transform=transform,
+        directed=check_option("directed", directed, bool),
+        bipartite=check_option("bipartite", bipartite, bool),
+        signed=check_option("signed", signed, bool),
+    )
     if not isinstance(data, str | os.PathLike):
-        return to_graph(data, weight=weight, n_nodes=n_nodes, combine=combine, transform=transform)
+        return converted(data, weight, n_nodes, combine, request)
     from torchclust.io.read import DOOR, read_file
     from torchclust.io.source import Source
 
-    check_option("weight", weight, str | int | None)
-    request = Request(weight=as_requested(weight) if isinstance(weight, str) else weight, transform=transform)
+    weight = check_option("weight", weight, str | int | None)
+    request = replace(request, weight=as_requested(weight) if isinstance(weight, str) else weight)
     return read_file(Source(data, door=DOOR._replace(owner="read_graph")), None, request, combine)

@@ -37,7 +37,7 @@ def sweep(graph: Any, method: str, *, device: str | torch.device = "auto", seed:
     swept = [
         name
         for name, value in listed.items()
-        if isinstance(value, list | tuple | range) and name not in ("initial", "grid")
+        if isinstance(value, list | tuple | range) and name not in ("initial", "fixed", "grid")
     ]
     if len(swept) != 1 or not listed[swept[0]]:
         raise InputError(
@@ -59,7 +59,7 @@ def sweep(graph: Any, method: str, *, device: str | torch.device = "auto", seed:
             "n_clusters": result.n_clusters,
             "largest": int(result.sizes[:1].sum()),
             "modularity": metrics.modularity(graph, result),
-            "conductance": metrics.conductance(graph, result),
+            "conductance": metrics.conductance(graph._plain(), result),
             "stability": fmean(agreements[max(index - 1, 0) : index + 1] or [float("nan")]),
             "seconds": result.info["seconds"],
             "result": result,

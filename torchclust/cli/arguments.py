@@ -29,13 +29,18 @@ _READING = {
     "encoding": "The text encoding, where the file does not mark it.",
     "sheet": "The sheet of a workbook.",
     "node_names": "The attribute that names the nodes in GraphML, GEXF, GML or JSON.",
+    "directed": "Keep the directions of the edges.",
+    "bipartite": "The two ends, or a matrix's rows and columns, are two kinds of node.",
+    "signed": "Keep negative weights.",
 }
+SWITCHES = ("directed", "bipartite", "signed")
 
 
 def reading_flags(command: Callable[..., Any]) -> Callable[..., Any]:
     for name, text in reversed(_READING.items()):
         flag = f"--{name.replace('_', '-')}"
-        command = click.option(flag, type=bool if name == "header" else str, default=None, help=text)(command)
+        kind: dict[str, Any] = {"is_flag": True} if name in SWITCHES else {"type": bool if name == "header" else str}
+        command = click.option(flag, default=None, help=text, **kind)(command)
     return command
 
 
@@ -62,6 +67,7 @@ def set_threads(_context: Any, _parameter: Any, threads: int | None) -> None:
 
 def reading_options(flags: Mapping[str, Any]) -> dict[str, Any]:
     options = {name: flags[name] for name in _READING if flags.get(name) is not None}
+    options = {name: value for name, value in options.items() if value or name not in SWITCHES}
     if options.get("weight", "").lower() == "none":
         options["weight"] = None
     return options
@@ -136,6 +142,24 @@ def parse_value(text: str, annotation: Any = Any) -> Any:
 def parse_words(words: Sequence[str], options: Mapping[str, inspect.Parameter]) -> tuple[list[str], dict[str, Any]]:
     bare, given = split_words(words, options)
     return bare, {name: parse_value(text, options[name].annotation) for name, text in given.items()}
+
+
+def with_files_read(options: dict[str, Any]) -> dict[str, Any]:
+    """`--initial` may name a file of clusters, and `--fixed` one with a node on each line."""
+    from torchclust.io.lines import filled_lines
+    from torchclust.io.read_clusters import clusters_in
+    from torchclust.io.source import Source
+
+    read = dict(options)
+    if isinstance(options.get("initial"), str):
+        read["initial"] = clusters_in(Source(options["initial"]))
+    if isinstance(options.get("fixed"), str):
+        read["fixed"] = [line.strip() for _, line in filled_lines(Source(options["fixed"]))]
+    return read
+
+
+def named_files(options: Mapping[str, Any]) -> list[str]:
+    return [options[name] for name in ("initial", "fixed") if isinstance(options.get(name), str)]
 
 
 def one_file(bare: Sequence[str]) -> str:

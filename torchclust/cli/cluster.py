@@ -39,7 +39,7 @@ def cluster(
     """Cluster the graph in FILE (- for standard input).
 
     A method's own options are flags too, such as --inflation 1.5: 'torchclust methods NAME' lists them.
-    Any method also takes --n-clusters K and --min-cluster-size N.
+    Any method also takes --n-clusters K, --min-cluster-size N and --max-cluster-size N.
     """
     from torchclust.api import cluster as api
     from torchclust.core.devices import resolve_device
@@ -55,9 +55,10 @@ def cluster(
     if (flags["annotations"] and not report) or (flags["ontology"] and not flags["annotations"]):
         raise click.UsageError("--annotations needs --report, and --ontology needs --annotations")
     outputs = {"-o": output, "--report": report, "--checkpoint": options.get("checkpoint")}
-    check_apart(outputs, *bare, flags["annotations"], flags["ontology"])
+    check_apart(outputs, *bare, *arguments.named_files(options), flags["annotations"], flags["ontology"])
     written_as = output_format(output, flags["output_format"])
     arguments.check_outputs(picture=report)
+    options = arguments.with_files_read(options)
     graph = arguments.read(arguments.one_file(bare), flags, quiet)
     result = api.cluster(graph, method, device=device, seed=seed, **(arguments.wants_progress(known, quiet) | options))
     if result.info.get("rank"):  # every rank has the result, and the first writes it

@@ -7,19 +7,22 @@ import click
 from torchclust import __version__
 
 from .cluster import cluster
+from .consensus import consensus
 from .dmultimoga import dmultimoga
 from .doctor import doctor
 from .explain import explain
+from .hierarchy import hierarchy
 from .local import local
 from .mcl import mcl, shun_pandas
 from .methods import methods
+from .overlap import overlap
 from .score import score
 from .shell import launch
 from .sweep import sweep
 
 
 @click.group(
-    commands=[cluster, dmultimoga, doctor, explain, local, mcl, methods, score, sweep],
+    commands=[cluster, consensus, dmultimoga, doctor, explain, hierarchy, local, mcl, methods, overlap, score, sweep],
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 @click.version_option(__version__, prog_name="torchclust")

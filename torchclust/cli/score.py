@@ -17,11 +17,15 @@ from .shell import say
     type=click.Choice(["pairs", "lines"]),
     help="Node and label on each line, or a cluster a line.",
 )
+@click.option("--sets", is_flag=True, help="Give the best-match F1 of two files whose clusters may overlap.")
 @arguments.reading_flags
-def score(files: tuple[str, ...], graph_path: str | None, layout: Any, **reading: Any) -> None:
+def score(files: tuple[str, ...], graph_path: str | None, layout: Any, sets: bool, **reading: Any) -> None:
     """Rate CLUSTERS on a graph, or compare them with OTHER, which is taken as the truth. Nodes are matched by name."""
     if len(files) > 2 or (len(files) == 1 and not graph_path):
         raise click.UsageError("give one file of clusters and --graph, or two files of clusters to compare")
+    if sets:
+        _score_sets(files, layout)
+        return
     from torchclust import metrics
     from torchclust.core.errors import InputError
     from torchclust.core.origin import Door
@@ -37,7 +41,7 @@ def score(files: tuple[str, ...], graph_path: str | None, layout: Any, **reading
         if len(labels) < len(found):
             say(f"{len(found) - len(labels):,} clustered nodes are not in the graph")
         for name in ("modularity", "coverage", "conductance", "normalized_cut", "average_normalized_cut"):
-            scores[name] = getattr(metrics, name)(graph, labels or found)
+            scores[name] = getattr(metrics, name)(graph if name == "modularity" else graph._plain(), labels or found)
     for truth in others:
         shared = [name for name in found if name in truth]
         if not shared:
@@ -51,3 +55,15 @@ def score(files: tuple[str, ...], graph_path: str | None, layout: Any, **reading
             scores[name] = getattr(metrics, name)([truth[node] for node in shared], [found[node] for node in shared])
     for name, value in scores.items():
         click.echo(f"{name}\t{round(value, 6)}")
+
+
+def _score_sets(files: tuple[str, ...], layout: str | None) -> None:
+    from torchclust.core.origin import Door
+    from torchclust.io.read_clusters import sets_in
+    from torchclust.io.source import Source
+    from torchclust.metrics import best_match_f1
+
+    if len(files) != 2:
+        raise click.UsageError("--sets compares two files: give the sets that were found, and the true ones")
+    found, truth = (sets_in(Source(path, door=Door(["layout"])), layout) for path in files)
+    click.echo(f"best_match_f1\t{round(best_match_f1(found, truth), 6)}")

@@ -18,6 +18,8 @@ def as_flags(message: str) -> str:
     message = re.sub(r"\bmemory_limit\b(?!=)", "--memory-limit", message)
 
     def flag(match: re.Match[str]) -> str:
+        if match[1] in ("directed", "bipartite", "signed"):
+            return f"--{match[1]}"
         value = match[2].lower() if match[2] in ("None", "True", "False") else match[2]
         return f"--{match[1].replace('_', '-')} {value}".rstrip()
 

@@ -65,10 +65,15 @@ def _by_index(labels: Any, names: Sequence[Hashable]) -> Any:
     return {name_of.get(str(name), name): label for name, label in zip(index, labels.tolist(), strict=True)}
 
 
+def named_by(labels: Any, names: Sequence[Hashable]) -> Mapping[Hashable, Any] | None:
+    """As `named`, and also for a Series whose index holds these names."""
+    return named(_by_index(labels, names))
+
+
 def aligned(labels: Any, names: Sequence[Hashable]) -> Tensor:
     """Label codes in the order of `names`."""
     in_order = isinstance(labels, Clustering) and (labels._names is names or labels._names == names)
-    label_of = None if in_order else named(_by_index(labels, names))
+    label_of = None if in_order else named_by(labels, names)
     if label_of is not None:
         label_of = _by_text(label_of, names)
         try:

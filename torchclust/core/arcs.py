@@ -18,7 +18,8 @@ class Arcs(NamedTuple):
     lines: Any = None  # indexed by arc, the line or row that it came from
     title: str | None = None  # of the weights' column or attribute
     is_matrix: bool = False  # whether they are the cells of a square table
-    n_left: int | None = None  # of a bipartite graph, whose left side comes first in `names`
+    is_right: Tensor | None = None  # by node: its side in a bipartite graph
+    is_directed: bool | None = None  # where the input says so
 
 
 class Edges(NamedTuple):
@@ -31,13 +32,17 @@ class Edges(NamedTuple):
     lines: Any = None
     title: str | None = None
     is_matrix: bool = False
-    n_left: int | None = None
+    n_left: int | None = None  # of a bipartite graph, whose left side comes first in `names`
+    is_directed: bool | None = None
 
     def as_arcs(self) -> Arcs:
         sources = torch.from_numpy(np.require(self.sources, np.int32, "W"))
         targets = torch.from_numpy(np.require(self.targets, np.int32, "W"))
         weights = None if self.weights is None else torch.from_numpy(np.require(self.weights, requirements="W"))
-        return Arcs(sources, targets, weights, self.names, self.lines, self.title, self.is_matrix, self.n_left)
+        is_right = None if self.n_left is None else torch.arange(len(self.names)) >= self.n_left
+        return Arcs(
+            sources, targets, weights, self.names, self.lines, self.title, self.is_matrix, is_right, self.is_directed
+        )
 
 
 def two_sides(left: Sequence[Hashable], right: Sequence[Hashable]) -> list[Hashable]:

@@ -25,13 +25,13 @@ def build_graph(
     combine: Reduction = "max",
     notes: Sequence[str] = (),
 ) -> Graph:
-    """The graph of arcs between positions in `names`, on the arcs' device."""
+    """The plain graph of arcs between positions in `names`, on the arcs' device."""
     if combine not in get_args(Reduction):
         raise unknown("combine", combine, get_args(Reduction))
     if len(names) > MAX_NODES:
         raise LimitError(f"the graph has {len(names):,} nodes, and the limit is {MAX_NODES:,}: split it first")
     if weights is not None:
-        weights = _checked(weights, sources, targets, names)
+        weights = checked_weights(weights, sources, targets, names)
     elif combine == "sum":
         weights = torch.ones(len(sources), dtype=wide_float(sources.device), device=sources.device)
 
@@ -73,7 +73,7 @@ def _relative(weights: Tensor, largest: float) -> Tensor:
     return relative.clamp_(min=torch.finfo(torch.float32).tiny)
 
 
-def _checked(weights: Tensor, sources: Tensor, targets: Tensor, names: Sequence[Hashable]) -> Tensor:
+def checked_weights(weights: Tensor, sources: Tensor, targets: Tensor, names: Sequence[Hashable]) -> Tensor:
     if weights.is_complex():
         raise InputError("the weights are complex numbers: pass their absolute values")
     if weights.shape != sources.shape:
@@ -92,5 +92,6 @@ def _checked(weights: Tensor, sources: Tensor, targets: Tensor, names: Sequence[
             f"edge {names[int(sources[first])]!r} - {names[int(targets[first])]!r} has the {cause} weight "
             f"{value:g} ({n_bad:,} bad in all): weights are similarities, finite and at least 0; "
             "drop or transform such edges, or ignore weights with weight=None"
+            + ("; as_graph keeps negative ones with signed=True" if cause == "negative" else "")
         )
     return weights

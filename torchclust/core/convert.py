@@ -15,11 +15,11 @@ from torchclust_kernels.coalesce import Reduction
 
 from . import from_arrays, from_libraries
 from .arcs import Arcs
-from .build import build_graph
 from .errors import InputError, warn
 from .graph import Graph
+from .kinds import EVERY_KIND, graph_of_kind
 from .meaning import similarities, zeros_are_entries
-from .origin import Door, Origin, Request, Transform
+from .origin import Door, Origin, Request
 
 _LIBRARIES: dict[tuple[str, str], Callable[[Any, Any], Arcs]] = {
     ("networkx", "Graph"): from_libraries.from_networkx,
@@ -35,32 +35,79 @@ _LIBRARIES: dict[tuple[str, str], Callable[[Any, Any], Arcs]] = {
     ("torch_sparse", "SparseTensor"): from_libraries.from_torch_sparse,
 }
 _TABLES = {"pandas": ("DataFrame",), "polars": ("DataFrame", "LazyFrame"), "pyarrow": ("Table", "RecordBatch")}
-_DOOR = Door(("weight", "n_nodes", "combine", "transform"), "as_graph")
+_DOOR = Door(("weight", "n_nodes", "combine", "transform", *EVERY_KIND), "as_graph")
 
 
-def to_graph(
-    data: Any,
-    *,
-    weight: Any = "weight",
-    n_nodes: int | None = None,
-    combine: Reduction = "max",
-    transform: Transform | None = None,
-) -> Graph:
+def to_graph(data: Any) -> Graph:
+    """With the default options."""
+    return data if isinstance(data, Graph) else converted(data, "weight", None, "max", Request())
+
+
+def converted(data: Any, weight: Any, n_nodes: int | None, combine: Reduction, request: Request) -> Graph:
     """`as_graph` for everything but files."""
-    if isinstance(data, Graph) and transform in (None, "none"):
+    if isinstance(data, Graph) and not _asks_for_a_change(data, request):
         return data if weight is not None else _unweighted(data)
+    if isinstance(data, Graph):  # it keeps the kinds that it has
+        request = replace(request, directed=request.directed or data._is_directed)
+        request = replace(request, signed=request.signed or data._is_signed)
     origin = Origin("the table" if is_table(data) else "the graph", _DOOR)
-    request = Request(weight=as_requested(weight), transform=transform)
-    arcs = _table_arcs(data, weight, origin, request) if is_table(data) else _arcs(data, weight, n_nodes)
+    request = replace(request, weight=as_requested(weight))
+    arcs = listed_arcs(data, weight, n_nodes, origin, request)
     if n_nodes is not None and n_nodes != len(arcs.names):
         raise InputError(f"n_nodes={n_nodes!r}, but the input has {len(arcs.names):,} nodes: leave n_nodes out")
     if combine == "max" and _is_multigraph(data) and _has_parallel_arcs(arcs):
         warn("parallel edges count once, with their largest weight: pass combine='sum' to as_graph to add them up")
     if _is_dense_matrix(data, arcs) and zeros_are_entries(request, len(arcs.sources), len(arcs.names)):
         arcs = from_arrays.from_every_entry(data)
-    return build_graph(
-        arcs.sources, arcs.targets, similarities(origin, arcs, request), arcs.names, combine, origin.notes
+    return graph_of_kind(arcs._replace(weights=similarities(origin, arcs, request)), request, combine, origin.notes)
+
+
+def default_arcs(data: Any) -> Arcs:
+    """What `to_graph` would build its graph from."""
+    origin = Origin("the graph", _DOOR)
+    arcs = listed_arcs(data, "weight", None, origin, Request())
+    return arcs._replace(weights=similarities(origin, arcs, Request()))
+
+
+def listed_arcs(data: Any, weight: Any, n_nodes: int | None, origin: Origin, request: Request) -> Arcs:
+    if is_table(data):
+        return _table_arcs(data, weight, origin, request)
+    if isinstance(data, Graph):
+        return _graph_arcs(data, request)
+    is_directed = from_libraries.declares_directions(data)
+    is_pyg_data = hasattr(data, "edge_index") and type(data).__name__ != "HeteroData"
+    if request.bipartite and is_directed is None and not is_pyg_data:
+        from .two_sides import from_two_id_spaces
+
+        return from_two_id_spaces(data, weight)
+    arcs = (
+        from_libraries.from_pyg(data, weight, True) if request.signed and is_pyg_data else _arcs(data, weight, n_nodes)
     )
+    if request.bipartite:
+        from .two_sides import with_sides
+
+        arcs = with_sides(arcs, from_libraries.marked_sides(data))
+    return arcs._replace(is_directed=is_directed)
+
+
+def _asks_for_a_change(graph: Graph, request: Request) -> bool:
+    return (
+        request.transform not in (None, "none")
+        or (request.directed and not graph._is_directed and graph._is_right is None)
+        or (request.bipartite and graph._is_right is None)
+    )
+
+
+def _graph_arcs(graph: Graph, request: Request) -> Arcs:
+    matrix = graph._own_matrix()
+    matrix = matrix if graph._is_directed else matrix.keep(matrix.indices < matrix.rows())
+    arcs = Arcs(matrix.rows(), matrix.indices, matrix.values, graph._names)
+    arcs = arcs._replace(is_right=graph._is_right, is_directed=graph._is_directed)
+    if request.bipartite and graph._is_right is None:
+        from .two_sides import with_sides
+
+        return with_sides(arcs, None)
+    return arcs
 
 
 def is_table(data: Any) -> bool:
@@ -83,7 +130,11 @@ def _table_arcs(table: Any, weight: Any, origin: Origin, request: Request) -> Ar
     if weight is None or isinstance(weight, str):
         return edges_of_any_shape(frame, request).as_arcs()
     arcs = edges_of_any_shape(frame, replace(request, weight=None)).as_arcs()
-    return arcs if arcs.is_matrix else arcs._replace(weights=from_arrays.as_tensor(weight, "weights").cpu())
+    return (
+        arcs
+        if arcs.is_matrix and len(weight) != len(arcs.sources)
+        else arcs._replace(weights=from_arrays.as_tensor(weight, "weights").cpu())
+    )
 
 
 def _has_parallel_arcs(arcs: Arcs) -> bool:
@@ -100,15 +151,14 @@ def _is_multigraph(data: Any) -> bool:
 
 
 def _unweighted(graph: Graph) -> Graph:
+    if graph._matrix is not None:
+        arcs = _graph_arcs(graph, Request())._replace(weights=None)
+        return graph_of_kind(arcs, Request(directed=graph._is_directed), "max", graph._notes)
     ones = graph._adjacency.with_values(torch.ones_like(graph._adjacency.values))
     return replace(graph, _adjacency=ones, _largest_weight=1.0, _given_weights=None)
 
 
 def _arcs(data: Any, weight: Any, n_nodes: int | None) -> Arcs:
-    if isinstance(data, Graph):
-        lower = data._adjacency.with_values(data._weights())
-        lower = lower.keep(lower.indices < lower.rows())
-        return Arcs(lower.rows(), lower.indices, lower.values, data._names)
     for kind in type(data).__mro__:
         package = kind.__module__.partition(".")[0]
         if kind.__name__ == "EdgeIndex" and n_nodes is not None:  # the caller's number wins

@@ -51,13 +51,25 @@ def from_matrix_entries(rows: Tensor, cols: Tensor, values: Tensor | None, shape
 def from_scipy(matrix: Any) -> Arcs:
     if matrix.ndim != 2:
         raise _not_square(matrix.shape)
+    return from_matrix_entries(*scipy_entries(matrix), matrix.shape)
+
+
+def scipy_entries(matrix: Any) -> tuple[Tensor, Tensor, Tensor]:
     matrix = matrix.tocsr(copy=matrix.format != "csr")
     if not matrix.has_canonical_format:  # to SciPy, repeated entries are one entry: their sum
         matrix = matrix.copy()
         matrix.sum_duplicates()
-    rows = torch.repeat_interleave(torch.from_numpy(np.diff(matrix.indptr)))
+    rows = torch.from_numpy(np.repeat(np.arange(matrix.shape[0], dtype=matrix.indptr.dtype), np.diff(matrix.indptr)))
     cols, values = as_tensor(matrix.indices, "indices"), as_tensor(matrix.data, "weights")
-    return from_matrix_entries(rows, cols[: len(rows)], values[: len(rows)], matrix.shape)
+    return rows, cols[: len(rows)], values[: len(rows)]
+
+
+def torch_entries(matrix: Tensor) -> tuple[Tensor, Tensor, Tensor]:
+    entries = matrix.detach().to_sparse_coo()
+    # torch marks some products as coalesced when they are not.
+    entries = torch.sparse_coo_tensor(entries._indices(), entries._values(), matrix.shape, check_invariants=False)
+    entries = entries.coalesce()
+    return entries.indices()[0], entries.indices()[1], entries.values()
 
 
 def from_array(data: Tensor | np.ndarray, weight: Any, n_nodes: int | None) -> Arcs:
@@ -65,17 +77,12 @@ def from_array(data: Tensor | np.ndarray, weight: Any, n_nodes: int | None) -> A
     if data.ndim != 2:
         raise _not_square(data.shape)
     if isinstance(data, Tensor) and data.layout != torch.strided:
-        entries = data.detach().to_sparse_coo()
-        # torch marks some products as coalesced when they are not.
-        entries = torch.sparse_coo_tensor(
-            entries._indices(), entries._values(), data.shape, check_invariants=False
-        ).coalesce()
-        return from_matrix_entries(entries.indices()[0], entries.indices()[1], entries.values(), data.shape)
+        return from_matrix_entries(*torch_entries(data), data.shape)
     if isinstance(data, np.ndarray) and data.dtype.kind in "OUST" and data.shape[1] in (2, 3):
         return from_tuples(data.tolist(), weight, n_nodes)
     array = as_tensor(data, "the array's entries")
     height, width = array.shape
-    if height == width and _given(weight) is None and n_nodes in (None, height):
+    if height == width and given_weights(weight) is None and n_nodes in (None, height):
         rows, cols = array.nonzero(as_tuple=True)
         return from_matrix_entries(rows, cols, array[rows, cols], array.shape)
     is_index = height == 2 and not (width in (2, 3) and array.is_floating_point())
@@ -87,7 +94,7 @@ def from_array(data: Tensor | np.ndarray, weight: Any, n_nodes: int | None) -> A
     if not is_whole or (ends.numel() > 2 and bool((ends[0] == ends[1]).all())):
         raise _not_square(array.shape)
     _check_exact(ends)
-    weights = columns[2] if len(columns) == 3 and _given(weight) is None else _given(weight)
+    weights = columns[2] if len(columns) == 3 and given_weights(weight) is None else given_weights(weight)
     return _unsigned(from_ids(ends.long(), weights, n_nodes, are_positions=is_index), data)
 
 
@@ -127,7 +134,7 @@ def from_columns(parts: tuple[Any, ...], weight: Any, n_nodes: int | None) -> Ar
             f"a tuple of arrays has shapes {shapes}: pass (edge_index, weights), "
             "or (sources, targets) or (sources, targets, weights) of one length"
         )
-    weights = parts[2] if len(parts) == 3 else _given(weight)
+    weights = parts[2] if len(parts) == 3 else given_weights(weight)
     if all(isinstance(part, Tensor) or part.dtype.kind in "iu" for part in parts[:2]):
         ends = torch.stack([as_tensor(part, "node ids") for part in parts[:2]])
         if not ends.is_floating_point():
@@ -178,7 +185,7 @@ def from_tuples(edges: Iterable[Any], weight: Any, n_nodes: int | None, nodes: I
         listed.append(value)
     pairs = torch.from_numpy(np.array(ends, np.int64)).view(-1, 2)
     arcs = Arcs(pairs[:, 0], pairs[:, 1], None, list(position))
-    if (weights := _given(weight)) is not None or weight is None:
+    if (weights := given_weights(weight)) is not None or weight is None:
         return arcs._replace(weights=None if weights is None else weights.cpu())
     if all(value is _ABSENT for value in listed):
         check_absent_weight(weight, keys)
@@ -203,6 +210,6 @@ def no_such_weight(weight: str) -> InputError:
     return InputError(f"weight={weight!r}, but no edge has that attribute: name another, or pass weight=None")
 
 
-def _given(weight: Any) -> Tensor | None:
+def given_weights(weight: Any) -> Tensor | None:
     """`weight` as numbers, unless it is only the name of an attribute."""
     return None if weight is None or isinstance(weight, str) else as_tensor(weight, "weight")

@@ -51,11 +51,11 @@ def from_igraph(graph: Any, weight: Any) -> Arcs:
     )
 
 
-def from_pyg(data: Any, weight: Any) -> Arcs:
+def from_pyg(data: Any, weight: Any, signed: bool = False) -> Arcs:
     if getattr(data, "edge_index", None) is None:
         raise InputError("the Data object has no edge_index: pass its adjacency matrix, or knn_graph of its features")
     if isinstance(weight, str) and weight == "weight":
-        weight = _pyg_weight(data)
+        weight = _pyg_weight(data, signed)
     weights = _attribute(weight, data, lambda name: data[name].squeeze(1) if data[name].ndim == 2 else data[name])
     ends = data.edge_index
     return from_ids(
@@ -63,11 +63,11 @@ def from_pyg(data: Any, weight: Any) -> Arcs:
     )
 
 
-def _pyg_weight(data: Any) -> str:
+def _pyg_weight(data: Any, signed: bool) -> str:
     if "edge_weight" in data or "weight" in data or "edge_attr" not in data:
         return "edge_weight" if "edge_weight" in data else "weight"
     attributes = data["edge_attr"]
-    if attributes.shape[1:].numel() == 1 and bool((attributes >= 0).all()):
+    if attributes.shape[1:].numel() == 1 and (signed or bool((attributes >= 0).all())):
         return "edge_attr"
     warn(
         f"edge_attr has shape {tuple(attributes.shape)} or negative values, so it is not taken for weights: "
@@ -102,3 +102,34 @@ def from_rustworkx(graph: Any, weight: Any) -> Arcs:
 def from_torch_sparse(matrix: Any, _weight: Any) -> Arcs:
     rows, cols, values = matrix.coo()
     return from_matrix_entries(rows, cols, values, matrix.sparse_sizes())
+
+
+def declares_directions(graph: Any) -> bool | None:
+    """Whether a library's graph is directed; None for an input that does not say."""
+    match type(graph).__module__.partition(".")[0], type(graph).__name__:
+        case "rustworkx", name:
+            return name == "PyDiGraph"
+        case "networkit", _:
+            return graph.isDirected()
+        case "torch_geometric" | "torch", _:
+            return None
+    owner = getattr(graph, "_graph", None) or graph  # of a view of NetworkX's edges
+    return owner.is_directed() if callable(getattr(owner, "is_directed", None)) else None
+
+
+def marked_sides(graph: Any) -> list[Any] | None:
+    """By the conventions of NetworkX and igraph."""
+    if hasattr(graph, "vs"):
+        return graph.vs["type"] if "type" in graph.vs.attributes() else None
+    if not hasattr(graph, "nbunch_iter"):
+        return None
+    marks = [mark for _, mark in graph.nodes(data="bipartite")]
+    left = min(marks) if marks and None not in marks else None
+    return None if left is None else [mark != left for mark in marks]
+
+
+def is_batch(data: Any) -> bool:
+    """A PyG `Batch`."""
+    return any(
+        kind.__name__ == "Batch" and kind.__module__.startswith("torch_geometric") for kind in type(data).__mro__
+    )

@@ -19,8 +19,10 @@ from torchclust_kernels.sparse import wide_float
 from .clustering import Clustering
 from .convert import to_graph
 from .devices import check_trustworthy
-from .errors import DeviceError, DeviceUnfitError, InputError, LimitError, unknown
+from .errors import DeviceError, DeviceUnfitError, InputError, LimitError, unknown, warn
+from .from_libraries import is_batch
 from .graph import Graph
+from .kinds import Kind, as_usable
 from .options import options_of, resolve_options
 
 P = ParamSpec("P")
@@ -69,20 +71,46 @@ def method(
     @functools.wraps(function)
     def run(graph: Any, **given: Any) -> Clustering:
         resolved = resolve_options(function.__name__, options, given)
-        graph = to_graph(graph)
+        warn_of_batch(graph)
+        given_graph = to_graph(graph)
+        graph = as_usable(given_graph, function.__name__, getattr(function, "_kinds", ()))
         n_clusters = resolved.get("n_clusters")
         check_n_clusters(n_clusters, graph.n_nodes)
         with running(function.__name__, graph.device) as record:
-            if graph._adjacency.nnz:
+            if graph._adjacency.nnz or graph._is_signed:
                 result = function(graph, **resolved)  # type: ignore[call-arg]
             else:
                 result = _without_edges(function, graph, n_clusters)
-        plain = {name: _plain(value) for name, value in resolved.items()}
+        plain = plain_options(resolved)
         plain.update(result.info.pop("options", {}))
         result.info = {**record, "options": plain, "iterations": 1, "converged": True, **result.info}
-        return result
+        return with_sides(result, given_graph)
 
     return run  # type: ignore[return-value]
+
+
+def warn_of_batch(data: Any) -> None:
+    if is_batch(data) and data.num_graphs > 1:
+        warn(
+            f"this Batch of {data.num_graphs:,} graphs is clustered as one graph, in which each tends to become one "
+            "cluster: use cluster_batch to cluster each by itself"
+        )
+
+
+def with_sides(result: Clustering, graph: Graph) -> Clustering:
+    if graph._is_right is not None:
+        result.details["side"] = graph._is_right.long().to(result.labels.device)
+    return result
+
+
+def uses(*kinds: Kind) -> Callable[[F], F]:
+    """Put under `@method`: the kinds of graph that it is given as they are."""
+
+    def mark(function: F) -> F:
+        function._kinds = kinds  # type: ignore[attr-defined]
+        return function
+
+    return mark
 
 
 def if_edgeless(details: Callable[[Tensor], dict[str, Any]] = lambda _: {}, **info: Any) -> Callable[[F], F]:
@@ -121,6 +149,10 @@ def check_size(name: str, size: int, unit: str, limit: int | None, instead: str)
 def check_n_clusters(n_clusters: int | None, n_nodes: int) -> None:
     if n_clusters is not None and n_clusters > max(n_nodes, 1):
         raise InputError(f"n_clusters={n_clusters} is more than the graph's {n_nodes:,} nodes: ask for fewer")
+
+
+def plain_options(options: dict[str, Any]) -> dict[str, Any]:
+    return {name: _plain(value) for name, value in options.items()}
 
 
 def _plain(value: Any) -> Any:

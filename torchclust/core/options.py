@@ -83,6 +83,7 @@ def describe(annotation: Any) -> str:
     return " or ".join(parts)
 
 
+@functools.cache
 def options_of(function: Callable[..., Any]) -> dict[str, inspect.Parameter]:
     """The keyword-only parameters."""
     parameters = inspect.signature(function).parameters
@@ -108,7 +109,8 @@ def resolve_options(owner: str, options: dict[str, inspect.Parameter], given: di
         if option.default is option.empty and name not in given:
             raise InputError(f"{owner} needs {name}=: give {describe(option.annotation)}")
     return {
-        name: check_option(name, given.get(name, option.default), option.annotation) for name, option in options.items()
+        name: check_option(name, given[name], option.annotation) if name in given else option.default
+        for name, option in options.items()
     }
 
 

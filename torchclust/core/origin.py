@@ -25,6 +25,7 @@ class Request:
     comments: str = "#%"
     sheet: str | None = None
     node_names: str | None = None
+    directed: bool = False
     bipartite: bool = False
     signed: bool = False
 

@@ -6,6 +6,7 @@ import torch
 from torch import Tensor
 
 from torchclust.core.convert import to_graph
+from torchclust.core.kinds import as_usable
 from torchclust.core.memory import Budget
 from torchclust.core.method import running
 from torchclust.core.options import Count, MemoryLimit, Positive, Seed, checked
@@ -48,7 +49,7 @@ def netmf(
         seed: For the sketch.
         memory_limit: Bytes, or text such as "4GB"; by default the device's free memory.
     """
-    graph = to_graph(graph)
+    graph = as_usable(to_graph(graph), "netmf")
     n_nodes, budget = graph.n_nodes, Budget(memory_limit, graph.device)
     if not graph._adjacency.nnz:
         return torch.zeros(n_nodes, dimension, device=graph.device)

@@ -7,6 +7,7 @@ import torch
 from torch import Tensor
 
 from torchclust.core.convert import to_graph
+from torchclust.core.kinds import as_usable
 from torchclust.core.memory import Budget
 from torchclust.core.method import running
 from torchclust.core.options import Bounds, Count, MemoryLimit, Seed, checked
@@ -46,7 +47,7 @@ def personalized_pagerank(
         seed: For the projection.
         memory_limit: Bytes, or text such as "4GB"; by default the device's free memory.
     """
-    graph = to_graph(graph)
+    graph = as_usable(to_graph(graph), "personalized_pagerank")
     n_nodes, device = graph.n_nodes, graph.device
     rows = (
         torch.arange(n_nodes, device=device)

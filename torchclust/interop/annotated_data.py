@@ -1,9 +1,17 @@
 """AnnData, the way scanpy's clustering tools treat it."""
 
+import re
+from collections.abc import Sequence
 from typing import Any
 
-from torchclust.api.cluster import cluster
+import numpy as np
+
+from torchclust.api.cluster import cluster, find_method
+from torchclust.api.inputs import as_graph
 from torchclust.core.errors import InputError, require
+from torchclust.core.options import check_option, options_of
+
+UNTIL_CONVERGED = 1000
 
 
 def cluster_anndata(
@@ -14,36 +22,114 @@ def cluster_anndata(
     neighbors_key: str | None = None,
     obsp: str | None = None,
     copy: bool = False,
+    restrict_to: tuple[str, Sequence[str]] | None = None,
+    adjacency: Any = None,
+    random_state: int | None = None,
+    use_weights: bool = True,
+    n_iterations: int | None = None,
     **options: Any,
 ) -> Any:
-    """Cluster the cells' neighbour graph.
+    """Cluster the cells' neighbour graph. It takes the options of `scanpy.tl.leiden`.
 
     Writes `obs[key]`, a categorical of "0", "1", ... from the largest cluster down, and `uns[key]["params"]`.
     Returns None, or with `copy` a changed copy.
 
     Args:
         adata: An AnnData object.
-        method: The name of a method.
-        key_added: The key; by default the method's name.
+        method: The name of a method. With `resolution` or `n_iterations`, "auto" runs Leiden.
+        key_added: The key; by default the method's name, with "_R" after it under `restrict_to`.
         neighbors_key: Where in `uns` the neighbours are described, if not under "neighbors".
         obsp: The key of the adjacency matrix in `obsp`, if not "connectivities".
         copy: Leave `adata` as it is.
+        restrict_to: A column of `obs` and some of its categories. Only those cells are clustered, and get labels
+            such as "T-B,0"; the others keep their category.
+        adjacency: The graph itself, with a node for each cell.
+        random_state: Another name for `seed`.
+        use_weights: Whether the edges' weights count.
+        n_iterations: The most passes; under 0, as many as raise the quality at all.
         **options: As for `cluster`.
+
+    Example:
+        >>> import anndata, networkx as nx
+        >>> cells = anndata.AnnData(shape=(12, 0))
+        >>> cells.obsp["connectivities"] = nx.to_scipy_sparse_array(nx.barbell_graph(6, 0))
+        >>> cluster_anndata(cells, "leiden")
+        >>> cells.obs["leiden"].value_counts().tolist()
+        [6, 6]
     """
     pandas = require("pandas", "tables", "cluster_anndata")
-    if obsp and neighbors_key:
-        raise InputError("obsp and neighbors_key both name the graph: pass one")
-    default = f"{neighbors_key}_connectivities" if neighbors_key else "connectivities"
-    obsp = obsp or adata.uns.get(neighbors_key or "neighbors", {}).get("connectivities_key", default)
-    if obsp not in adata.obsp:
-        raise InputError(
-            f"adata.obsp has no {obsp!r}, only {list(adata.obsp)}: run scanpy.pp.neighbors first, or pass obsp="
-        )
-    result = cluster(adata.obsp[obsp], method, **options)
-    adata, key = adata.copy() if copy else adata, key_added or method
-    categories = [str(label) for label in range(result.n_clusters)]
-    adata.obs[key] = pandas.Categorical.from_codes(result.labels.cpu().numpy(), categories)
+    key = key_added or method + ("_R" if restrict_to else "")
+    method = "leiden" if method == "auto" and (n_iterations is not None or "resolution" in options) else method
+    options = _with_scanpys_options(method, options, random_state, n_iterations)
+    graph = as_graph(_matrix(adata, adjacency, obsp, neighbors_key), weight="weight" if use_weights else None)
+    if graph.n_nodes != adata.n_obs:
+        raise InputError(f"adjacency has {graph.n_nodes:,} nodes for {adata.n_obs:,} cells: give one node a cell")
+    is_chosen = None if restrict_to is None else _chosen_cells(adata, restrict_to)
+    result = cluster(graph if is_chosen is None else graph.subgraph(is_chosen), method, **options)
+    codes = result.labels.cpu().numpy()
+    adata = adata.copy() if copy else adata
+    if restrict_to is None:
+        adata.obs[key] = pandas.Categorical.from_codes(codes, [str(label) for label in range(result.n_clusters)])
+    else:
+        labels = adata.obs[restrict_to[0]].astype(str).to_numpy(object, copy=True)
+        labels[is_chosen] = [f"{'-'.join(_categories(restrict_to))},{code}" for code in codes]
+        adata.obs[key] = pandas.Categorical(labels, sorted(set(labels), key=_natural_order))
     params = {name: value for name, value in result.info["options"].items() if value is not None}
     adata.uns[key] = {"params": {"method": result.info["method"], **params}}
     adata.uns.pop(f"{key}_colors", None)  # they belonged to the clusters that were just replaced
     return adata if copy else None
+
+
+def _with_scanpys_options(
+    method: str, options: dict[str, Any], random_state: int | None, n_iterations: int | None
+) -> dict[str, Any]:
+    known = options_of(find_method(method))
+    translated: dict[str, Any] = {}
+    if random_state is not None:
+        translated["seed"] = check_option("random_state", random_state, int)
+    if n_iterations is not None:
+        if "max_iter" not in known:
+            raise InputError(f"{method} runs to its end, so n_iterations has no meaning for it: drop it")
+        n_iterations = check_option("n_iterations", n_iterations, int)
+        translated["max_iter"] = n_iterations if n_iterations >= 0 else UNTIL_CONVERGED
+    for name in translated.keys() & options.keys():
+        raise InputError(f"{name} and {'random_state' if name == 'seed' else 'n_iterations'} are one option: pass one")
+    exhausts = n_iterations is not None and method in ("leiden", "louvain")
+    return ({"tolerance": 0} if exhausts else {}) | options | translated
+
+
+def _matrix(adata: Any, adjacency: Any, obsp: str | None, neighbors_key: str | None) -> Any:
+    if adjacency is not None:
+        return adjacency
+    if obsp and neighbors_key:
+        raise InputError("obsp and neighbors_key both name the graph: pass one")
+    described = adata.uns.get(neighbors_key or "neighbors", {})
+    default = "connectivities" if neighbors_key in (None, "neighbors") else f"{neighbors_key}_connectivities"
+    key = obsp or described.get("connectivities_key", default)
+    if key in adata.obsp:
+        return adata.obsp[key]
+    if not obsp and "connectivities" in described:  # where scanpy kept it before there was obsp
+        return described["connectivities"]
+    raise InputError(
+        f"adata.obsp has no {key!r}, only {list(adata.obsp)}: run scanpy.pp.neighbors first, or pass obsp="
+    )
+
+
+def _categories(restrict_to: tuple[str, Sequence[str]]) -> list[str]:
+    return [restrict_to[1]] if isinstance(restrict_to[1], str) else list(map(str, restrict_to[1]))
+
+
+def _chosen_cells(adata: Any, restrict_to: tuple[str, Sequence[str]]) -> np.ndarray:
+    if isinstance(restrict_to, str) or len(restrict_to) != 2 or restrict_to[0] not in adata.obs:
+        raise InputError(f"restrict_to={restrict_to!r:.80}: give a column of obs and a list of its categories")
+    labels = adata.obs[restrict_to[0]].astype(str)
+    if unknown := [category for category in _categories(restrict_to) if category not in set(labels)]:
+        raise InputError(
+            f"restrict_to names {unknown[0]!r}, which no cell has in {restrict_to[0]!r}: "
+            f"choose from {sorted(set(labels), key=_natural_order)!r:.200}"
+        )
+    return labels.isin(_categories(restrict_to)).to_numpy()
+
+
+def _natural_order(label: str) -> list[Any]:
+    return [int(part) if place % 2 else part for place, part in enumerate(re.split(r"(\d+)", label))]

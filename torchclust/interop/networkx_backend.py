@@ -19,7 +19,9 @@ from torchclust.core.build import build_graph
 from torchclust.core.clustering import Clustering
 from torchclust.core.from_arrays import from_tuples
 from torchclust.core.graph import Graph
+from torchclust.core.kinds import graph_of_kind, relative_matrix
 from torchclust.core.labels import compact
+from torchclust.core.origin import Request
 from torchclust.methods.modularity.levels import nested_levels
 from torchclust.methods.modularity.multilevel import Settings, optimise
 from torchclust.methods.modularity.quality import Quality
@@ -63,11 +65,6 @@ def convert_to_nx(result: Any, **_: Any) -> Any:
     return result.source if isinstance(result, BackendGraph) else result
 
 
-def can_run(name: str, args: tuple[Any, ...], kwargs: dict[str, Any]) -> bool | str:
-    graph = args[0] if args else kwargs["G"]
-    return "directed graphs are not supported" if name.startswith("louvain") and graph.is_directed() else True
-
-
 def modularity(G: BackendGraph, communities: Any, weight: str | None = "weight", resolution: float = 1) -> float:
     communities = [set(members) for members in communities]
     if not nx.community.is_partition(G.source, communities):
@@ -91,7 +88,7 @@ def leiden_partitions(
     graph, strengths = G.problem(weight)
     levels = [torch.arange(graph.n_nodes)]
     if graph._adjacency.nnz:
-        quality = Quality.modularity(graph._adjacency, strengths).at(resolution)
+        quality = Quality.modularity(graph._adjacency).with_loops(strengths[None]).at(resolution)
         climb = optimise(quality, None, Settings(True, PASSES, TOLERANCE, _generator(seed).randrange(2**31)))
         levels = nested_levels(climb)
     return (Clustering.from_labels(graph, labels).communities() for labels in levels)
@@ -121,10 +118,28 @@ def louvain_communities(
 def louvain_partitions(
     G: BackendGraph, weight: str | None = "weight", resolution: float = 1, threshold: float = 1e-7, seed: Any = None
 ) -> Iterator[list[set[Any]]]:
-    """Nodes are visited in the order that NetworkX draws from the seed, so the two differ only through ties."""
+    """Nodes are visited in the order that NetworkX draws from the seed, so the two differ only through ties.
+
+    A directed graph is clustered as `torchclust.louvain` does it.
+    """
+    if G.is_directed():
+        return _directed_partitions(G, weight, resolution, _generator(seed).randrange(2**31))
     graph, strengths = G.problem(weight)
     levels = _louvain_levels(graph, strengths, resolution, threshold, _generator(seed))
     return (Clustering(labels, graph._names, {}, {}).communities() for labels in levels)
+
+
+def _directed_partitions(G: BackendGraph, weight: str | None, resolution: float, seed: int) -> Iterator[list[set[Any]]]:
+    arcs = G.arcs(weight)
+    assert arcs.weights is not None
+    graph = graph_of_kind(arcs, Request(directed=True), "sum", ())
+    levels = [torch.arange(graph.n_nodes)]
+    if graph._adjacency.nnz:
+        ends = (arcs.sources, arcs.targets)
+        strengths = torch.stack([scatter_sum(arcs.weights, own, graph.n_nodes) for own in ends])
+        quality = Quality.of(graph, "modularity").with_loops(strengths / relative_matrix(graph)[1]).at(resolution)
+        levels = nested_levels(optimise(quality, None, Settings(False, PASSES, TOLERANCE, seed)))
+    return (Clustering.from_labels(graph, labels).communities() for labels in levels)
 
 
 def _louvain_levels(

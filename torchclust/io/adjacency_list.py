@@ -122,4 +122,4 @@ def read_lgl(source: Source, request: Request) -> Edges:
             raise source.error(f"{message}: for an edge list, pass format='edges'", number)
         else:
             collector.add_arc(node, collector.add_node(words[0]), "".join(words[1:]), number)
-    return collector.edges(default_is_one=True)
+    return collector.edges(default_is_one=True)._replace(is_directed=False)

@@ -35,10 +35,12 @@ def read(source: Source, request: Request) -> Edges:
     are_distances = problem[1].lower() == "sp"
     collector = EdgeCollector(source, request)
     n_edges = 0
+    has_arcs = False
     for number, line in lines:
         words = line.lower().split()
         if words[0] in ("n", "v", "d", "x"):  # facts about nodes
             continue
+        has_arcs |= words[0] == "a"
         words = words[words[0] in ("e", "a") :]
         if len(words) < 2 or not all(
             word.isdecimal() and len(word) < 19 and 0 < int(word) <= n_nodes for word in words[:2]
@@ -48,4 +50,6 @@ def read(source: Source, request: Request) -> Edges:
         n_edges += 1
     if n_declared not in (n_edges, 2 * n_edges) and n_edges < n_declared:
         source.assume(f"declares {n_declared:,} edges and lists {n_edges:,}: the file may be cut short")
-    return collector.edges(Numerals(n_nodes))._replace(title="distance" if are_distances else None)
+    return collector.edges(Numerals(n_nodes))._replace(
+        title="distance" if are_distances else None, is_directed=has_arcs
+    )

@@ -45,7 +45,8 @@ def read(source: Source, request: Request) -> Edges:
     if kind and request.weight == "auto":
         request = replace(request, weight=2 if frame.width > 2 else None)
     if kind != b"bip":
-        return listed_edges(packed.unpacked(frame) if frame.head and request.source is None else frame, request)
+        edges = listed_edges(packed.unpacked(frame) if frame.head and request.source is None else frame, request)
+        return edges._replace(is_directed=kind == b"asym") if kind else edges
     return _two_mode(listed_edges(frame, replace(request, bipartite=False)), source, request)
 
 

@@ -21,7 +21,8 @@ _TOKEN = re.compile(r'(?:#[^\n]*+|\n\s*+)++|"[^"]*"?|[\[\]]|[^\s\[\]"]+')
 
 def read(source: Source, request: Request) -> Edges:
     collector, edges = collect(source, request)
-    return collector.from_attributes(edges)
+    is_directed = re.search(rb"(?<!\S)directed\s+1\b", source.text()) is not None
+    return collector.from_attributes(edges)._replace(is_directed=is_directed)
 
 
 def collect(source: Source, request: Request) -> tuple[EdgeCollector, list[ListedEdge]]:

@@ -58,7 +58,9 @@ def read(source: Source, request: Request) -> Edges:
         return read_any_table(source, request)  # an array as NumPy prints it
     source.unit = "edge"
     try:
-        return _read_content(source, request, content)
+        edges = _read_content(source, request, content)
+        declared = content.get("directed") if isinstance(content, dict) else None
+        return edges._replace(is_directed=declared if isinstance(declared, bool) else None)
     except (TypeError, KeyError, AttributeError, IndexError):
         raise source.error(f"is JSON in a layout that is not read: give {_LAYOUTS}") from None
 

@@ -4,6 +4,7 @@ import io
 import re
 import zipfile
 import zlib
+from collections.abc import Callable, Hashable, Sequence
 from typing import Any
 
 import numpy as np
@@ -24,9 +25,9 @@ def read_market(source: Source, request: Request) -> Edges:
     if not (sizes := _SIZES.search(text)):
         raise source.error("has no line 'rows columns entries', so it is not a Matrix Market file: pass format='edges'")
     n_nodes, line = int(sizes[1]), source.line_at(sizes.start())
-    _check_square(source, (n_nodes, int(sizes[2])))
-    source.check_declared(n_nodes, line)
-    if (int(sizes[3]) if sizes[3] else n_nodes * (n_nodes - 1) // 2) > len(text):
+    _check_shape(source, request, (n_nodes, int(sizes[2])))
+    source.check_declared(max(n_nodes, int(sizes[2])), line)
+    if (int(sizes[3]) if sizes[3] else n_nodes * (int(sizes[2]) - 1) // 2) > len(text):
         raise source.error("declares more entries than it has room for: the file may be cut short", line)
     if banner := _BANNER.match(text):
         text, added = b"%%MatrixMarket" + text[banner.end() :], 0
@@ -38,15 +39,15 @@ def read_market(source: Source, request: Request) -> Edges:
     except (ValueError, OverflowError) as error:
         where = re.match(r"Line (\d+): (.*)", str(error))
         raise source.error(where[2] if where else str(error), int(where[1]) - added if where else None) from None
-    return _edges(source, scipy.sparse.coo_array(matrix), Numerals(n_nodes))
+    return _edges(source, request, scipy.sparse.coo_array(matrix), Numerals)
 
 
 def read_npz(source: Source, request: Request) -> Edges:
     try:
         with np.load(io.BytesIO(source.data), allow_pickle=False) as archive:
             shape = archive["shape"].tolist()
-        _check_square(source, shape)
-        source.check_declared(shape[0])
+        _check_shape(source, request, shape)
+        source.check_declared(max(shape))
         matrix = scipy.sparse.load_npz(io.BytesIO(source.data))
         if hasattr(matrix, "check_format"):
             matrix.check_format(full_check=True)
@@ -54,15 +55,22 @@ def read_npz(source: Source, request: Request) -> Edges:
         raise source.error(f"is not a square matrix from scipy.sparse.save_npz ({error})") from None
     matrix = matrix.tocsr().tocoo()
     matrix.eliminate_zeros()
-    return _edges(source, matrix, range(shape[0]))
+    return _edges(source, request, matrix, range)
 
 
-def _check_square(source: Source, shape: Any) -> None:
-    if len(shape) != 2 or shape[0] != shape[1]:
-        raise source.error(f"holds a matrix of shape {tuple(shape)}, and an adjacency matrix is square")
+def _check_shape(source: Source, request: Request, shape: Any) -> None:
+    if len(shape) != 2 or (shape[0] != shape[1] and not request.bipartite):
+        raise source.error(
+            f"holds a matrix of shape {tuple(shape)}, and an adjacency matrix is square: "
+            "pass bipartite=True to join its rows to its columns"
+        )
 
 
-def _edges(source: Source, matrix: Any, names: Any) -> Edges:
+def _edges(source: Source, request: Request, matrix: Any, numbered: Callable[[int], Sequence[Hashable]]) -> Edges:
     if matrix.dtype.kind == "c":
         raise source.error("holds complex numbers: save their absolute values")
-    return Edges(matrix.row, matrix.col, matrix.data.astype(np.float64), names)
+    n_rows = matrix.shape[0]
+    weights = matrix.data.astype(np.float64)
+    if request.bipartite:
+        return Edges(matrix.row, matrix.col + n_rows, weights, numbered(sum(matrix.shape)), n_left=n_rows)
+    return Edges(matrix.row, matrix.col, weights, numbered(n_rows))

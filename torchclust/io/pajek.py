@@ -29,6 +29,13 @@ def read(source: Source, request: Request) -> Edges:
             )
         return int(word) - 1
 
+    is_directed = re.search(rb"(?im)^[ \t]*+\*(arcs|matrix)", source.text()) is not None
+
+    def add(one: int, other: int, weight: str | None, line: int) -> None:
+        collector.add_arc(one, other, weight, line)
+        if request.directed and is_directed and section in ("edges", "edgeslist"):
+            collector.add_arc(other, one, weight, line)
+
     for number, line in _network_lines(source):
         words = [bare or quoted for quoted, bare in _WORD.findall(line)]
         if not words:
@@ -53,7 +60,7 @@ def read(source: Source, request: Request) -> Edges:
             labels[node(words[0], number)] = words[min(1, len(words) - 1)]
         elif section in ("arcslist", "edgeslist"):
             for word in words[1:]:
-                collector.add_arc(node(words[0], number), node(word, number), None, number)
+                add(node(words[0], number), node(word, number), None, number)
         elif section == "matrix":
             matrix_row += 1
             if len(words) != (n_nodes or 0) - first_mode:
@@ -65,14 +72,13 @@ def read(source: Source, request: Request) -> Edges:
                     collector.add_arc(node(str(matrix_row), number), first_mode + column, word, number)
         elif section in _SECTIONS:
             weight = words[2] if words[2:] and not words[2][:1].isalpha() else None  # drawing attributes may follow
-            collector.add_arc(node(words[0], number), node("".join(words[1:2]), number), weight, number)
+            add(node(words[0], number), node("".join(words[1:2]), number), weight, number)
     if n_nodes is None:
         raise source.error("has no *Vertices line of a Pajek network: pass format='edges' for an edge list")
     ids = [str(position + 1) for position in range(n_nodes)]
-    return collector.edges(
-        labels_or_ids(source, ids, [labels.get(position, name) for position, name in enumerate(ids)]),
-        default_is_one=True,
-    )
+    names = labels_or_ids(source, ids, [labels.get(position, name) for position, name in enumerate(ids)])
+    edges = collector.edges(names, default_is_one=True)
+    return edges._replace(is_directed=is_directed, n_left=first_mode if request.bipartite and first_mode else None)
 
 
 def _network_lines(source: Source) -> Iterator[tuple[int, str]]:

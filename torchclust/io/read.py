@@ -1,12 +1,13 @@
 """`read_graph`."""
 
+from dataclasses import replace
 from typing import Any, Literal
 
 import pyarrow
 
 from torchclust.core.arcs import Edges
-from torchclust.core.build import build_graph
 from torchclust.core.graph import Graph
+from torchclust.core.kinds import graph_of_kind
 from torchclust.core.meaning import similarities
 from torchclust.core.options import checked, options_of
 from torchclust.core.origin import Door, Origin, Request, Transform
@@ -36,6 +37,9 @@ def read_graph(
     encoding: str | None = None,
     sheet: str | None = None,
     node_names: str | None = None,
+    directed: bool = False,
+    bipartite: bool = False,
+    signed: bool = False,
 ) -> Graph:
     """Read a graph from a file. Node names are text, exactly as written.
 
@@ -57,8 +61,12 @@ def read_graph(
         encoding: The text encoding, where the file does not mark it.
         sheet: The sheet of a workbook.
         node_names: The attribute that names the nodes in GraphML, GEXF, GML or JSON; "id" for their ids.
+        directed: Keep the directions of the edges.
+        bipartite: The two ends of an edge, or a matrix's rows and columns, are two kinds of node with ids of their own.
+        signed: Keep negative weights, which push nodes apart.
     """
     request = Request(source, target, weight, transform, header, delimiter, decimal, comments, sheet, node_names)
+    request = replace(request, directed=directed, bipartite=bipartite, signed=signed)
     return read_file(Source(path, encoding, DOOR), format, request, combine)
 
 
@@ -84,4 +92,8 @@ def graph_of(origin: Origin, edges: Edges, request: Request, combine: Reduction)
     arcs = edges.as_arcs()
     weights = similarities(origin, arcs, request)
     notes = [f"read {len(arcs.sources):,} edges from {origin.name}", *origin.notes]
-    return build_graph(arcs.sources, arcs.targets, weights, arcs.names, combine, notes)
+    if request.bipartite and arcs.is_right is None:  # the format has one set of nodes
+        from torchclust.core.two_sides import with_sides
+
+        arcs = with_sides(arcs, None)
+    return graph_of_kind(arcs._replace(weights=weights), request, combine, notes)

@@ -37,6 +37,14 @@ def clusters_in(source: Source, layout: str | None = None) -> Clustering:
     return _as_clustering(label_of_each(source, labelled_in_file(source, layout)))
 
 
+def sets_in(source: Source, layout: str | None = None) -> list[set[Hashable]]:
+    """Clusters that may overlap."""
+    members_of: dict[Hashable, set[Hashable]] = {}
+    for name, label, _ in labelled_in_file(source, layout):
+        members_of.setdefault(label, set()).add(name)
+    return list(members_of.values())
+
+
 def _as_clustering(label_of: dict[Hashable, Hashable]) -> Clustering:
     """Labels that number the clusters are kept; others are numbered by size."""
     labels = as_labels(list(label_of.values()))

@@ -20,11 +20,15 @@ def _ids(names: list[str]) -> list[str]:
 
 def _edges(graph: Graph, ids: list[str]) -> Iterator[tuple[str, str, float]]:
     entries = graph.to_scipy().tocoo()
-    upper = entries.row < entries.col
+    upper = (entries.row < entries.col) | graph._is_directed
     for row, col, weight in zip(
         entries.row[upper].tolist(), entries.col[upper].tolist(), entries.data[upper].tolist(), strict=True
     ):
         yield ids[row], ids[col], weight
+
+
+def _direction(graph: Graph) -> bytes:
+    return b"directed" if graph._is_directed else b"undirected"
 
 
 def write_graphml(stream: BinaryIO, names: list[str], result: Clustering, graph: Graph) -> None:
@@ -33,7 +37,8 @@ def write_graphml(stream: BinaryIO, names: list[str], result: Clustering, graph:
         b'<?xml version="1.0" encoding="UTF-8"?>\n<graphml xmlns="http://graphml.graphdrawing.org/xmlns">\n'
         b'<key id="name" for="node" attr.name="name" attr.type="string"/>\n'
         b'<key id="cluster" for="node" attr.name="cluster" attr.type="int"/>\n'
-        b'<key id="weight" for="edge" attr.name="weight" attr.type="double"/>\n<graph edgedefault="undirected">\n'
+        b'<key id="weight" for="edge" attr.name="weight" attr.type="double"/>\n'
+        b'<graph edgedefault="%s">\n' % _direction(graph)
     )
     for node, name, label in zip(ids, names, result.labels.tolist(), strict=True):
         stream.write(
@@ -50,8 +55,9 @@ def write_gexf(stream: BinaryIO, names: list[str], result: Clustering, graph: Gr
     ids = _ids(names)
     stream.write(
         b'<?xml version="1.0" encoding="UTF-8"?>\n<gexf xmlns="http://www.gexf.net/1.2draft" version="1.2">\n'
-        b'<graph defaultedgetype="undirected" mode="static">\n'
+        b'<graph defaultedgetype="%s" mode="static">\n'
         b'<attributes class="node"><attribute id="0" title="cluster" type="integer"/></attributes>\n<nodes>\n'
+        % _direction(graph)
     )
     for node, label in zip(ids, result.labels.tolist(), strict=True):
         stream.write(

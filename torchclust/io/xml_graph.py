@@ -1,5 +1,6 @@
 """GraphML and GEXF, streamed through expat so that errors have lines and entities are never expanded."""
 
+from itertools import compress
 from typing import Any
 from xml.parsers import expat
 
@@ -27,6 +28,8 @@ class _Reader:
         self.titles: dict[str, str] = {}
         self.node_titles: dict[str, str] = {}
         self.node: dict[str, str] = {}  # the attributes of the last node
+        self.is_directed = False
+        self.is_two_way: list[bool] = []  # by edge
         self.defaults: dict[str, str] = {}
         self.edges: list[tuple[str, str, dict[str, str], int]] = []
         self.key, self.is_for_edges, self.n_changing, self.root = "", False, 0, ""
@@ -49,12 +52,16 @@ class _Reader:
         if "data" in self.path[:-1]:  # an editor's own markup
             return
         try:
-            if tag == "node":
+            if tag == "graph":
+                self.is_directed = attributes.get("edgedefault", attributes.get("defaultedgetype")) == "directed"
+            elif tag == "node":
                 label = attributes.get("label")
                 name = attributes["id"].strip() if self.trims_ids else attributes["id"]
                 position = self.collector.add_node(name, label, {"label": label} if label else {})
                 self.node = self.collector.attributes[position]
             elif tag == "edge":
+                own = attributes.get("directed", attributes.get("type"))
+                self.is_two_way.append(own in ("false", "undirected", "mutual") if own else not self.is_directed)
                 fields = {"weight": attributes["weight"]} if "weight" in attributes else {}
                 self.edges.append((attributes["source"].strip(), attributes["target"].strip(), fields, line))
             elif tag in ("key", "attributes", "attribute"):
@@ -119,4 +126,9 @@ def read(source: Source, request: Request) -> Edges:
     if reader.n_changing:
         source.assume("some weights change over time, and the last value of each was taken")
     edges = [(one, other, reader.defaults | fields, line) for one, other, fields, line in reader.edges]
-    return reader.collector.from_attributes(edges, default_is_one=reader.root == "gexf")
+    is_directed = not all(reader.is_two_way)
+    if is_directed and request.directed:
+        two_way = compress(edges, reader.is_two_way)
+        edges += [(other, one, fields, line) for one, other, fields, line in two_way]
+    found = reader.collector.from_attributes(edges, default_is_one=reader.root == "gexf")
+    return found._replace(is_directed=is_directed)

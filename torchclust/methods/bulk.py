@@ -14,6 +14,8 @@ from torchclust.core.clustering import Clustering
 from torchclust.core.errors import warn
 from torchclust.core.graph import Graph
 from torchclust.core.labels import by_size, compact, component_labels
+from torchclust.core.method import with_sides
+from torchclust.core.subgraphs import induced_graph
 from torchclust_kernels.scatter import scatter_count
 from torchclust_kernels.sparse import ranges
 
@@ -94,11 +96,13 @@ class Bulk:
         if levels := found.details.get("levels"):
             finer = [self.widened(level, self.whole.n_nodes + self.components) for level in levels[:-1]]
             result.details["levels"] = [*(by_size(level) for level in finer), result.labels]
-        return result
+        return with_sides(result, self.whole)
 
 
 def _whole_components(graph: Graph, nodes: Tensor) -> Graph:
     """The graph on ascending nodes that no edge leaves. They are named by their places."""
+    if not graph._is_plain:
+        return induced_graph(graph, nodes, range(len(nodes)))
     adjacency, weights = graph._adjacency, graph._given_weights
     if weights is not None:
         weights = weights[ranges(adjacency.indptr[nodes], adjacency.lengths()[nodes])[1]]

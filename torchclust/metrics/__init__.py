@@ -6,11 +6,13 @@ node name to label, or a list of sets of node names. Named nodes are matched by 
 
 from .agreement import ami, ari, minkowski_score, nmi, variation_of_information
 from .quality import average_normalized_cut, conductance, coverage, modularity, normalized_cut
+from .sets import best_match_f1
 
 __all__ = [
     "ami",
     "ari",
     "average_normalized_cut",
+    "best_match_f1",
     "conductance",
     "coverage",
     "minkowski_score",

@@ -7,6 +7,7 @@ from torch import Tensor
 
 from torchclust.core.align import aligned
 from torchclust.core.convert import to_graph
+from torchclust.core.kinds import as_usable, null_model_arcs, relative_matrix
 from torchclust.core.options import NonNegative, check_option
 from torchclust_kernels.scatter import scatter_sum
 from torchclust_kernels.sparse import Csr
@@ -33,8 +34,8 @@ def cluster_weights(adjacency: Csr, labels: Tensor) -> ClusterWeights:
     return ClusterWeights(inside + cut, cut)
 
 
-def _weights(graph: Any, labels: Any) -> ClusterWeights:
-    graph = to_graph(graph)
+def _weights(graph: Any, labels: Any, measure: str) -> ClusterWeights:
+    graph = as_usable(to_graph(graph), measure, ["bipartite"])
     return cluster_weights(graph._adjacency, aligned(labels, graph._names).to(graph.device))
 
 
@@ -47,28 +48,46 @@ def _mean(values: Tensor) -> float:
 
 
 def modularity(graph: Any, labels: Any, resolution: float = 1.0) -> float:
-    """Σ over clusters of inside / 2m − resolution · (volume / 2m)²; 0 for a graph without edges."""
-    return _weights(graph, labels).modularity(check_option("resolution", resolution, NonNegative))
+    """Σ over clusters of inside / 2m − resolution · (volume / 2m)²; 0 for a graph without edges.
+
+    A directed graph gets Leicht and Newman's form, a bipartite one Barber's, and a signed one Traag and Bruggeman's.
+    """
+    resolution = check_option("resolution", resolution, NonNegative)
+    graph = to_graph(graph)
+    if graph._is_plain:
+        return _weights(graph, labels, "modularity").modularity(resolution)
+    codes = aligned(labels, graph._names).to(graph.device)
+    arcs = null_model_arcs(graph, relative_matrix(graph)[0])
+    sources, targets = codes[arcs.rows()], codes[arcs.indices]
+    excess = total = 0.0
+    for sign in (1, -1):
+        weights = (sign * arcs.values).clamp(min=0)
+        outward, inward = (scatter_sum(weights, ends, graph.n_nodes) for ends in (sources, targets))
+        if own_total := float(outward.sum()):
+            inside = float(scatter_sum(weights, (sources == targets).long(), 2)[1])
+            excess += sign * (inside - resolution * float((outward * inward).sum()) / own_total)
+            total += own_total
+    return excess / total if total else 0.0
 
 
 def normalized_cut(graph: Any, labels: Any) -> float:
     """Σ over clusters of cut / volume. Lower is better."""
-    volume, cut = _weights(graph, labels)
+    volume, cut = _weights(graph, labels, "normalized_cut")
     return float(_ratio(cut, volume).sum())
 
 
 def average_normalized_cut(graph: Any, labels: Any) -> float:
     """The normalised cut divided by the number of clusters; it compares only at similar numbers."""
-    volume, cut = _weights(graph, labels)
+    volume, cut = _weights(graph, labels, "average_normalized_cut")
     return _mean(_ratio(cut, volume))
 
 
 def conductance(graph: Any, labels: Any) -> float:
     """The mean over clusters of cut / min(volume, volume of the rest). Lower is better."""
-    volume, cut = _weights(graph, labels)
+    volume, cut = _weights(graph, labels, "conductance")
     return _mean(_ratio(cut, torch.minimum(volume, volume.sum() - volume)))
 
 
 def coverage(graph: Any, labels: Any) -> float:
     """The share of the edge weight that lies inside clusters; 0 for a graph without edges."""
-    return _weights(graph, labels).modularity(resolution=0)
+    return _weights(graph, labels, "coverage").modularity(resolution=0)

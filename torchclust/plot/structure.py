@@ -16,7 +16,7 @@ PIXELS = 500
 
 
 def _inputs(data: Any, result: Any) -> tuple[Any, Any, np.ndarray]:
-    whole = as_graph(data)
+    whole = as_graph(data)._plain()
     return whole, whole.to_scipy(), aligned(result, whole._names).cpu().numpy()
 
 

@@ -10,7 +10,8 @@ from torch import Tensor
 
 from torchclust.core.clustering import Clustering
 from torchclust.core.graph import Graph
-from torchclust.core.method import if_edgeless, method
+from torchclust.core.kinds import relative_matrix
+from torchclust.core.method import if_edgeless, method, uses
 from torchclust.core.options import Count, FilePath, Fraction, MemoryLimit, Whole
 from torchclust.core.store import fingerprint
 from torchclust_kernels.expand import Pruning, descending
@@ -31,6 +32,7 @@ REMEDY = "keep less flow with a higher inflation, lower select and recover, or e
 
 
 @method
+@uses("directed")
 @if_edgeless(peak_flow_entries=0)
 def mcl(
     graph: Graph,
@@ -72,7 +74,7 @@ def mcl(
     """
     rule = Rule(inflation, mcl_pruning(prune, select, recover, recover_mass), exact)
     settings = RunSettings(max_iter, memory_limit, checkpoint, distributed, progress)
-    labels, info = simulate_flow(graph._adjacency, rule, settings, REMEDY)
+    labels, info = simulate_flow(relative_matrix(graph)[0], rule, settings, REMEDY)
     return Clustering.from_labels(graph, labels, **info)
 
 

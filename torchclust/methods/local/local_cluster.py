@@ -7,6 +7,7 @@ import torch
 
 from torchclust.core.convert import to_graph
 from torchclust.core.errors import InputError
+from torchclust.core.kinds import as_usable
 from torchclust.core.method import running
 from torchclust.core.options import Count, checked
 from torchclust.embedding.pagerank import Share
@@ -55,7 +56,7 @@ def local_cluster(
         max_iter: The most rounds.
         record: For hermina_janos: keep every decision in `history`.
     """
-    seen = AskedNeighborhood(graph) if callable(graph) else Neighborhood(to_graph(graph))
+    seen = AskedNeighborhood(graph) if callable(graph) else Neighborhood(as_usable(to_graph(graph), "local_cluster"))
     sources = sources.tolist() if hasattr(sources, "tolist") else sources
     sources = list(sources) if isinstance(sources, Iterable) and not isinstance(sources, str) else [sources]
     is_batch = bool(sources) and all(isinstance(query, list | set) for query in sources)

@@ -7,18 +7,22 @@ triangles by ever more clusters, and those differ from run to run.
 import math
 from itertools import combinations
 from statistics import fmean
+from typing import Any
 
 from torch import Tensor
 
 from torchclust.core.clustering import Clustering
 from torchclust.core.graph import Graph
+from torchclust.core.kinds import EVERY_KIND
 from torchclust.core.labels import by_size
-from torchclust.core.method import if_edgeless, method
+from torchclust.core.method import if_edgeless, method, uses
 from torchclust.core.options import Seed
 from torchclust.core.progress import progress_bar
 from torchclust.metrics.agreement import ari
 
 from .geometry import border_cohesion
+from .multilevel import Settings, optimise
+from .quality import Quality
 from .resolution_search import Candidate, Search
 
 GEOMETRIC = 0.2  # the border cohesion from which a graph has geometry
@@ -30,11 +34,13 @@ LASTING = 0.8  # the ARI with half or twice the resolution, from which a partiti
 # the cohesion is middling and coarse partitions are arbitrary.
 CONVINCING = 0.7
 COARSE_OCTAVES = (0, -1, -2)
+SIGNED_PASSES = 4
 RUNS = 3  # whose agreement is taken
 GOOD = 0.5  # an alternative saves at least this share of what the shortest description saves
 
 
 @method
+@uses(*EVERY_KIND)
 @if_edgeless(
     lambda _: {"description_length": {}, "alternatives": {}}, resolution=None, nats_saved=0.0, border_cohesion=0.0
 )
@@ -43,12 +49,15 @@ def auto(graph: Graph, *, seed: Seed = 0, progress: bool = False) -> Clustering:
 
     `info["resolution"]` is the resolution chosen, or None if the graph shows no structure beyond its
     components. `details["description_length"]` holds the length, in nats, at each resolution tried, and
-    `details["alternatives"]` the labels of the good coarser and finer partitions among them.
+    `details["alternatives"]` the labels of the good coarser and finer partitions among them. On a signed graph,
+    it is Leiden at resolution 1.
 
     Args:
         seed: Decides the order of the nodes.
         progress: Show a progress bar.
     """
+    if graph._is_signed:
+        return _at_resolution_one(graph, seed)
     with progress_bar(progress, "auto", unit="run") as bar:
         search = Search(graph, seed, bar)
         search.run()
@@ -73,6 +82,14 @@ def auto(graph: Graph, *, seed: Seed = 0, progress: bool = False) -> Clustering:
         border_cohesion=cohesion,
         iterations=len(search.tried),
     )
+
+
+def _at_resolution_one(graph: Graph, seed: int) -> Clustering:
+    """The description counts edges, and has no way to count negative ones."""
+    climb = optimise(Quality.of(graph, "modularity"), None, Settings(True, SIGNED_PASSES, 0, seed))
+    details: dict[str, Any] = {"description_length": {}, "alternatives": {}}
+    info = {"resolution": 1.0, "nats_saved": 0.0, "border_cohesion": 0.0}
+    return Clustering.from_labels(graph, climb.best.labels, details=details, **info)
 
 
 def _choice(search: Search, shortest: Candidate, cohesion: float) -> Candidate:

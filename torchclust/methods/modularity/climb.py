@@ -2,34 +2,50 @@
 
 from typing import Any
 
-from torchclust.core.align import aligned
 from torchclust.core.clustering import Clustering
 from torchclust.core.graph import Graph
+from torchclust.core.labels import compact
+from torchclust.core.union import Union
 
 from .ladder import Ladder, shared_ladder
 from .levels import nested_levels
-from .multilevel import Settings, optimise
+from .multilevel import Climb, Settings, optimise
 from .quality import Objective, Quality
+from .small import climb_small, is_small
+from .start import climb_with_fixed, start_of
+from .update import can_update, updated
 
 
 def multilevel_clustering(
-    graph: Graph,
-    refine: bool,
-    objective: Objective,
-    resolution: float,
-    initial: Any,
-    max_iter: int,
-    tolerance: float,
-    seed: int,
+    graph: Graph, settings: Settings, objective: Objective, resolution: float, initial: Any, fixed: Any
 ) -> Clustering:
-    settings = Settings(refine, max_iter, tolerance, seed)
-    if initial is None:
-        key = graph.device, objective, settings
-        ladder = shared_ladder(key, lambda: Ladder(Quality.of(graph, objective), settings))
-        climb = ladder.at(resolution).seen_from(ladder.places)
+    if initial is not None or fixed is not None:
+        return _from_earlier(graph, settings, objective, resolution, initial, fixed)
+    if is_small(graph):
+        return climb_small(Union.of_graphs([graph.to("cpu")]), settings, objective, resolution, graph.device)[0]
+    key = graph.device, objective, settings
+    ladder = shared_ladder(key, lambda: Ladder(Quality.of(graph, objective), settings))
+    return _result(graph, ladder.at(resolution).seen_from(ladder.places))
+
+
+def _from_earlier(
+    graph: Graph, settings: Settings, objective: Objective, resolution: float, initial: Any, fixed: Any
+) -> Clustering:
+    start = start_of(graph, initial, fixed)
+    quality = Quality.of(graph, objective).at(resolution)
+    options = {"objective": objective, "resolution": resolution}
+    if start.is_fixed is not None:
+        result = _result(graph, climb_with_fixed(quality, start, settings))
+    elif can_update(quality, initial, options, settings) and (update := updated(quality, initial, start, settings)):
+        result = _result(graph, update[0])
+        result.info["drift"] = update[1]
     else:
-        start = aligned(initial, graph._names).to(graph.device)
-        climb = optimise(Quality.of(graph, objective).at(resolution), start, settings)
+        result = _result(graph, optimise(quality, compact(start.labels)[0], settings))
+    result.details["previous"] = start.earlier_of(result.labels)
+    return result
+
+
+def _result(graph: Graph, climb: Climb) -> Clustering:
     levels = nested_levels(climb)
     info = {"iterations": climb.passes, "converged": climb.converged, "quality": climb.best.score}
     return Clustering(levels[-1], graph._names, info, {"levels": levels})

@@ -40,6 +40,7 @@ class Describer:
     def __init__(self, problem: Problem) -> None:
         adjacency = problem.adjacency
         self.is_linked = (adjacency.lengths() > 0).long()
+        self.has_ends = (problem.sizes > 0).long()  # with directions: whether a node sends, and whether it receives
         # The model counts edges, so weights are scaled to a total that does not depend on their unit. The cautious
         # one is the number of equal edges that would be as noisy, so that a few heavy edges do not pass for
         # structure. The plain one is the geometric mean of that and the number of edges.
@@ -52,28 +53,70 @@ class Describer:
 
     def __call__(self, labels: Tensor, clusters: Problem) -> Lengths:
         """`clusters` is the problem of modularity on the graph contracted by the labels."""
-        weights = clusters.sizes[0], edge_sums(clusters.adjacency, clusters.scale)
+        weights = clusters.sizes.sum(0), edge_sums(clusters.adjacency, clusters.scale)
         volumes, cuts = (part.cpu().double() / clusters.scale for part in weights)
         cuts = torch.minimum(cuts, volumes)  # contraction rounds them
         sizes = labels.new_zeros(len(volumes)).scatter_add_(0, labels, self.is_linked).cpu().double()
         held = sizes > 0
+        if len(clusters.sizes) == 2:
+            return self._with_directions(labels, clusters, sizes, cuts)
         plain, cautious = (_length(sizes[held], scale * volumes[held], scale * cuts[held]) for scale in self.scales)
         return Lengths(plain, cautious, ClusterWeights(volumes, cuts).modularity())
 
+    def _with_directions(self, labels: Tensor, clusters: Problem, sizes: Tensor, cuts: Tensor) -> Lengths:
+        """A bipartite graph is described so too, with its edges going from left to right."""
+        held = sizes > 0
+        volumes = (clusters.sizes.cpu().double() / clusters.scale)[:, held]
+        inside = torch.minimum((volumes.sum(0) - cuts[held]) / 2, volumes.amin(0))
+        counts = torch.zeros_like(clusters.sizes).scatter_add_(1, labels.expand(2, -1), self.has_ends)
+        counts = counts.cpu().double()[:, held]
+        plain, cautious = (
+            _directed_length(sizes[held], counts, scale * volumes, scale * inside) for scale in self.scales
+        )
+        total = float(volumes[0].sum())
+        return Lengths(plain, cautious, float(inside.sum()) / total - float(volumes.prod(0).sum()) / total**2)
+
+
+def _partition_length(sizes: Tensor) -> float:
+    n_nodes, n_clusters = float(sizes.sum()), len(sizes)
+    return _log_factorial(n_nodes) - _log_factorial(sizes) + _log_shares(n_clusters, n_nodes - n_clusters)
+
+
+def _degrees_length(sizes: Tensor, volumes: Tensor) -> float:
+    return _log_factorial(sizes + volumes - 1) - _log_factorial(sizes - 1)
+
+
+def _inside_length(inside: Tensor) -> float:
+    n_clusters, n_inside = len(inside), float(inside.sum())
+    one_density = n_inside * math.log(n_clusters) - _log_factorial(n_inside)
+    own_densities = _log_shares(n_clusters, n_inside) - _log_factorial(inside)
+    return min(one_density, own_densities)
+
+
+def _directed_length(sizes: Tensor, counts: Tensor, volumes: Tensor, inside: Tensor) -> float:
+    """`counts` and `volumes` have a row for outward ends and one for inward ends."""
+    length = _partition_length(sizes) + _degrees_length(counts.clamp(min=1), volumes) + _inside_length(inside)
+    cuts = volumes - inside
+    n_clusters, n_between = len(sizes), float(cuts[0].sum())
+    if n_clusters == 1:
+        return length
+    length += math.log(float(inside.sum()) + n_between + 1)
+    if n_between < 1e-9:
+        return length
+    any_pair_alike = n_between * math.log(n_clusters * (n_clusters - 1)) - _log_factorial(n_between)
+    across = max(1 - float(cuts.prod(0).sum()) / n_between**2, 0.5)
+    pairings = _log_factorial(n_between) + n_between * math.log(across)
+    return length + min(any_pair_alike, 2 * _log_shares(n_clusters, n_between) - _log_factorial(cuts) + pairings)
+
 
 def _length(sizes: Tensor, volumes: Tensor, cuts: Tensor) -> float:
-    n_nodes, n_clusters = float(sizes.sum()), len(sizes)
-    partition = _log_factorial(n_nodes) - _log_factorial(sizes) + _log_shares(n_clusters, n_nodes - n_clusters)
-    degrees = _log_factorial(sizes + volumes - 1) - _log_factorial(sizes - 1) - _log_factorial(volumes)
-    return partition + degrees + _log_factorial(volumes) + _edge_counts((volumes - cuts) / 2, cuts)
+    return _partition_length(sizes) + _degrees_length(sizes, volumes) + _edge_counts((volumes - cuts) / 2, cuts)
 
 
 def _edge_counts(inside: Tensor, cuts: Tensor) -> float:
     """The cost of the edge counts between clusters, less what they save in wiring; the cheaper of two codes each."""
     n_clusters, n_inside, n_between = len(inside), float(inside.sum()), float(cuts.sum()) / 2
-    one_density = n_inside * math.log(n_clusters) - _log_factorial(n_inside)
-    own_densities = _log_shares(n_clusters, n_inside) - _log_factorial(inside)
-    cost = min(one_density, own_densities) - n_inside * math.log(2)
+    cost = _inside_length(inside) - n_inside * math.log(2)
     if n_clusters == 1:
         return cost
     cost += math.log(n_inside + n_between + 1)

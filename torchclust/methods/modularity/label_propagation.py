@@ -11,7 +11,10 @@ from torchclust.core.graph import Graph
 from torchclust.core.labels import connected_parts
 from torchclust.core.method import method
 from torchclust.core.options import Count, Seed
+from torchclust.core.union import Union
 from torchclust_kernels.moves import Problem, move_nodes
+
+from .small import is_small, propagate_small
 
 
 @method
@@ -23,6 +26,8 @@ def label_propagation(graph: Graph, *, initial: Any = None, max_iter: Count = 10
         max_iter: The most sweeps over the nodes.
         seed: Decides the order of the nodes, and ties.
     """
+    if initial is None and is_small(graph):
+        return propagate_small(Union.of_graphs([graph.to("cpu")]), seed, max_iter, graph.device)[0]
     nodes = torch.arange(graph.n_nodes, device=graph.device)
     start = nodes if initial is None else aligned(initial, graph._names).to(graph.device)
     labels, converged = move_nodes(Problem.without_penalty(graph._adjacency), start, seed, max_iter)

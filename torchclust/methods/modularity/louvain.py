@@ -5,14 +5,17 @@ from typing import Any
 
 from torchclust.core.clustering import Clustering
 from torchclust.core.graph import Graph
-from torchclust.core.method import if_edgeless, method
+from torchclust.core.kinds import EVERY_KIND
+from torchclust.core.method import if_edgeless, method, uses
 from torchclust.core.options import Count, NonNegative, Seed
 
 from .climb import multilevel_clustering
+from .multilevel import Settings
 from .quality import Objective
 
 
 @method
+@uses(*EVERY_KIND)
 @if_edgeless(lambda labels: {"levels": [labels]}, quality=0.0)
 def louvain(
     graph: Graph,
@@ -20,6 +23,7 @@ def louvain(
     resolution: NonNegative = 1.0,
     objective: Objective = "modularity",
     initial: Any = None,
+    fixed: Any = None,
     max_iter: Count = 20,
     tolerance: NonNegative = 0.01,
     seed: Seed = 0,
@@ -32,9 +36,14 @@ def louvain(
         resolution: Higher values give more and smaller clusters. For cpm it is in weight units:
             the least mean weight between two nodes of a cluster.
         objective: Modularity, or the constant Potts model, which has no resolution limit.
-        initial: Labels to start from, in any form that the metrics take.
+        initial: Labels to start from, in any form that the metrics take. If they come with names, the graph may
+            have changed since: new nodes start alone, and lost ones are skipped. `details["previous"]` then
+            maps each cluster to the initial one that it continues, or to None.
+        fixed: The names of nodes that keep their initial clusters. Two clusters with such nodes never merge.
         max_iter: The most passes, each of which starts from the last one's clusters.
         tolerance: Stop after a pass that raises the quality by at most this share.
         seed: Decides the order of the nodes.
     """
-    return multilevel_clustering(graph, False, objective, resolution, initial, max_iter, tolerance, seed)
+    return multilevel_clustering(
+        graph, Settings(False, max_iter, tolerance, seed), objective, resolution, initial, fixed
+    )

@@ -7,12 +7,17 @@ import torch
 from torch import Tensor
 
 from torchclust.core.graph import Graph
+from torchclust.core.kinds import relative_matrix
+from torchclust.core.labels import compact
+from torchclust_kernels.coalesce import coalesce
 from torchclust_kernels.moves import TOTAL_BITS, Groups, Problem, contract_exactly, edge_sums, move_nodes
-from torchclust_kernels.sparse import Csr
+from torchclust_kernels.scatter import scatter_min
+from torchclust_kernels.sparse import Csr, offsets, wide_float
 
 from ..regroup import modularity_problem
 
 Objective = Literal["modularity", "cpm"]
+ANCHOR_PENALTY = 2.0**56  # more than all weights together
 
 
 class Quality(NamedTuple):
@@ -21,10 +26,14 @@ class Quality(NamedTuple):
     problem: Problem
     total: float
     calm: float = 2e-4  # as in `move_nodes`, but a share of the mean node's strength
+    net: float | None = None  # the total with signs, where some weights are negative
+    has_anchors: bool = False  # the last vector of sizes counts the nodes that no cluster may hold two of
 
     @classmethod
     def of(cls, graph: Graph, objective: Objective) -> "Quality":
         """At resolution 1."""
+        if not graph._is_plain:
+            return cls.of_any_kind(graph, objective)
         quality = cls.modularity(graph._adjacency)
         if objective == "modularity":
             return quality
@@ -33,15 +42,36 @@ class Quality(NamedTuple):
         return quality.on(problem._replace(sizes=torch.ones_like(problem.sizes), penalties=penalties))
 
     @classmethod
-    def modularity(cls, adjacency: Csr, strengths: Tensor | None = None) -> "Quality":
-        """`strengths` are for a graph whose loops count."""
+    def of_any_kind(cls, graph: Graph, objective: Objective, pieces: Tensor | None = None) -> "Quality":
+        """With `pieces`, which no edge leaves, each has the null model that it would have alone."""
+        problem, sizes_by_sign, largest = _undirected_problem(graph)
+        total = float(edge_sums(problem.adjacency.with_values(problem.adjacency.values.abs()), problem.scale).sum())
+        net = float(edge_sums(problem.adjacency, problem.scale).sum()) if graph._is_signed else None
+        if objective == "cpm":
+            return cls(_potts_problem(graph, problem, largest), max(total, 1), net=net)
+        vectors: list[Tensor] = []
+        penalties: list[float] = []
+        partners: list[int] = []
+        for sign, sizes in sizes_by_sign.items():
+            sizes, penalty = _null_model(sizes, pieces)
+            partners += reversed(range(len(vectors), len(vectors) + len(sizes)))
+            vectors += sizes
+            penalties += [sign * penalty] * len(sizes)
+        problem = problem._replace(sizes=torch.stack(vectors), penalties=tuple(penalties), partners=tuple(partners))
+        return cls(problem, max(total, 1), net=net)
+
+    @classmethod
+    def modularity(cls, adjacency: Csr) -> "Quality":
         problem = modularity_problem(adjacency)
-        if strengths is None:
-            return cls(problem, 1 / problem.penalties[0])
-        total = float(strengths.sum())
-        sizes = (strengths * (2.0**TOTAL_BITS / total)).long()[None]
-        penalty = total * problem.scale / 4.0**TOTAL_BITS
-        return cls(problem._replace(sizes=sizes, penalties=(penalty,)), total * problem.scale)
+        return cls(problem, 1 / problem.penalties[0])
+
+    def with_loops(self, strengths: Tensor) -> "Quality":
+        """For a graph whose loops count: a row of strengths in place of each vector of sizes."""
+        problem = self.problem
+        total = float(strengths[0].sum())
+        sizes = (strengths * (2.0**TOTAL_BITS / total)).long()
+        penalties = (total * problem.scale / 4.0**TOTAL_BITS,) * len(strengths)
+        return Quality(problem._replace(sizes=sizes, penalties=penalties), len(strengths) * total * problem.scale)
 
     @property
     def n_nodes(self) -> int:
@@ -56,7 +86,19 @@ class Quality(NamedTuple):
 
     def moved(self, labels: Tensor | None, seed: int, max_sweeps: int) -> Tensor:
         calm = math.ceil(self.calm * min(self.total, 2.0**TOTAL_BITS) / self.n_nodes)
-        return move_nodes(self.problem, labels, seed, max_sweeps, calm)[0]
+        if not self.has_anchors:
+            return move_nodes(self.problem, labels, seed, max_sweeps, calm)[0]
+        problem = self.problem._replace(penalties=(*self.problem.penalties[:-1], ANCHOR_PENALTY))
+        return _anchors_apart(move_nodes(problem, labels, seed, max_sweeps, calm)[0], problem.sizes[-1] > 0)
+
+    def with_anchors(self, is_anchor: Tensor) -> "Quality":
+        problem = self.problem
+        problem = problem._replace(
+            sizes=torch.cat([problem.sizes, is_anchor.long()[None]]),
+            penalties=(*problem.penalties, 0.0),
+            partners=(*problem.partners, len(problem.partners)),
+        )
+        return self._replace(problem=problem, has_anchors=True)
 
     def merged(self, groups: Groups) -> "Quality":
         problem = self.problem
@@ -70,4 +112,54 @@ class Quality(NamedTuple):
         totals = problem.sizes.cpu().numpy().astype(float)
         terms = zip(problem.penalties, totals, totals[list(problem.partners)], strict=True)
         null = math.fsum(penalty * float((own * partner).sum()) for penalty, own, partner in terms)
-        return 1 - (cut + null) / self.total
+        return (1 if self.net is None else self.net / self.total) - (cut + null) / self.total
+
+
+def _undirected_problem(graph: Graph) -> tuple[Problem, dict[int, list[Tensor]], float]:
+    """Arcs count in both directions. For each sign, the strengths: outward and inward ones, if those differ."""
+    matrix, largest = relative_matrix(graph)
+    rows = matrix.rows()
+    both_ways = matrix
+    if graph._is_directed:
+        ends = torch.cat([rows, matrix.indices]), torch.cat([matrix.indices, rows])
+        both_ways = coalesce(*ends, matrix.values.repeat(2), (graph.n_nodes, graph.n_nodes))
+        both_ways = both_ways.keep(both_ways.values != 0)
+    problem = Problem.without_penalty(both_ways)
+    sizes_by_sign = {}
+    for sign in (1, -1) if graph._is_signed else (1,):
+        units = (sign * matrix.values * problem.scale).clamp_(min=0).ceil_().long()
+        outward = offsets(units)[matrix.indptr].diff()
+        if graph._is_directed:
+            sizes_by_sign[sign] = [outward, torch.zeros_like(outward).scatter_add_(0, matrix.indices.long(), units)]
+        elif graph._is_right is not None:
+            sizes_by_sign[sign] = [outward * ~graph._is_right, outward * graph._is_right]
+        else:
+            sizes_by_sign[sign] = [outward]
+    return problem, sizes_by_sign, largest
+
+
+def _null_model(sizes: list[Tensor], pieces: Tensor | None) -> tuple[list[Tensor], float]:
+    """One penalty serves all pieces, once each piece's sizes are divided by the root of its weight."""
+    total = max(int(sizes[0].sum()), 1)
+    if pieces is None:
+        return sizes, 1 / total
+    weights = torch.zeros_like(pieces).scatter_add_(0, pieces, sizes[0]).clamp_(min=1)
+    factors = (total / weights.to(wide_float(weights.device))).sqrt()[pieces]
+    return [(vector * factors).long() for vector in sizes], 1 / total
+
+
+def _potts_problem(graph: Graph, problem: Problem, largest: float) -> Problem:
+    """Every pair that could have an edge is charged; in a directed graph, once each way."""
+    penalty = (2 if graph._is_directed else 1) * problem.scale / largest
+    if graph._is_right is None:
+        return problem._replace(penalties=(penalty,))
+    sides = torch.stack([~graph._is_right, graph._is_right]).long()
+    return problem._replace(sizes=sides, penalties=(penalty, penalty), partners=(1, 0))
+
+
+def _anchors_apart(labels: Tensor, is_anchor: Tensor) -> Tensor:
+    """Two anchors that move at the same moment can land in one cluster. All but the first are then put alone."""
+    labels, count = compact(labels)
+    nodes = torch.arange(len(labels), device=labels.device)
+    first = scatter_min(nodes.where(is_anchor, len(labels)), labels, count)
+    return labels.where(~is_anchor | (first[labels] == nodes), len(labels) + nodes)

@@ -10,6 +10,7 @@ from torch import Tensor
 from torchclust.core.convert import to_graph
 from torchclust.core.devices import resolve_device
 from torchclust.core.graph import Graph
+from torchclust.core.kinds import as_usable
 from torchclust_kernels.coalesce import coalesce
 from torchclust_kernels.sparse import Csr
 
@@ -51,9 +52,9 @@ class Snapshot(NamedTuple):
 def _layer_graphs(data: Any) -> list[Graph]:
     """A list or mapping of graphs; or one graph, which may itself be a list of edges."""
     if isinstance(data, dict) or (isinstance(data, Mapping) and not hasattr(data, "edges")):
-        return [to_graph(layer) for layer in data.values()]
+        return [as_usable(to_graph(layer), "dmultimoga") for layer in data.values()]
     is_layers = isinstance(data, list | tuple) and not any(map(_is_edge, data[:1]))
-    return [to_graph(layer) for layer in (data if is_layers else [data])]
+    return [as_usable(to_graph(layer), "dmultimoga") for layer in (data if is_layers else [data])]
 
 
 def _is_edge(item: Any) -> bool:

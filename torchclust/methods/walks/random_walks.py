@@ -7,6 +7,7 @@ from torch import Tensor
 
 from torchclust.core.convert import to_graph
 from torchclust.core.errors import InputError
+from torchclust.core.kinds import as_usable
 from torchclust.core.memory import Budget
 from torchclust.core.options import Count, MemoryLimit, Seed, checked
 from torchclust_kernels.random import derive
@@ -36,7 +37,7 @@ def random_walks(
         seed: The same seed gives the same walks.
         memory_limit: Bytes, or text such as "4GB"; by default the device's free memory.
     """
-    graph = to_graph(graph)
+    graph = as_usable(to_graph(graph), "random_walks")
     if starts is None:
         starts = torch.arange(graph.n_nodes, device=graph.device)
     elif not isinstance(starts, Tensor):

@@ -13,6 +13,7 @@ from torchclust.core.clustering import Clustering
 from torchclust.core.convert import to_graph
 from torchclust.core.devices import resolve_device
 from torchclust.core.errors import InputError
+from torchclust.core.kinds import as_usable
 from torchclust.core.labels import compact, component_labels
 from torchclust.core.method import check_n_clusters, running
 from torchclust.core.options import Count, Fraction, Seed, checked
@@ -144,7 +145,11 @@ class Hippocluster:
         return Tuning.for_graph(len(self._position), *(self._options[name] for name in names))
 
     def _fit_graph(self, data: Any, n_batches: int) -> None:
-        graph, k, seed = to_graph(data).to(self._device), self._options["n_clusters"], self._options["seed"]
+        graph, k, seed = (
+            as_usable(to_graph(data), "Hippocluster").to(self._device),
+            self._options["n_clusters"],
+            self._options["seed"],
+        )
         check_n_clusters(k, graph.n_nodes)
         if not graph._adjacency.nnz:
             raise InputError("the graph has no edges, so there are no walks to learn from: wait until it has some")

@@ -1,0 +1,14 @@
+"""Louvain, Leiden and label propagation on many small graphs at once, each as if it were alone.
+
+Nodes move one at a time within a graph, so the parallel work is across the graphs. `reference.py` describes it.
+"""
+
+from ..dispatch import dispatched
+from . import reference
+from .contract import MOST_NODES, UNITS, Batch, Climbed, Schedule
+
+climb_each = dispatched(reference.climb_each)
+propagate_each = dispatched(reference.propagate_each)
+rank_each = dispatched(reference.rank_each)
+
+__all__ = ["MOST_NODES", "UNITS", "Batch", "Climbed", "Schedule", "climb_each", "propagate_each", "rank_each"]

@@ -1,0 +1,128 @@
+"""`cluster_batch`."""
+
+import os
+from collections.abc import Callable, Iterable
+from typing import Any
+
+import torch
+
+from torchclust._table import DEFAULT_METHOD
+from torchclust.core.clustering import Clustering
+from torchclust.core.convert import default_arcs, is_table
+from torchclust.core.devices import resolve_device
+from torchclust.core.errors import InputError
+from torchclust.core.from_libraries import is_batch
+from torchclust.core.graph import Graph
+from torchclust.core.method import plain_options, running
+from torchclust.core.options import Seed, check_option, options_of, resolve_options
+from torchclust.core.union import Union
+from torchclust.methods.flow import many
+from torchclust.methods.modularity.multilevel import Settings
+from torchclust.methods.modularity.small import climb_small, propagate_small
+from torchclust_kernels.small_graphs import MOST_NODES
+
+from .cluster import cluster, find_method
+from .inputs import as_graph
+
+# The most nodes of a graph that shares a run with others.
+BATCHED = {"leiden": MOST_NODES, "louvain": MOST_NODES, "label_propagation": MOST_NODES, "mcl": many.MOST_NODES}
+ONE_AT_A_TIME = ("n_clusters", "min_cluster_size", "max_cluster_size")
+FOR_ONE_GRAPH = ("initial", "fixed", "checkpoint", "distributed")
+
+
+def cluster_batch(
+    graphs: Any, method: str = DEFAULT_METHOD, *, device: str | torch.device = "auto", seed: Seed = 0, **options: Any
+) -> list[Clustering]:
+    """Cluster many graphs, each by itself: a graph's clusters do not depend on the others.
+
+    With leiden, louvain and label_propagation, plain graphs of up to 500 nodes share one run; with mcl, those of
+    up to 1,023. Their `info["seconds"]`, and mcl's `iterations`, are of that run. All others are clustered in turn.
+
+    Args:
+        graphs: A list of anything that `as_graph` takes, or a PyG `Batch`.
+        method: The name of a method.
+        device: As for `cluster`. With "auto", the shared run of any method but mcl is on the CPU's threads.
+        seed: The same for every graph.
+        **options: As for `cluster`.
+
+    Example:
+        >>> paths = [[(0, 1), (1, 2), (2, 3)], [("a", "b")]]
+        >>> [result.n_clusters for result in cluster_batch(paths, "leiden")]
+        [2, 1]
+    """
+    known = options_of(find_method(method))
+    for name in FOR_ONE_GRAPH:
+        if options.get(name) is not None and options[name] is not False:
+            raise InputError(f"{name} belongs to one graph, so cluster_batch cannot take it: call cluster on each")
+    resolve_device(device)
+
+    def alone(graph: Any) -> Clustering:
+        return cluster(graph, method, device=device, seed=seed, **options)
+
+    members = _members(graphs)
+    if method not in BATCHED or any(options.get(name) is not None for name in ONE_AT_A_TIME):
+        return [alone(graph) for graph in (members.to_data_list() if is_batch(members) else members)]
+    own = {name: value for name, value in options.items() if name not in ONE_AT_A_TIME}
+    own = own if "progress" in known else {name: value for name, value in own.items() if name != "progress"}
+    own |= {"seed": check_option("seed", seed, Seed)} if "seed" in known else {}
+    resolved = resolve_options(method, known, own)
+    results: dict[int, Clustering] = {}
+    for places, union in _unions(members):
+        results.update(zip(places, _of_union(union, method, resolved, device, alone), strict=True))
+    count = members.num_graphs if is_batch(members) else len(members)
+    return [results[place] if place in results else alone(members[place]) for place in range(count)]
+
+
+def _members(graphs: Any) -> Any:
+    if is_batch(graphs):
+        return graphs
+    is_one_graph = isinstance(graphs, Graph | str | os.PathLike) or is_table(graphs) or getattr(graphs, "ndim", 0) == 2
+    if is_one_graph or hasattr(graphs, "is_directed") or not isinstance(graphs, Iterable):
+        raise InputError(f"graphs is one {type(graphs).__name__}: give a list of graphs or a PyG Batch, or use cluster")
+    return [as_graph(graph) if isinstance(graph, str | os.PathLike) else graph for graph in graphs]
+
+
+def _unions(members: Any) -> Iterable[tuple[list[int], Union]]:
+    """The plain graphs, joined by device, and their places among the members."""
+    if is_batch(members):
+        yield list(range(members.num_graphs)), Union.of_pyg(default_arcs(members), members.ptr)
+        return
+    groups: dict[tuple[bool, torch.device], dict[int, Any]] = {}
+    for place, member in enumerate(members):
+        if not isinstance(member, Graph):
+            arcs = default_arcs(member)
+            groups.setdefault((False, arcs.sources.device), {})[place] = arcs
+        elif member._is_plain:
+            groups.setdefault((True, member.device), {})[place] = member
+    for (are_built, _), group in groups.items():
+        yield list(group), (Union.of_graphs if are_built else Union.of_arcs)(list(group.values()))
+
+
+def _of_union(
+    union: Union, method: str, options: dict[str, Any], device: str | torch.device, alone: Callable[[Any], Clustering]
+) -> list[Clustering]:
+    sizes = zip(union.names, union.n_entries().tolist(), strict=True)
+    small = [index for index, (names, n_entries) in enumerate(sizes) if n_entries and len(names) <= BATCHED[method]]
+    found = dict(zip(small, _in_one_run(union.take(small), method, options, device), strict=True)) if small else {}
+    return [found[index] if index in found else alone(union.graph(index)) for index in range(len(union.names))]
+
+
+def _in_one_run(union: Union, method: str, options: dict[str, Any], device: str | torch.device) -> list[Clustering]:
+    target = resolve_device(device, union.device)
+    # A graph's nodes move one after another, which takes an accelerator a launch each.
+    on_host = device == "auto" and method != "mcl"
+    union = union.to("cpu" if on_host else target)
+    with running(method, union.device) as record:
+        if method == "mcl":
+            results = many.flow_small(union, options, target)
+        elif method == "label_propagation":
+            results = propagate_small(union, options["seed"], options["max_iter"], target)
+        else:
+            settings = Settings(method == "leiden", options["max_iter"], options["tolerance"], options["seed"])
+            results = climb_small(union, settings, options["objective"], options["resolution"], target)
+    reason = "it was asked for" if device != "auto" else "a batch of small graphs is run there"
+    shared = {**record, "iterations": 1, "converged": True, "device_reason": reason}
+    plain = plain_options(options)
+    for result in results:
+        result.info = {**shared, "options": plain.copy(), **result.info}
+    return results

@@ -1,0 +1,34 @@
+"""`torchclust overlap`."""
+
+from typing import Any
+
+import click
+
+from . import arguments
+from .overwriting import check_apart
+from .shell import say
+
+
+@click.command()
+@click.argument("file")
+@click.argument("clusters")
+@click.option("--threshold", default=0.4, show_default=True, help="Lower values give more overlap.")
+@click.option("-o", "--output", default="-", help="Where to write a community a line; by default standard output.")
+@click.option("-q", "--quiet", is_flag=True, help="No summary.")
+@arguments.reading_flags
+def overlap(file: str, clusters: str, threshold: float, output: str, quiet: bool, **flags: Any) -> None:
+    """Widen the CLUSTERS of the graph in FILE by the nodes that belong to several."""
+    from torchclust.api.overlap import overlapping_communities
+    from torchclust.io.read_clusters import clusters_in
+    from torchclust.io.source import Source
+
+    check_apart({"-o": output}, file, clusters)
+    arguments.check_outputs(output)
+    result = clusters_in(Source(clusters))
+    graph = arguments.read(file, flags, quiet)
+    communities = overlapping_communities(graph, result, threshold=threshold)
+    arguments.write_table(output, [sorted(members, key=graph._position_of.__getitem__) for members in communities])
+    if not quiet:
+        say(
+            f"{len(communities):,} communities, with {sum(map(len, communities)) - graph.n_nodes:,} further memberships"
+        )

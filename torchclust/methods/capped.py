@@ -1,0 +1,75 @@
+"""Splitting the clusters that are too large, until none is left."""
+
+from collections.abc import Callable, Iterator
+
+import torch
+from torch import Tensor
+
+from torchclust.core.graph import Graph
+from torchclust.core.labels import by_size, compact, connected_parts
+from torchclust.core.subgraphs import induced_graph
+from torchclust_kernels.random import derive, permutation
+from torchclust_kernels.scatter import scatter_count, scatter_max, scatter_min
+from torchclust_kernels.sparse import offsets
+
+from .modularity.multilevel import Settings, optimise
+from .modularity.quality import Quality
+
+# From a graph whose edges all lie inside pieces, and each node's piece, to labels that cluster each piece by itself.
+Splitter = Callable[[Graph, Tensor], Tensor]
+
+
+def by_modularity(settings: Settings, resolution: float = 1.0) -> Splitter:
+    """All pieces in one run, each with its own null model."""
+
+    def split(graph: Graph, pieces: Tensor) -> Tensor:
+        quality = Quality.of_any_kind(graph, "modularity", pieces).at(resolution)
+        return optimise(quality, None, settings).best.labels
+
+    return split
+
+
+def finer_levels(graph: Graph, labels: Tensor, most_size: int, split: Splitter, seed: int) -> Iterator[Tensor]:
+    """Each level splits every cluster of the last that has more than `most_size` nodes.
+
+    Where `split` leaves a cluster whole, Leiden has a try. What even that leaves whole, such as a clique, is dealt out.
+    """
+    by_leiden = by_modularity(Settings(True, 2, 0.01, derive(seed, 1)))
+    nodes = torch.arange(graph.n_nodes, device=graph.device)
+    large = graph  # on `nodes`, which are those of the large clusters
+    while True:
+        places = (scatter_count(labels, len(labels))[labels[nodes]] > most_size).nonzero().squeeze(1)
+        if not len(places):
+            return
+        large = induced_graph(large, places, range(len(places)), labels[nodes])
+        nodes = nodes[places]
+        pieces = compact(labels[nodes])[0]
+        parts = _parts(large, pieces, [split, by_leiden, lambda graph, pieces: _dealt(graph, pieces, most_size, seed)])
+        labels = by_size(labels.index_put((nodes,), len(labels) + parts))
+        yield labels
+
+
+def _parts(graph: Graph, pieces: Tensor, splitters: list[Splitter]) -> Tensor:
+    """From the first splitter that divides each piece."""
+    if not graph._adjacency.nnz:
+        return torch.arange(len(pieces), device=pieces.device)
+    split, *others = splitters
+    parts = compact(pieces * len(pieces) + compact(split(graph, pieces))[0])[0]
+    is_whole = scatter_min(parts, pieces, len(pieces)) == scatter_max(parts, pieces, len(pieces))
+    places = is_whole[pieces].nonzero().squeeze(1)
+    if not len(places) or not others:
+        return parts
+    rest = _parts(induced_graph(graph, places, range(len(places))), compact(pieces[places])[0], others)
+    return compact(parts.index_put((places,), len(parts) + rest))[0]
+
+
+def _dealt(graph: Graph, pieces: Tensor, most_size: int, seed: int) -> Tensor:
+    """Like cards, the best-linked nodes first, so that every hand has its share of hubs."""
+    order = permutation(seed, len(pieces), pieces.device)
+    for keys in (-graph._adjacency.lengths(), pieces):
+        order = order[torch.argsort(keys[order], stable=True)]
+    sizes = scatter_count(pieces, len(pieces))
+    n_hands = (sizes + most_size - 1) // most_size
+    turns = torch.arange(len(order), device=order.device) - offsets(sizes)[pieces[order]]
+    hands = torch.empty_like(order).scatter_(0, order, turns % n_hands[pieces[order]])
+    return connected_parts(graph._adjacency, hands)

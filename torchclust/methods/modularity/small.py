@@ -1,0 +1,94 @@
+"""Louvain, Leiden and label propagation on small graphs, one or many, in a single call of a kernel."""
+
+import torch
+from torch import Tensor
+
+from torchclust.core.clustering import Clustering
+from torchclust.core.graph import Graph
+from torchclust.core.labels import connected_parts
+from torchclust.core.union import Union
+from torchclust_kernels.random import derive
+from torchclust_kernels.scatter import scatter_min
+from torchclust_kernels.small_graphs import (
+    MOST_NODES,
+    UNITS,
+    Batch,
+    Climbed,
+    Schedule,
+    climb_each,
+    propagate_each,
+    rank_each,
+)
+from torchclust_kernels.sparse import offsets
+
+from . import multilevel
+from .multilevel import Settings
+from .quality import Objective
+
+
+def is_small(graph: Graph) -> bool:
+    return graph._is_plain and graph.n_nodes <= min(MOST_NODES, multilevel.MOST_IN_TURN)
+
+
+def climb_small(
+    union: Union, settings: Settings, objective: Objective, resolution: float, device: torch.device
+) -> list[Clustering]:
+    """The results are put on `device`."""
+    units = (union.adjacency.values * UNITS).ceil_().long()
+    running = offsets(units)[union.adjacency.indptr]
+    totals = running[union.starts].diff().clamp_(min=1)
+    if objective == "modularity":
+        sizes = running.diff()
+        rates = resolution / totals.to(union.largest.dtype)
+    else:
+        sizes = torch.ones_like(running[1:])
+        rates = resolution * UNITS / union.largest
+    batch = Batch(union.adjacency.with_values(units), union.starts, sizes, rates.clamp(max=2.0**60).float())
+    found = climb_each(batch, Schedule(settings.refine, settings.max_iter, settings.tolerance, derive(settings.seed)))
+    levels = _levels(union, found, settings.refine, device)
+    facts = torch.stack([found.passes, found.converged, found.qualities, totals], dim=1).tolist()
+    return [
+        Clustering(
+            own[-1],
+            names,
+            {"iterations": passes, "converged": bool(converged), "quality": quality / total},
+            {"levels": own},
+        )
+        for names, own, (passes, converged, quality, total) in zip(union.names, levels, facts, strict=True)
+    ]
+
+
+def propagate_small(union: Union, seed: int, max_sweeps: int, device: torch.device) -> list[Clustering]:
+    adjacency = union.adjacency
+    units = (adjacency.values * UNITS).ceil_().long()
+    no_penalty = torch.zeros(len(union.names), device=union.device)
+    batch = Batch(adjacency.with_values(units), union.starts, torch.ones_like(adjacency.indptr[1:]), no_penalty)
+    labels, has_settled = propagate_each(batch, derive(seed), max_sweeps)
+    each = union.split(union.by_size(connected_parts(adjacency, labels)).to(device))
+    return [
+        Clustering(own, names, {"converged": converged}, {})
+        for own, names, converged in zip(each, union.names, has_settled.tolist(), strict=True)
+    ]
+
+
+def _levels(union: Union, found: Climbed, refine: bool, device: torch.device) -> list[list[Tensor]]:
+    """For each graph, as `levels.nested_levels` gives them."""
+    n_rows = sum(highest >= 0 for highest in found.levels.amax(1).tolist()) + 1
+    # Past a graph's last level stands its result. No graph fills all the rows.
+    levels = found.levels[:n_rows].long()
+    levels = levels.where(levels >= 0, found.labels)
+    n_nodes = len(found.labels)
+    shifts = torch.arange(0, n_rows * n_nodes, n_nodes, device=union.device)[:, None]
+    starts = offsets(union.starts.diff().repeat(n_rows))
+    if not refine:  # Louvain's levels are those of its first pass, and later passes have moved nodes
+        firsts = union.starts[union.graph_of()] + shifts
+        _, cut = torch.unique((levels + firsts) * MOST_NODES + found.labels, return_inverse=True)
+        lowest = scatter_min(cut.flatten(), firsts.flatten(), n_rows * n_nodes)
+        levels = cut - lowest[firsts]
+    labels, counts = rank_each(levels.flatten(), starts)
+    by_row = [union.split(row) for row in labels.view(n_rows, n_nodes).to(device)]
+    # Of levels with as many clusters, the last stands for all.
+    return [
+        list({count: by_row[row][graph] for row, count in enumerate(own)}.values())
+        for graph, own in enumerate(counts.view(n_rows, -1).T.tolist())
+    ]

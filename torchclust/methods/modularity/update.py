@@ -1,0 +1,57 @@
+"""Leiden's short way from its own result on a graph that has changed a little.
+
+Most of a pass goes into refining the first levels, and the earlier result has those already. So the nodes move
+once, and the pass goes on from one of its levels. Its groups grow stale, so the share of the nodes that have come or
+moved is added up from update to update, as `info["drift"]`, and past a limit the next run is a whole one.
+"""
+
+from typing import Any
+
+from torch import Tensor
+
+from torchclust.core.clustering import Clustering
+from torchclust.core.labels import compact, connected_parts
+from torchclust_kernels.moves import number_groups
+from torchclust_kernels.random import derive
+
+from .ladder import LEAST_ENTRIES
+from .multilevel import Climb, Settings, down, first_moves, one_pass
+from .quality import Quality
+from .start import Start
+
+MOST_DRIFT = 0.1
+LEAST_GROUP = 128  # the mean number of nodes in a group of the level that is taken over
+
+
+def can_update(quality: Quality, earlier: Any, options: dict[str, Any], settings: Settings) -> bool:
+    """A tolerance of 0 asks for all that passes can give, and a small graph is quick as it is."""
+    if not (isinstance(earlier, Clustering) and earlier.info.get("method") == "leiden" and "levels" in earlier.details):
+        return False
+    is_same_quality = options.items() <= earlier.info["options"].items() and earlier.info["quality"] is not None
+    is_large = quality.problem.adjacency.nnz >= LEAST_ENTRIES
+    return settings.refine and settings.tolerance > 0 and is_same_quality and is_large and earlier.info["converged"]
+
+
+def updated(quality: Quality, earlier: Clustering, start: Start, settings: Settings) -> tuple[Climb, float] | None:
+    """The climb and the drift; None if the graph has changed too much for the short way, or not at all."""
+    assert start.places is not None
+    labels = compact(start.labels)[0]
+    moved = first_moves(quality, labels, True, derive(settings.seed, 0))
+    has_changed = (moved != labels) | (start.places < 0)
+    n_lost = len(earlier.labels) - int((start.places >= 0).sum())
+    drift = earlier.info.get("drift", 0.0) + (int(has_changed.sum()) + n_lost) / len(labels)
+    if drift > MOST_DRIFT:
+        return None
+    before = _level(earlier).to(labels.device)[start.places]
+    parts = connected_parts(quality.problem.adjacency, moved * (len(earlier.labels) + 1) + (before + 1) * ~has_changed)
+    groups = number_groups(parts, moved, quality.problem.sizes)
+    found = one_pass(quality.merged(groups), groups.labels, True, derive(settings.seed, 1))
+    if abs(found.score - earlier.info["quality"]) < 1e-9:
+        return None
+    found = found._replace(merges=[groups.of_node, *found.merges], labels=down([groups.of_node], found.labels))
+    return Climb(found, found, 1, True), drift
+
+
+def _level(earlier: Clustering) -> Tensor:
+    levels = earlier.details["levels"]
+    return next((level for level in levels if LEAST_GROUP * (int(level.max()) + 1) <= len(level)), levels[-1])
