@@ -5,7 +5,7 @@ import hashlib
 from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numba
 import numpy as np
@@ -92,6 +92,13 @@ def narrow_labels(labels: Tensor) -> Array:
     return narrow
 
 
-def views(matrix: Csr) -> tuple[Array, Array, Array]:
-    """Row offsets, unsigned columns and values."""
-    return view(matrix.indptr), view(matrix.indices).view(np.uint32), view(matrix.values)
+class Rows(NamedTuple):
+    """A `Csr` as kernels take it."""
+
+    indptr: Array
+    columns: Array  # unsigned
+    values: Array
+
+
+def views(matrix: Csr) -> Rows:
+    return Rows(view(matrix.indptr), view(matrix.indices).view(np.uint32), view(matrix.values))

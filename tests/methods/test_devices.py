@@ -123,7 +123,7 @@ def test_a_missing_operation_is_refused_by_name():
         Simulator(before=lacks_sorting) as simulator,
         pytest.raises(DeviceError, match="leiden needs an operation.*sort"),
     ):
-        tc.cluster(GRAPH, "leiden", device=simulator.device)
+        tc.cluster(tc.generators.lfr(600)[0], "leiden", device=simulator.device)  # a smaller one stays on the host
 
 
 def test_reduced_precision_is_held_off_and_restored(request):

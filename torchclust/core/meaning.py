@@ -64,7 +64,7 @@ def _check(origin: Origin, arcs: Arcs, values: Tensor, is_edge: Tensor, request:
         return
     refuse(~values.isfinite(), "is not finite: mend it, or pass weight=None")
     if request.transform != "abs" and not (request.signed and request.transform in (None, "none")):
-        ways = origin.remedy("pass signed=True", "transform='abs'", "weight=None")
+        ways = origin.remedy("keep it with signed=True", "pass transform='abs' or weight=None")
         refuse(values < 0, f"is negative, but weights are similarities: {ways}")
     if request.transform == "inverse":
         refuse(values == 0, "has no inverse: pass transform='gaussian'")

@@ -19,14 +19,13 @@ from torchclust.core.build import build_graph
 from torchclust.core.clustering import Clustering
 from torchclust.core.from_arrays import from_tuples
 from torchclust.core.graph import Graph
-from torchclust.core.kinds import graph_of_kind, relative_matrix
 from torchclust.core.labels import compact
-from torchclust.core.origin import Request
 from torchclust.methods.modularity.levels import nested_levels
 from torchclust.methods.modularity.multilevel import Settings, optimise
 from torchclust.methods.modularity.quality import Quality
 from torchclust_kernels.contract import contract
 from torchclust_kernels.scatter import scatter_sum
+from torchclust_kernels.sparse import Csr
 from torchclust_kernels.sweeps import sweep_in_order
 
 PASSES, TOLERANCE = 20, 0.01
@@ -49,12 +48,14 @@ class BackendGraph:
         arcs = from_tuples(edges, "weight", None, self.source.nodes)
         return arcs if arcs.weights is not None else arcs._replace(weights=torch.ones(0, dtype=torch.float64))
 
-    def problem(self, weight: str | None) -> tuple[Graph, Tensor]:
-        """The graph without loops, and each node's strength with them."""
+    def problem(self, weight: str | None, keeps_directions: bool = False) -> tuple[Graph, Tensor]:
+        """The graph without loops, and a row of the nodes' strengths with them; or of outward and inward ones."""
         sources, targets, weights, names, *_ = self.arcs(weight)
         assert weights is not None
         graph = build_graph(sources, targets, weights, names, "sum")
-        return graph, scatter_sum(weights.repeat(2) / graph._largest_weight, torch.cat([sources, targets]), len(names))
+        relative = weights / graph._largest_weight
+        strengths = torch.stack([scatter_sum(relative, ends, len(names)) for ends in (sources, targets)])
+        return graph, strengths if keeps_directions else strengths.sum(0, keepdim=True)
 
 
 def convert_from_nx(graph: nx.Graph, *_: Any, **__: Any) -> BackendGraph:
@@ -88,7 +89,7 @@ def leiden_partitions(
     graph, strengths = G.problem(weight)
     levels = [torch.arange(graph.n_nodes)]
     if graph._adjacency.nnz:
-        quality = Quality.modularity(graph._adjacency).with_loops(strengths[None]).at(resolution)
+        quality = Quality.modularity(graph._adjacency).with_loops(strengths).at(resolution)
         climb = optimise(quality, None, Settings(True, PASSES, TOLERANCE, _generator(seed).randrange(2**31)))
         levels = nested_levels(climb)
     return (Clustering.from_labels(graph, labels).communities() for labels in levels)
@@ -118,54 +119,34 @@ def louvain_communities(
 def louvain_partitions(
     G: BackendGraph, weight: str | None = "weight", resolution: float = 1, threshold: float = 1e-7, seed: Any = None
 ) -> Iterator[list[set[Any]]]:
-    """Nodes are visited in the order that NetworkX draws from the seed, so the two differ only through ties.
-
-    A directed graph is clustered as `torchclust.louvain` does it.
-    """
-    if G.is_directed():
-        return _directed_partitions(G, weight, resolution, _generator(seed).randrange(2**31))
-    graph, strengths = G.problem(weight)
-    levels = _louvain_levels(graph, strengths, resolution, threshold, _generator(seed))
+    """Nodes are visited in the order that NetworkX draws from the seed, so the two differ only through ties."""
+    graph, strengths = G.problem(weight, keeps_directions=G.is_directed())
+    levels = _louvain_levels(graph._adjacency, strengths, resolution, threshold, _generator(seed))
     return (Clustering(labels, graph._names, {}, {}).communities() for labels in levels)
 
 
-def _directed_partitions(G: BackendGraph, weight: str | None, resolution: float, seed: int) -> Iterator[list[set[Any]]]:
-    arcs = G.arcs(weight)
-    assert arcs.weights is not None
-    graph = graph_of_kind(arcs, Request(directed=True), "sum", ())
-    levels = [torch.arange(graph.n_nodes)]
-    if graph._adjacency.nnz:
-        ends = (arcs.sources, arcs.targets)
-        strengths = torch.stack([scatter_sum(arcs.weights, own, graph.n_nodes) for own in ends])
-        quality = Quality.of(graph, "modularity").with_loops(strengths / relative_matrix(graph)[1]).at(resolution)
-        levels = nested_levels(optimise(quality, None, Settings(False, PASSES, TOLERANCE, seed)))
-    return (Clustering.from_labels(graph, labels).communities() for labels in levels)
-
-
 def _louvain_levels(
-    graph: Graph, sizes: Tensor, resolution: float, threshold: float, generator: Any
+    adjacency: Csr, sizes: Tensor, resolution: float, threshold: float, generator: Any
 ) -> Iterator[Tensor]:
-    adjacency, places, total = graph._adjacency, torch.arange(graph.n_nodes), float(sizes.sum()) or 1.0
-    penalty = resolution / total
+    places = torch.arange(adjacency.n_rows)
+    total = float(sizes.sum()) or 1.0
+    penalty = resolution / (float(sizes[0].sum()) or 1.0)
+
+    def loss() -> float:
+        return float(adjacency.values.sum() + penalty * (sizes * sizes.flip(0)).sum())
+
     if not adjacency.nnz:
         yield places
     while adjacency.nnz:
-        before, order = (
-            float(adjacency.values.sum() + penalty * sizes.square().sum()),
-            list(range(adjacency.n_rows)),
-        )
+        before = loss()
+        order = list(range(adjacency.n_rows))
         generator.shuffle(order)
         labels, count = compact(sweep_in_order(adjacency, sizes, torch.tensor(order), penalty))
-        adjacency, sizes, places = (
-            contract(adjacency, labels, count),
-            scatter_sum(sizes, labels, count),
-            labels[places],
-        )
+        adjacency = contract(adjacency, labels, count)
+        sizes = torch.stack([scatter_sum(vector, labels, count) for vector in sizes])
+        places = labels[places]
         yield places
-        if (
-            count == len(order)
-            or before - float(adjacency.values.sum() + penalty * sizes.square().sum()) <= threshold * total
-        ):
+        if count == len(order) or before - loss() <= threshold * total:
             return
 
 

@@ -52,7 +52,12 @@ def square_shape(frame: Frame) -> Shape | None:
 def is_rectangular(frame: Frame) -> bool:
     """Whether its rows and its columns are things, with a number for each pair."""
     header = frame.titles or []
-    if frame.width < 3 or titles.find_ends(header) or any(map(titles.is_measure, header)):
+    has_text_rows = not _hold_numbers([row[:1] for row in frame.head])
+    if (
+        frame.width < 3
+        or titles.find_ends(header, surely_titles=not has_text_rows)
+        or any(map(titles.is_measure, header))
+    ):
         return False
     if not _hold_numbers([row[1:] for row in frame.head]) or len({row[0] for row in frame.head}) < 2:
         return False

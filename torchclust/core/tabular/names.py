@@ -141,6 +141,8 @@ def _doubt_shared_ids(frame: Frame, ends: Pair) -> None:
 
 def _doubt_measurements(frame: Frame, end: int, partner: int) -> None:
     kind = frame[end].kind
+    if titles.find_ends(frame.titles or ()):
+        return
     if (
         kind in (Kind.FRACTION, Kind.DATE)
         and frame[partner].kind is not kind

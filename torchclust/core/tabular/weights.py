@@ -102,7 +102,7 @@ def _is_ignored_as_unfit(frame: Frame, request: Request, index: int) -> bool:
     """A table in memory carries many columns, so one that was only guessed at never leads to a refusal."""
     if frame.origin.is_file or request.transform is not None or request.signed or frame[index].are_similarities():
         return False
-    ways = frame.origin.remedy("pass signed=True", "transform='abs'", "weight=None")
+    ways = frame.origin.remedy("use it with signed=True", "pass transform='abs' or weight=None")
     frame.origin.assume(f"column {frame.title(index)} holds numbers, some negative or missing, and was ignored: {ways}")
     return True
 

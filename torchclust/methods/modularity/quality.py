@@ -45,7 +45,7 @@ class Quality(NamedTuple):
     def of_any_kind(cls, graph: Graph, objective: Objective, pieces: Tensor | None = None) -> "Quality":
         """With `pieces`, which no edge leaves, each has the null model that it would have alone."""
         problem, sizes_by_sign, largest = _undirected_problem(graph)
-        total = float(edge_sums(problem.adjacency.with_values(problem.adjacency.values.abs()), problem.scale).sum())
+        total = float(sum(int(vector.sum()) for sizes in sizes_by_sign.values() for vector in sizes))
         net = float(edge_sums(problem.adjacency, problem.scale).sum()) if graph._is_signed else None
         if objective == "cpm":
             return cls(_potts_problem(graph, problem, largest), max(total, 1), net=net)
