@@ -2,14 +2,20 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test lint install-check
+.PHONY: demo test test-all docs lint install-check
 
 demo: $(VENV)/.package
 	$(BIN)/torchclust cluster examples/ingredients.tsv
 
 # Threads that spin while they wait would starve the other worker.
 test: $(VENV)/.dev
-	OMP_WAIT_POLICY=passive $(BIN)/pytest -q -n 2
+	OMP_WAIT_POLICY=passive $(BIN)/pytest -q -n 2 -m "not slow"
+
+test-all: test
+	OMP_WAIT_POLICY=passive $(BIN)/pytest -q -n 2 -m slow
+
+docs: $(VENV)/.dev
+	$(BIN)/mkdocs build --strict
 
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .

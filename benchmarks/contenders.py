@@ -10,7 +10,8 @@ import torch
 import torchclust as tc
 from torchclust._table import METHODS
 from torchclust.api.cluster import accepted_options
-from torchclust.methods import regroup
+from torchclust.methods.repair.count import merge_by_ties, split_or_merge_to
+from torchclust.methods.repair.modularity import move_by_modularity, split_by_modularity
 
 from . import graphs
 from .cases import GIVEN_K, igraph_leiden, infomap, mcl_program
@@ -66,9 +67,9 @@ def _without_walks(_run: Runner, graph: str, seed: int) -> Any:
     """All that moving, splitting and merging by modularity make of random labels."""
     adjacency, k = tc.as_graph(graphs.matrix(graph))._adjacency, true_count(graph)
     labels = torch.randint(k, (adjacency.n_rows,), generator=torch.Generator().manual_seed(seed))
-    labels = regroup.split(adjacency, regroup.settle(adjacency, labels, seed), k, seed)
-    labels = regroup.merge_down(adjacency, regroup.settle(adjacency, labels, seed), k)
-    return regroup.exactly(adjacency, regroup.settle(adjacency, labels, seed), k, seed)
+    labels = split_by_modularity(adjacency, move_by_modularity(adjacency, labels, seed), k, seed)
+    labels = merge_by_ties(adjacency, move_by_modularity(adjacency, labels, seed), k)
+    return split_or_merge_to(adjacency, move_by_modularity(adjacency, labels, seed), k, seed)
 
 
 _CONTROLS: dict[str, dict[str, Contender]] = {

@@ -35,6 +35,7 @@ def test_the_meter_counts_launches_waits_and_bytes_but_no_views():
         ("slp", 1_000, 3_000, 200),
     ],
 )
+@pytest.mark.slow
 def test_a_method_keeps_to_its_budget(method, n_nodes, most_launches, most_waits):
     graph, truth = tc.generators.lfr(n_nodes)
     options = {"n_clusters": int(truth.max()) + 1} if method == "hippocluster" else {}

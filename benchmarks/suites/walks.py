@@ -39,7 +39,7 @@ def _medians(run: Runner, name: str, variant: str, seeds: range = SEEDS, **extra
     graph, (method, options) = tc.as_graph(graphs.matrix(name)).to(run.device), VARIANTS[variant]
     options = options | extra | ({} if method == "restrained_walks" else {"n_clusters": _k(name)})
     with (
-        mock.patch.object(hippocluster, "settled", lambda _, labels, __: labels)
+        mock.patch.object(hippocluster, "with_borders_moved", lambda _, labels, __: labels)
         if variant == UNSETTLED
         else nullcontext()
     ):

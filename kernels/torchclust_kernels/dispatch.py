@@ -6,7 +6,6 @@ Everything else, and anything that fails, goes to `reference.py`.
 
 import functools
 import importlib
-import importlib.util
 import os
 import pkgutil
 import warnings
@@ -14,7 +13,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from types import ModuleType
-from typing import Any, ParamSpec, TypeVar
+from typing import Any, Literal, ParamSpec, TypeVar
 
 import torch
 
@@ -28,7 +27,9 @@ Function = Callable[..., Any]
 
 # "triton" sends CPU tensors to `gpu.py` too, for Triton's interpreter.
 MODES = ("auto", "reference", "triton")
+Form = Literal["cpu", "gpu", "uncompiled"]
 OPERATIONS: dict[str, Function] = {}
+FORMS: dict[str, tuple[Form, ...]] = {}  # by operation: the modules beside its reference that implement it
 _recorders: ContextVar[tuple[dict[str, str], ...]] = ContextVar("recorders", default=())
 _allowance: ContextVar[float] = ContextVar("allowance", default=0.0)
 _faults: dict[tuple[str, str], str | None] = {}
@@ -86,12 +87,6 @@ def spend(work: float) -> bool:
 
 
 @functools.cache
-def _defines(module: str, function: str) -> bool:
-    spec: Any = importlib.util.find_spec(module)
-    return spec is not None and f"\ndef {function}(" in (spec.loader.get_source(module) or "")
-
-
-@functools.cache
 def _sibling(reference: Function, name: str) -> str:
     return f"{reference.__module__.rpartition('.')[0]}.{name}"
 
@@ -137,8 +132,7 @@ def _set_aside(key: tuple[str, str], cause: str | Exception) -> None:
 
 
 def has_triton_kernel(reference: Function) -> bool:
-    """Told from the source, since importing it needs Triton."""
-    return _defines(_sibling(reference, "gpu"), reference.__name__)
+    return "gpu" in FORMS[reference.__name__]
 
 
 def wants_triton(device: torch.device) -> bool:
@@ -150,13 +144,17 @@ def choose(reference: Function, device: torch.device) -> tuple[str, Function]:
     if wants_triton(device) and has_triton_kernel(reference) and triton_fault(reference, device) is None:
         return "triton", getattr(_load(_sibling(reference, "gpu")), reference.__name__)
     path, module = ("scipy", "uncompiled") if _allowance.get() > 0 else ("numba", "cpu")
-    if mode() == "auto" and device.type == "cpu" and _defines(_sibling(reference, module), reference.__name__):
+    if mode() == "auto" and device.type == "cpu" and module in FORMS[reference.__name__]:
         return path, getattr(_load(_sibling(reference, module)), reference.__name__)
     return "torch", reference
 
 
-def dispatched(reference: Callable[P, R]) -> Callable[P, R]:
-    """Turn a function of `reference.py` into an operation that prefers its namesakes in `cpu.py` and `gpu.py`."""
+def dispatched(reference: Callable[P, R], *forms: Form) -> Callable[P, R]:
+    """Turn a function of `reference.py` into an operation that prefers its namesakes in the modules `forms`.
+
+    They are declared, and loaded on first use, since importing them needs Numba or Triton.
+    """
+    FORMS[reference.__name__] = forms
     OPERATIONS[reference.__name__] = reference
 
     @retrying

@@ -18,7 +18,8 @@ _WORD = ir.IntType(32)
 
 class Vector(numba.types.Type):
     def __init__(self, element: Any, count: int = LANES) -> None:
-        self.element, self.count = element, count
+        self.element = element
+        self.count = count
         super().__init__(f"Vector({element}, {count})")
 
 
@@ -29,7 +30,8 @@ class _VectorModel(models.PrimitiveModel):
         super().__init__(manager, vector, ir.VectorType(element, vector.count))
 
 
-INTS, FLOATS = Vector(numba.int32), Vector(numba.float32)
+INTS = Vector(numba.int32)
+FLOATS = Vector(numba.float32)
 
 
 def _pointer(context: Any, builder: Any, signature: Any, args: Any, count: int = LANES) -> Any:
@@ -45,7 +47,8 @@ def _spread(builder: Any, value: Any, count: int = LANES) -> Any:
 
 def _rounded_product(builder: Any, floats: Any, value: Any) -> Any:
     """One instruction for every width, so that a product does not depend on the way that it was formed."""
-    count, kind = floats.type.count, ir.FunctionType(floats.type, [floats.type] * 3)
+    count = floats.type.count
+    kind = ir.FunctionType(floats.type, [floats.type] * 3)
     multiply_add = cgutils.get_or_insert_function(builder.module, kind, f"llvm.fmuladd.v{count}f32")
     terms = floats, _spread(builder, value, count), _spread(builder, ir.FloatType()(0.5), count)
     return builder.fptosi(builder.call(multiply_add, terms), ir.VectorType(_WORD, count))

@@ -5,8 +5,10 @@ import numpy as np
 from .compiled import jit, unsigned
 from .hashing import reference
 
-GOLDEN, STEP = unsigned(reference.GOLDEN), unsigned(reference.STEP)
-MIX_FIRST, MIX_SECOND = unsigned(reference.MIX_FIRST), unsigned(reference.MIX_SECOND)
+GOLDEN = unsigned(reference.GOLDEN)
+STEP = unsigned(reference.STEP)
+MIX_FIRST = unsigned(reference.MIX_FIRST)
+MIX_SECOND = unsigned(reference.MIX_SECOND)
 
 
 @jit

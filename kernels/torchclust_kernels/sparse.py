@@ -50,7 +50,8 @@ class Csr(NamedTuple):
     def slice(self, start: int, stop: int) -> "Csr":
         """Rows `start:stop`, sharing memory with this matrix."""
         indptr = self.indptr[start : stop + 1]
-        first, last = int(indptr[0]), int(indptr[-1])
+        first = int(indptr[0])
+        last = int(indptr[-1])
         return Csr(indptr - first, self.indices[first:last], self.values[first:last], self.n_cols)
 
     def take(self, rows: Tensor) -> "Csr":
@@ -91,11 +92,14 @@ def stack(blocks: Sequence[Csr]) -> Csr:
 
 def block_diagonal(blocks: Sequence[Csr]) -> Csr:
     """Several matrices, each under and to the right of the last."""
-    whole, entry, column = stack(blocks), 0, 0
+    whole = stack(blocks)
+    entry = 0
+    column = 0
     for block in blocks:
         if column:  # then `stack` has made a copy
             whole.indices[entry : entry + block.nnz].add_(column)
-        entry, column = entry + block.nnz, column + block.n_cols
+        entry = entry + block.nnz
+        column = column + block.n_cols
     return whole._replace(n_cols=column)
 
 

@@ -13,7 +13,8 @@ from .compiled import Array, jit_inline
 from .intrinsics import fetch, fetch_add, give_way
 from .threads import map_blocks
 
-TAKEN, DONE = 0, 16  # in cache lines of their own
+TAKEN = 0
+DONE = 16  # in cache lines of their own
 SPINS = 2000
 ENTRIES_A_THREAD = 1 << 15
 

@@ -21,6 +21,7 @@ def devices_of(result):
 
 
 @pytest.mark.parametrize("method", METHODS)
+@pytest.mark.slow
 def test_a_small_job_runs_on_the_cpu_and_comes_back_as_from_the_device(method):
     with Simulator() as simulator:
         graph = tc.as_graph(cliques()[0]).to(simulator.device)

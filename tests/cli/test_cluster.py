@@ -1,11 +1,14 @@
+import json
 import os
 import pty
 import subprocess
 import sys
 
 import pytest
+from click.shell_completion import ShellComplete
 
 from torchclust._table import METHODS
+from torchclust.cli.main import program
 
 EDGES = "a b\nb c\na c\nc 007\n007 NA\nNA f\nf 007\nb a\n"
 CLUSTERS = "node\tcluster\na\t0\nb\t0\nc\t0\n007\t1\nNA\t1\nf\t1\n"
@@ -78,3 +81,29 @@ def test_a_terminal_gets_a_progress_bar(cli, file, monkeypatch):
         shown = os.read(screen, 10_000)
     os.close(screen)
     assert b"round" in shown
+
+
+def test_help_and_completion_know_the_methods_flags(cli):
+    assert "--inflation" in cli("cluster", "-m", "mcl", "--help").out
+    assert "--inflation" not in cli("cluster", "--help").out
+
+    def completed(*words):
+        return [
+            item.value
+            for item in ShellComplete(program, {}, "torchclust", "").get_completions(list(words[:-1]), words[-1])
+        ]
+
+    assert completed("cluster", "-m", "ps") == ["ps_mcl"]
+    assert completed("cluster", "-m", "mcl", "--infl") == ["--inflation"]
+    assert completed("sweep", "--method", "louvain", "--objective", "c") == ["cpm"]
+
+
+@pytest.mark.parametrize(
+    ("flags", "exact"),
+    [(["--exact"], True), (["--exact", "True"], True), (["--exact=false"], False), (["--no-exact"], False)],
+)
+def test_every_spelling_of_a_switch(cli, file, tmp_path, flags, exact):
+    cli("cluster", "--max_iter", 77, *flags, file(EDGES), "--method=mcl", "-o", tmp_path / "out.json")
+    options = json.loads((tmp_path / "out.json").read_text())["info"]["options"]
+    assert (options["exact"], options["max_iter"]) == (exact, 77)
+    assert len(cli("sweep", *flags, file(EDGES), "-m", "mcl", "--inflation", "2,3").out.splitlines()) == 3

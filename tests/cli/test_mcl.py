@@ -60,6 +60,7 @@ def native(graph, ids):
 
 @pytest.mark.parametrize("inflation", [1.2, 1.5, 2, 5])
 @pytest.mark.parametrize(("path", "flags"), FILES)
+@pytest.mark.slow
 def test_public_files(cli, start, data, path, flags, inflation):
     assert_same(cli, data / path, *flags, "-I", inflation)
 
@@ -114,6 +115,7 @@ def test_a_damaged_matrix_is_refused(cli, file, damage, message):
     assert message in cli("mcl", file(native(nx.path_graph(5), range(5)).replace(*damage)), "-o", "-").err
 
 
+@pytest.mark.slow
 def test_the_lactobacilli(cli, data, file):
     path = file(gzip.decompress((data / "real/lactobacilli/bit_scores.abc.gz").read_bytes()))
     assert_same(cli, path, "--abc", "-I", 1.5, "-te", 2)
@@ -291,6 +293,7 @@ def test_a_job_that_grows_moves_to_the_compiled_kernels(cli, file, monkeypatch):
     assert (paths[0], paths[-1]) == ("torch", "numba")
 
 
+@pytest.mark.slow
 def test_a_terminal_is_told_when_kernels_are_compiled(file, tmp_path):
     def on_terminal():
         ours, theirs = pty.openpty()

@@ -127,6 +127,7 @@ def test_too_few_matches_show_a_name_from_each_side(file):
         tc.explain_clusters(result, file(OBO), {name: ["GO:1"] for name in NAMES})
 
 
+@pytest.mark.slow
 def test_yeast_clusters_are_explained_and_shuffled_ones_are_not(data):
     folder = data / "real/yeast"
     result = tc.cluster(folder / "krogan2006_core.txt", "mcl")

@@ -38,6 +38,7 @@ def test_method_options_work_in_a_pipeline_and_a_grid_search():
     assert GraphClustering("mcl", affinity="precomputed").fit_predict(nx.to_scipy_sparse_array(graph)).tolist() == truth
 
 
+@pytest.mark.slow
 def test_the_backend_passes_networkxs_own_tests(tmp_path):
     modules = [f"networkx.algorithms.community.tests.test_{name}" for name in ("leiden", "louvain", "quality")]
     settings = os.environ | {"NETWORKX_TEST_BACKEND": "torchclust", "NETWORKX_FALLBACK_TO_NX": "True"}

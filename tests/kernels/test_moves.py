@@ -8,7 +8,7 @@ import torch
 
 import torchclust as tc
 from tests.support.graphs import dense, partition, random_adjacency
-from torchclust.methods.regroup import modularity_problem
+from torchclust.methods.climbing.quality import modularity_problem
 from torchclust_kernels import blocks, moves, tickets
 from torchclust_kernels.moves import Problem, cpu, move_nodes, number_groups, refine_clusters
 from torchclust_kernels.sparse import Csr

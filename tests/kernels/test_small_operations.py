@@ -1,3 +1,4 @@
+import inspect
 import os
 import shutil
 import subprocess
@@ -11,7 +12,7 @@ import torch
 from scipy.sparse.csgraph import connected_components
 
 from tests.support.graphs import dense, partition, random_adjacency
-from torchclust_kernels import random, random_cpu
+from torchclust_kernels import dispatch, random, random_cpu
 from torchclust_kernels.coalesce import coalesce
 from torchclust_kernels.components import components
 from torchclust_kernels.contract import contract, sum_columns
@@ -80,6 +81,7 @@ def test_a_failing_block_stops_the_rest(threads):
     assert map_blocks(lambda start, stop: stop, 5, 2) == [2, 4, 5]
 
 
+@pytest.mark.slow
 def test_compiled_code_is_cached_and_runs_where_it_cannot_be(tmp_path):
     script = (
         "import numba.core.caching as caching, numpy, sys\n"
@@ -96,6 +98,7 @@ def test_compiled_code_is_cached_and_runs_where_it_cannot_be(tmp_path):
     assert outputs == [[b"0", b"0"], [b"0", b"1"], [b"0", b"0"]]
 
 
+@pytest.mark.slow
 def test_a_change_in_a_helper_file_compiles_afresh(tmp_path):
     package = tmp_path / "torchclust_kernels"
     shutil.copytree(Path(random.__file__).parent, package, ignore=shutil.ignore_patterns("__pycache__"))
@@ -109,3 +112,11 @@ def test_a_change_in_a_helper_file_compiles_afresh(tmp_path):
         helper.write("STEP = 77\n")
     steps.append(subprocess.check_output([sys.executable, "-c", script], cwd=tmp_path))
     assert int(steps[0]) != int(steps[1]) == 77
+
+
+def test_each_operation_declares_the_forms_that_it_has():
+    for name, reference in dispatch.all_operations().items():
+        folder = Path(inspect.getfile(reference)).parent
+        paths = (folder / f"{form}.py" for form in ("cpu", "gpu", "uncompiled"))
+        found = {path.stem for path in paths if path.exists() and f"\ndef {name}(" in path.read_text()}
+        assert set(dispatch.FORMS[name]) == found, name

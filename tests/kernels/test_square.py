@@ -100,6 +100,7 @@ def test_stops_when_the_result_outgrows_its_allowance(route):
         squared(first_flow(random_adjacency(200, 0.1)), 2, RULES[0], room=(1000, 10**6))
 
 
+@pytest.mark.slow
 def test_panels_compile_for_a_processor_without_wide_vectors(tmp_path):
     program = "import networkx as nx, torchclust as tc; print(tc.mcl(nx.les_miserables_graph()).labels.tolist())"
     plain = {"NUMBA_CPU_NAME": "generic", "NUMBA_CPU_FEATURES": "", "NUMBA_CACHE_DIR": str(tmp_path)}

@@ -37,15 +37,18 @@ KERNELS = {
 }
 
 
+@pytest.mark.slow
 def test_each_kernel_passes_its_self_check_and_matches_the_torch_path_in_the_interpreter():
     assert set(run_script("triton_interpret", TRITON_INTERPRET="1")) == {f"{name} triton" for name in KERNELS}
 
 
+@pytest.mark.slow
 def test_no_kernel_depends_on_the_order_of_its_programs_and_a_planted_race_does():
     verdicts = run_script("triton_races", TRITON_INTERPRET="1")
     assert set(verdicts) == {*(f"{name} steady" for name in KERNELS), "last_store_wins races", "reads_ahead races"}
 
 
+@pytest.mark.slow
 def test_each_kernel_compiles_for_nvidia_and_amd_with_relaxed_atomics(tmp_path):
     built = [
         line.split() for line in run_script("triton_compile", TRITON_INTERPRET="0", TRITON_CACHE_DIR=str(tmp_path))
@@ -131,6 +134,7 @@ def test_doctor_reports_versions_devices_and_paths(cli):
         assert fact in report
 
 
+@pytest.mark.slow
 def test_doctors_benchmark_times_each_device_and_notices_disagreement(cli, monkeypatch):
     monkeypatch.setattr(doctor_benchmark, "SIZES", dict.fromkeys(doctor_benchmark.SIZES, (100, 150, 200)))
     outcome = cli("doctor", "--benchmark")

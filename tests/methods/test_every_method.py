@@ -139,6 +139,7 @@ def test_every_option_is_documented(method):
         assert f"\n    {name}: " in inspect.getdoc(function)
 
 
+@pytest.mark.slow
 def test_large_star_is_bounded_or_refused(method):
     leaves = np.arange(1, 100_001)
     star = tc.as_graph(np.column_stack([0 * leaves, leaves]))
@@ -214,8 +215,8 @@ def test_any_small_graph_is_partitioned(method, kernel_path, edges):
 def test_no_trip_to_the_host_and_no_dependence_on_the_order_of_additions(method, monkeypatch):
     # Levels this small would finish on the host.
     monkeypatch.setattr("torchclust_kernels.moves.MOST_IN_TURN", 0)
-    monkeypatch.setattr("torchclust.methods.modularity.multilevel.MOST_IN_TURN", 0)
-    monkeypatch.setattr("torchclust.methods.modularity.multilevel.LEAST_DEVICE_ENTRIES", 0)
+    monkeypatch.setattr("torchclust.methods.climbing.multilevel.MOST_IN_TURN", 0)
+    monkeypatch.setattr("torchclust.methods.climbing.multilevel.LEAST_DEVICE_ENTRIES", 0)
     graph = tc.as_graph(weighted(cliques(3, 12)[0]))
     found = []
     for shuffle_seed in (None, 1):

@@ -16,8 +16,8 @@ from torchclust.core.graph import Graph
 from torchclust.core.method import plain_options, running
 from torchclust.core.options import Seed, check_option, options_of, resolve_options
 from torchclust.core.union import Union
+from torchclust.methods.climbing.multilevel import Settings
 from torchclust.methods.flow import many
-from torchclust.methods.modularity.multilevel import Settings
 from torchclust.methods.modularity.small import climb_small, propagate_small
 from torchclust_kernels.small_graphs import MOST_NODES
 

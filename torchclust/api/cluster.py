@@ -69,7 +69,8 @@ def cluster(
     _, seed, n_clusters, min_cluster_size, max_cluster_size = resolve_options("cluster", _COMMON, common).values()
     _check_sizes(min_cluster_size, max_cluster_size, options)
     method = "leiden" if method == "auto" and n_clusters else method
-    function, known = find_method(method), options_of(find_method(method))
+    function = find_method(method)
+    known = options_of(find_method(method))
     options |= {name: value for name, value in (("seed", seed), ("n_clusters", n_clusters)) if name in known}
     if method == "leiden":
         options.pop("progress", None)

@@ -17,7 +17,9 @@ MOST_RUNS = 24
 def search_count(run: Callable[..., Clustering], knob: str, wanted: int) -> Clustering:
     """Widen a bracket by doubling steps, then halve it."""
     value_at, lowest, highest = KNOBS[knob]
-    low, high, x = -math.inf, math.inf, 0.0
+    low = -math.inf
+    high = math.inf
+    x = 0.0
     best = result = run(**{knob: value_at(x)})
     for _ in range(MOST_RUNS):
         if result.n_clusters == wanted:

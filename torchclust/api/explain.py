@@ -33,7 +33,8 @@ COLUMNS = [
     "p_value",
     "p_corrected",
 ]
-LEAST_MATCHED, MOSTLY_MATCHED = 0.1, 0.8
+LEAST_MATCHED = 0.1
+MOSTLY_MATCHED = 0.8
 
 
 @checked
@@ -91,11 +92,13 @@ def explain_clusters(
         (label for label, bits in members.items() if bits.bit_count() >= min_cluster_size),
         key=lambda label: (str(type(label)), label),
     )
-    terms, n_nodes = Terms.of(list(terms_of.values()), hierarchy.parents), len(terms_of)
+    terms = Terms.of(list(terms_of.values()), hierarchy.parents)
+    n_nodes = len(terms_of)
 
     device = result.labels.device if isinstance(result, Clustering) else as_words([], 1).device
     search = Search(as_words(terms.covers, n_nodes).to(device), n_nodes, beam_size, depth, min_support, ranking)
-    rows, n_tried = [], 0
+    rows = []
+    n_tried = 0
     with running("explain_clusters", device) as record:
         size = search.clusters_a_block()
         for start in range(0, len(clusters) if terms.ids else 0, size):
@@ -155,7 +158,8 @@ def _add_p_values(rows: list[dict[str, Any]], n_nodes: int, n_tried: int, correc
         return_inverse=True,
     )
     raw = scipy.stats.hypergeom.sf(tables[:, 0] - 1, n_nodes, tables[:, 1], tables[:, 2])[which.ravel()]
-    corrected, order = raw * n_tried, np.argsort(raw)
+    corrected = raw * n_tried
+    order = np.argsort(raw)
     if correction == "fdr":
         corrected[order] = np.minimum.accumulate((corrected[order] / np.arange(1, len(raw) + 1))[::-1])[::-1]
     for row, p_value, p_corrected in zip(rows, raw.tolist(), corrected.clip(max=1).tolist(), strict=True):

@@ -8,7 +8,7 @@ from torchclust.core.clustering import Clustering
 from torchclust.core.errors import InputError
 from torchclust.core.method import running, with_sides
 from torchclust.core.options import Count, Seed, check_option, options_of
-from torchclust.methods.capped import finer_levels
+from torchclust.methods.repair.large_clusters import finer_levels
 
 from .cluster import cluster, find_method
 from .inputs import as_graph

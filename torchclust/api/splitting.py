@@ -13,9 +13,9 @@ from torchclust.core.graph import Graph
 from torchclust.core.labels import by_size
 from torchclust.core.method import running
 from torchclust.core.subgraphs import induced_graph
-from torchclust.methods.capped import Splitter, by_modularity, finer_levels
-from torchclust.methods.modularity.multilevel import Settings
-from torchclust.methods.regroup import absorb_small
+from torchclust.methods.climbing.multilevel import Settings
+from torchclust.methods.repair.large_clusters import Splitter, by_modularity, finer_levels
+from torchclust.methods.repair.small_clusters import absorb_small
 from torchclust_kernels.scatter import scatter_count
 
 # These cluster each component as if it were alone, so one run serves all pieces.

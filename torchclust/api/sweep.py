@@ -43,7 +43,8 @@ def sweep(graph: Any, method: str, *, device: str | torch.device = "auto", seed:
         raise InputError(
             f"sweep got lists of values for {swept or 'no option'}: give exactly one, such as resolution=[0.5, 1, 2]"
         )
-    option, graph = swept[0], as_graph(graph)
+    option = swept[0]
+    graph = as_graph(graph)
     values = listed[option]
     # A ladder of resolutions is quickest from the top. A wrong value is left for `cluster` to refuse.
     descends = option == "resolution" and all(isinstance(value, Real) for value in values)

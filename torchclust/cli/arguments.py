@@ -1,20 +1,19 @@
-"""Flags that several commands share, and flags that are read off a method's signature."""
+"""Flags that several commands share, and the reading and writing around each."""
 
-import contextlib
 import inspect
-import json
 import sys
 from collections.abc import Callable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 import click
 
+from torchclust._table import METHODS
+
 from .shell import say
 
 if TYPE_CHECKING:
     from torchclust.core.graph import Graph
 
-OPEN_ENDED = {"ignore_unknown_options": True, "help_option_names": ["-h", "--help"]}
 _READING = {
     "format": "The file's format, where it is not recognised.",
     "source": "The column of one end, by title or by number from 0.",
@@ -58,6 +57,10 @@ def running_flags(command: Callable[..., Any]) -> Callable[..., Any]:
     return command
 
 
+def complete_method(_context: Any, _parameter: Any, incomplete: str) -> list[str]:
+    return [name for name in METHODS if name.startswith(incomplete)]
+
+
 def set_threads(_context: Any, _parameter: Any, threads: int | None) -> None:
     if threads:
         import torch
@@ -83,65 +86,12 @@ def read(path: str, flags: Mapping[str, Any], quiet: bool) -> "Graph":
     return graph
 
 
-def wants_progress(options: Mapping[str, inspect.Parameter], quiet: bool) -> dict[str, bool]:
-    return {"progress": True} if "progress" in options and not quiet and sys.stderr.isatty() else {}
-
-
-def split_words(words: Sequence[str], options: Mapping[str, inspect.Parameter]) -> tuple[list[str], dict[str, str]]:
-    """Bare arguments, and the text of each `--option VALUE`, `--option=VALUE`, `--flag` or `--no-flag`."""
-    bare, given, pending = [], {}, list(words)
-    while pending:
-        word = pending.pop(0)
-        if not word.startswith("--"):
-            if word.startswith("-") and word[1:2].isalpha():
-                raise click.UsageError(f"no such option: {word}")
-            bare.append(word)
-            continue
-        name, has_value, value = word[2:].partition("=")
-        name = name.replace("-", "_")
-        if name.startswith("no_") and name[3:] in options:
-            name, value = name[3:], "false"
-        elif not has_value and name in options:
-            if options[name].annotation is bool and pending[:1] not in (
-                ["true"],
-                ["false"],
-                ["True"],
-                ["False"],
-            ):
-                value = "true"
-            elif pending:
-                value = pending.pop(0)
-            else:
-                raise click.UsageError(f"{word} needs a value")
-        if name not in options:
-            from torchclust.core.errors import unknown
-
-            raise unknown("option", word.partition("=")[0], [f"--{known.replace('_', '-')}" for known in options])
-        given[name] = value
-    return bare, given
-
-
-def parse_value(text: str, annotation: Any = Any) -> Any:
-    """The first reading of `text` that the option accepts; failing that, the likeliest one."""
-    from torchclust.core.errors import InputError
-    from torchclust.core.options import check_option
-
-    readings = [
-        word for spelling, word in (("true", True), ("false", False), ("none", None)) if text.lower() == spelling
-    ]
-    parsers: list[Callable[[str], Any]] = [int, float, json.loads, str]
-    for parse in parsers:
-        with contextlib.suppress(ValueError):
-            readings.append(parse(text))
-    for reading in readings:
-        with contextlib.suppress(InputError):
-            return check_option("", reading, annotation)
-    return readings[0]
-
-
-def parse_words(words: Sequence[str], options: Mapping[str, inspect.Parameter]) -> tuple[list[str], dict[str, Any]]:
-    bare, given = split_words(words, options)
-    return bare, {name: parse_value(text, options[name].annotation) for name, text in given.items()}
+def wants_progress(function: Callable[..., Any], quiet: bool) -> dict[str, bool]:
+    return (
+        {"progress": True}
+        if "progress" in inspect.signature(function).parameters and not quiet and sys.stderr.isatty()
+        else {}
+    )
 
 
 def with_files_read(options: dict[str, Any]) -> dict[str, Any]:

@@ -9,13 +9,21 @@ import click
 from torchclust._table import DEFAULT_METHOD
 
 from . import arguments
+from .generated import GeneratedCommand, method_signature
 from .overwriting import check_apart
 from .shell import say
 
 
-@click.command(context_settings=arguments.OPEN_ENDED)
-@click.argument("words", nargs=-1, type=click.UNPROCESSED, metavar="FILE [--METHOD-OPTION VALUE]...")
-@click.option("-m", "--method", default=DEFAULT_METHOD, show_default=True, help="See 'torchclust methods'.")
+@click.command(cls=GeneratedCommand, signature=method_signature)
+@click.argument("files", nargs=-1, type=click.Path(allow_dash=True, readable=False), metavar="FILE")
+@click.option(
+    "-m",
+    "--method",
+    default=DEFAULT_METHOD,
+    show_default=True,
+    shell_complete=arguments.complete_method,
+    help="See 'torchclust methods'.",
+)
 @click.option("-o", "--output", default="-", help="Where to write the clusters; by default standard output.")
 @click.option(
     "--output-format",
@@ -27,7 +35,8 @@ from .shell import say
 @arguments.running_flags
 @arguments.reading_flags
 def cluster(
-    words: tuple[str, ...],
+    files: tuple[str, ...],
+    options: dict[str, Any],
     method: str,
     output: str,
     report: str | None,
@@ -38,8 +47,7 @@ def cluster(
 ) -> None:
     """Cluster the graph in FILE (- for standard input).
 
-    A method's own options are flags too, such as --inflation 1.5: 'torchclust methods NAME' lists them.
-    Any method also takes --n-clusters K, --min-cluster-size N and --max-cluster-size N.
+    The flags at the end are the method's own: --method mcl --help shows those of mcl.
     """
     from torchclust.api import cluster as api
     from torchclust.core.devices import resolve_device
@@ -49,18 +57,19 @@ def cluster(
 
     started = time.perf_counter()
     known = api.accepted_options(method)
-    bare, options = arguments.parse_words(words, known)
     resolve_options(method, known, options)
     resolve_device(device)
     if (flags["annotations"] and not report) or (flags["ontology"] and not flags["annotations"]):
         raise click.UsageError("--annotations needs --report, and --ontology needs --annotations")
     outputs = {"-o": output, "--report": report, "--checkpoint": options.get("checkpoint")}
-    check_apart(outputs, *bare, *arguments.named_files(options), flags["annotations"], flags["ontology"])
+    check_apart(outputs, *files, *arguments.named_files(options), flags["annotations"], flags["ontology"])
     written_as = output_format(output, flags["output_format"])
     arguments.check_outputs(picture=report)
     options = arguments.with_files_read(options)
-    graph = arguments.read(arguments.one_file(bare), flags, quiet)
-    result = api.cluster(graph, method, device=device, seed=seed, **(arguments.wants_progress(known, quiet) | options))
+    graph = arguments.read(arguments.one_file(files), flags, quiet)
+    result = api.cluster(
+        graph, method, device=device, seed=seed, **(arguments.wants_progress(api.find_method(method), quiet) | options)
+    )
     if result.info.get("rank"):  # every rank has the result, and the first writes it
         return
     write_clusters(result, output, format=written_as, graph=graph)
@@ -69,7 +78,7 @@ def cluster(
         from torchclust.plot.report import write_report
 
         rules = explain_clusters(result, flags["ontology"], flags["annotations"]) if flags["annotations"] else None
-        write_report(report, f"Clusters in {os.path.basename(bare[0])}", graph, result, rules)
+        write_report(report, f"Clusters in {os.path.basename(files[0])}", graph, result, rules)
     if not quiet:
         info = result.info
         say(

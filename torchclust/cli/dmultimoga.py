@@ -5,12 +5,19 @@ from typing import Any
 import click
 
 from . import arguments
+from .generated import GeneratedCommand, Signature, signature_of
 from .overwriting import check_apart
 from .shell import say
 
 
-@click.command(context_settings=arguments.OPEN_ENDED)
-@click.argument("words", nargs=-1, type=click.UNPROCESSED, metavar="FILE [--OPTION VALUE]...")
+def _signature(_chosen: Any) -> Signature:
+    from torchclust.methods.multilayer.dmultimoga import dmultimoga
+
+    return signature_of(dmultimoga)
+
+
+@click.command(cls=GeneratedCommand, signature=_signature)
+@click.argument("files", nargs=-1, type=click.Path(allow_dash=True, readable=False), metavar="FILE")
 @click.option("--layer", help="The column of the layers, by title or by number from 0.")
 @click.option("--time", help="The column of the times.")
 @click.option("--window", type=float, help="The length of a snapshot, in the times' unit (seconds for dates).")
@@ -20,7 +27,8 @@ from .shell import say
 @arguments.running_flags
 @arguments.reading_flags
 def dmultimoga(
-    words: tuple[str, ...],
+    files: tuple[str, ...],
+    options: dict[str, Any],
     output: str,
     events: str | None,
     plot: str | None,
@@ -29,25 +37,20 @@ def dmultimoga(
     quiet: bool,
     **flags: Any,
 ) -> None:
-    """Find and follow communities across the layers and times in FILE: an .mpx file or an edge table.
-
-    The options of torchclust.dmultimoga are flags too, such as --population 50 or --no-leiden-seeding.
-    """
-    from torchclust.core.options import options_of
+    """Find and follow communities across the layers and times in FILE: an .mpx file or an edge table."""
     from torchclust.io.layers import read_layers
     from torchclust.methods.multilayer.dmultimoga import dmultimoga as run
     from torchclust.plot import curves
 
-    bare, options = arguments.parse_words(words, options_of(run))
-    check_apart({"-o": output, "--events": events, "--plot": plot}, *bare)
+    check_apart({"-o": output, "--events": events, "--plot": plot}, *files)
     arguments.check_outputs(output, events, picture=plot)
     columns: dict[str, Any] = {
         name: None if flags[name] == "none" else flags[name]
         for name in ("layer", "time", "window")
         if flags[name] is not None
     }
-    snapshots = read_layers(arguments.one_file(bare), **columns, **arguments.reading_options(flags))
-    steps = run(snapshots, device=device, seed=seed, **arguments.wants_progress(options_of(run), quiet) | options)
+    snapshots = read_layers(arguments.one_file(files), **columns, **arguments.reading_options(flags))
+    steps = run(snapshots, device=device, seed=seed, **arguments.wants_progress(run, quiet) | options)
     rows = [(time, *pair) for time, step in zip(snapshots.times, steps, strict=True) for pair in step.to_dict().items()]
     arguments.write_table(output, [("time", "node", "cluster"), *rows])
     if events:

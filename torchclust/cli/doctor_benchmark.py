@@ -21,7 +21,8 @@ SIZES = {
     "slp": (500, 1_500, 5_000),
 }
 GIVEN_K = ("hippocluster", "scd")
-GROUP_NODES, WARM_UP_NODES = 50, 2_500
+GROUP_NODES = 50
+WARM_UP_NODES = 2_500
 LEAST_AGREEMENT = 0.9  # devices round differently, so nodes that are nearly tied may differ
 DISAGREES = "DISAGREES"
 

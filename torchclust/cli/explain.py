@@ -5,12 +5,19 @@ from typing import Any
 import click
 
 from . import arguments
+from .generated import GeneratedCommand, Signature, signature_of
 from .overwriting import check_apart
 from .shell import say
 
 
-@click.command(context_settings=arguments.OPEN_ENDED)
-@click.argument("words", nargs=-1, type=click.UNPROCESSED, metavar="CLUSTERS [--OPTION VALUE]...")
+def _signature(_chosen: Any) -> Signature:
+    from torchclust.api.explain import explain_clusters
+
+    return signature_of(explain_clusters)
+
+
+@click.command(cls=GeneratedCommand, signature=_signature)
+@click.argument("files", nargs=-1, type=click.Path(allow_dash=True, readable=False), metavar="CLUSTERS")
 @click.option("--annotations", required=True, help="A GAF file, or a table of nodes and their terms or attributes.")
 @click.option("--ontology", help="An OBO, OWL or RDF file; without one, terms have no hierarchy.")
 @click.option("-o", "--output", default="-", help="Where to write the rules; by default standard output.")
@@ -19,7 +26,8 @@ from .shell import say
 @click.option("-q", "--quiet", is_flag=True, help="No summary.")
 @arguments.reading_flags
 def explain(
-    words: tuple[str, ...],
+    files: tuple[str, ...],
+    options: dict[str, Any],
     annotations: str,
     ontology: str | None,
     output: str,
@@ -28,26 +36,21 @@ def explain(
     quiet: bool,
     **reading: Any,
 ) -> None:
-    """Find rules, made of terms, that tell each cluster in CLUSTERS from the other nodes.
-
-    The options of torchclust.explain_clusters are flags too, such as --beam-size 10 or --fdr 0.05.
-    """
+    """Find rules, made of terms, that tell each cluster in CLUSTERS from the other nodes."""
     from torchclust.api.explain import explain_clusters
-    from torchclust.core.options import options_of
     from torchclust.io.read_clusters import clusters_in
     from torchclust.io.source import Source
     from torchclust.plot.report import write_report
 
-    bare, options = arguments.parse_words(words, options_of(explain_clusters))
-    check_apart({"-o": output, "--report": report}, *bare, annotations, ontology, graph_path)
+    check_apart({"-o": output, "--report": report}, *files, annotations, ontology, graph_path)
     arguments.check_outputs(output, picture=report)
-    result = clusters_in(Source(arguments.one_file(bare)))
+    result = clusters_in(Source(arguments.one_file(files)))
     rules = explain_clusters(result, ontology, annotations, **options)
     arguments.write_table(output, rules._cells())
     if report:
         write_report(
             report,
-            f"Clusters in {bare[0]}",
+            f"Clusters in {files[0]}",
             arguments.read(graph_path, reading, quiet) if graph_path else None,
             result,
             rules,

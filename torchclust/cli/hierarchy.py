@@ -5,13 +5,21 @@ from typing import Any
 import click
 
 from . import arguments
+from .generated import GeneratedCommand, method_signature
 from .overwriting import check_apart
 from .shell import say
 
 
-@click.command(context_settings=arguments.OPEN_ENDED)
-@click.argument("words", nargs=-1, type=click.UNPROCESSED, metavar="FILE [--METHOD-OPTION VALUE]...")
-@click.option("-m", "--method", default="leiden", show_default=True, help="See 'torchclust methods'.")
+@click.command(cls=GeneratedCommand, signature=method_signature)
+@click.argument("files", nargs=-1, type=click.Path(allow_dash=True, readable=False), metavar="FILE")
+@click.option(
+    "-m",
+    "--method",
+    default="leiden",
+    show_default=True,
+    shell_complete=arguments.complete_method,
+    help="See 'torchclust methods'.",
+)
 @click.option(
     "--max-cluster-size", default=10, show_default=True, help="The most nodes in a cluster of the last level."
 )
@@ -19,7 +27,8 @@ from .shell import say
 @arguments.running_flags
 @arguments.reading_flags
 def hierarchy(
-    words: tuple[str, ...],
+    files: tuple[str, ...],
+    options: dict[str, Any],
     method: str,
     max_cluster_size: int,
     output: str,
@@ -29,14 +38,12 @@ def hierarchy(
     **flags: Any,
 ) -> None:
     """Find nested clusters in FILE, and write each node's cluster on each level, from coarse to fine."""
-    from torchclust.api.cluster import accepted_options
     from torchclust.api.hierarchy import hierarchy as run
 
-    bare, options = arguments.parse_words(words, accepted_options(method))
-    check_apart({"-o": output, "--checkpoint": options.get("checkpoint")}, *bare, *arguments.named_files(options))
+    check_apart({"-o": output, "--checkpoint": options.get("checkpoint")}, *files, *arguments.named_files(options))
     arguments.check_outputs(output)
     options = arguments.with_files_read(options)
-    graph = arguments.read(arguments.one_file(bare), flags, quiet)
+    graph = arguments.read(arguments.one_file(files), flags, quiet)
     levels = run(graph, method, max_cluster_size=max_cluster_size, device=device, seed=seed, **options)
     rows = zip(graph.nodes, *(level.labels.tolist() for level in levels), strict=True)
     arguments.write_table(output, [("node", *(f"level_{number}" for number in range(len(levels)))), *rows])

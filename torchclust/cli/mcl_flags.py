@@ -92,7 +92,8 @@ def parse(words: Sequence[str]) -> tuple[str, dict[str, Any]]:
         flag = pending.pop(0)
         if flag.startswith("--") and "=" in flag:  # mcl's other spelling of a flag with a value
             flag, _, value = flag.partition("=")
-            flag, pending = flag[1:] if flag[1:] in VALUES else flag, [value, *pending]
+            flag = flag[1:] if flag[1:] in VALUES else flag
+            pending = [value, *pending]
             if flag in SWITCHES:
                 raise click.UsageError(f"{flag} takes no value")
         if flag in SWITCHES:

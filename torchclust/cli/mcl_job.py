@@ -29,7 +29,8 @@ from .shell import say
 NO_LIMIT = 2**31 - 1
 # Loading Numba and its kernels takes about as long as this much work in torch, and compiling them far longer.
 # So a job starts in torch, and most small ones end there. The unit is that of `flow.batches`.
-WORK_WORTH_LOADING, WORK_AN_EDGE = 4e10, 1e5
+WORK_WORTH_LOADING = 4e10
+WORK_AN_EDGE = 1e5
 MEMORY_REMEDY = "keep less flow with a higher -I, or with lower -S and -R"
 
 
@@ -66,14 +67,16 @@ def run_job(path: str, flags: dict[str, Any], comment: str) -> None:
 def _read(path: str, flags: dict[str, Any]) -> Input:
     source = labelled = Source(path)
     if "--abc" in flags:
-        edges, ids = mcl_abc.read_abc(source), None
+        edges = mcl_abc.read_abc(source)
+        ids = None
     else:
         edges, ids = mcl_formats.read_native(source, first_of_repeats=True)
     source.replace_text(b"")  # a large file need not stay in memory
     names = edges.names if ids is None else ids.tolist()
     if ids is not None and "-use-tab" in flags:
         labelled = Source(flags["-use-tab"])
-        names, ids = mcl_formats.read_labels(labelled, ids), None
+        names = mcl_formats.read_labels(labelled, ids)
+        ids = None
     dispatch.spend(WORK_AN_EDGE * len(edges.sources))
     listed = kept_arcs(source, edges, flags)
     del edges
@@ -82,7 +85,8 @@ def _read(path: str, flags: dict[str, Any]) -> Input:
 
 
 def _cluster(given: Input, flags: dict[str, Any], device: torch.device, progress: bool) -> Tensor:
-    arcs, loops = given.arcs.to(device), None if given.loops is None else given.loops.to(device)
+    arcs = given.arcs.to(device)
+    loops = None if given.loops is None else given.loops.to(device)
     if not arcs.n_rows:
         return arcs.indptr[:0]
     prune = 1 / flags["-P"] if flags["-P"] else 0.0
@@ -95,9 +99,12 @@ def _cluster(given: Input, flags: dict[str, Any], device: torch.device, progress
 
 def _connected(arcs: Csr, labels: Tensor) -> Tensor:
     """For each node, the lowest node that reaches it inside its cluster. mcl follows directions here too."""
-    rows, columns = arcs.rows(), arcs.indices.long()
+    rows = arcs.rows()
+    columns = arcs.indices.long()
     is_inside = labels[rows] == labels[columns]
-    rows, columns, lowest = rows[is_inside], columns[is_inside], torch.arange(arcs.n_rows, device=arcs.device)
+    rows = rows[is_inside]
+    columns = columns[is_inside]
+    lowest = torch.arange(arcs.n_rows, device=arcs.device)
     while not torch.equal(lower := lowest.scatter_reduce(0, columns, lowest[rows], "amin"), lowest):
         lowest = lower[lower]
     return lowest

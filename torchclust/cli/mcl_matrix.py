@@ -18,7 +18,9 @@ from .mcl_transforms import LARGEST, transform_matrix, transform_values, without
 
 def kept_arcs(source: Source, edges: Edges, flags: dict[str, Any]) -> list[Tensor]:
     """The sources, targets and float32 weights of the arcs that count. An abc edge is given one way only."""
-    sources, targets, weights = edges.sources, edges.targets, _weights(source, edges, flags)
+    sources = edges.sources
+    targets = edges.targets
+    weights = _weights(source, edges, flags)
     is_kept = (weights != 0) & ((sources != targets) | (not flags["-discard-loops"]))
     if "--abc" in flags:
         sources, targets = np.maximum(sources, targets), np.minimum(sources, targets)
@@ -61,7 +63,8 @@ def arcs_and_loops(source: Source, matrix: Csr, flags: dict[str, Any]) -> tuple[
     """The matrix without loops, and the loops unless they are the usual ones."""
     if flags["-discard-loops"] and not flags.keys() & {"-tf", "-c", "-pi"}:
         return matrix, None
-    arcs, rows = without_loops(matrix), matrix.rows()
+    arcs = without_loops(matrix)
+    rows = matrix.rows()
     if flags["-discard-loops"]:
         loops = default_loops(arcs)
     else:

@@ -73,7 +73,10 @@ def without_loops(matrix: Csr) -> Csr:
 
 
 def _restructure(matrix: Csr, name: str, count: int) -> Csr:
-    rows, columns, values, shape = matrix.rows(), matrix.indices.long(), matrix.values, (matrix.n_cols,) * 2
+    rows = matrix.rows()
+    columns = matrix.indices.long()
+    values = matrix.values
+    shape = (matrix.n_cols,) * 2
     if name in ("#tp", "#rev"):
         return coalesce(columns, rows, values, shape)
     if name == "#selfrm":
@@ -98,8 +101,10 @@ def _restructure(matrix: Csr, name: str, count: int) -> Csr:
 
 def _reverses(matrix: Csr) -> torch.Tensor:
     """The entry of each arc's reverse; -1 where there is none."""
-    rows, columns = matrix.rows(), matrix.indices.long()
-    keys, wanted = rows * matrix.n_cols + columns, columns * matrix.n_cols + rows
+    rows = matrix.rows()
+    columns = matrix.indices.long()
+    keys = rows * matrix.n_cols + columns
+    wanted = columns * matrix.n_cols + rows
     found = torch.searchsorted(keys, wanted).clamp_(max=matrix.nnz - 1)
     return torch.where(keys[found] == wanted, found, -1)
 
@@ -109,7 +114,8 @@ def _reversed_values(matrix: Csr) -> torch.Tensor:
 
 
 def _with_largest_loops(matrix: Csr) -> Csr:
-    rows, nodes = matrix.rows(), torch.arange(matrix.n_rows)
+    rows = matrix.rows()
+    nodes = torch.arange(matrix.n_rows)
     values = torch.cat([matrix.values, scatter_max(matrix.values, rows, len(nodes), empty=1)])
     return coalesce(torch.cat([rows, nodes]), torch.cat([matrix.indices, nodes]), values, (len(nodes), len(nodes)))
 
@@ -126,8 +132,11 @@ def _nearest(matrix: Csr, count: int) -> Csr:
 
 def _capped(matrix: Csr, count: int) -> Csr:
     """The nodes with most neighbours go first, and an arc that one drops takes its reverse with it."""
-    indptr, values, reverses = matrix.indptr.numpy(), matrix.values.numpy(), _reverses(matrix).numpy()
-    lengths, is_kept = np.diff(indptr), np.ones(matrix.nnz + 1, bool)
+    indptr = matrix.indptr.numpy()
+    values = matrix.values.numpy()
+    reverses = _reverses(matrix).numpy()
+    lengths = np.diff(indptr)
+    is_kept = np.ones(matrix.nnz + 1, bool)
     for node in np.argsort(-lengths, kind="stable")[: np.count_nonzero(lengths > count)]:
         entries = indptr[node] + np.flatnonzero(is_kept[indptr[node] : indptr[node + 1]])
         if len(entries) > count:

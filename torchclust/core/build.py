@@ -35,11 +35,14 @@ def build_graph(
     elif combine == "sum":
         weights = torch.ones(len(sources), dtype=wide_float(sources.device), device=sources.device)
 
-    sources, targets, notes = sources.int(), targets.int(), list(notes)
+    sources = sources.int()
+    targets = targets.int()
+    notes = list(notes)
     is_loop = sources == targets
     if n_loops := int(is_loop.count_nonzero()):
         notes.append(f"dropped {n_loops:,} self-loops")
-        sources, targets = sources[~is_loop], targets[~is_loop]
+        sources = sources[~is_loop]
+        targets = targets[~is_loop]
         weights = None if weights is None else weights[~is_loop]
 
     values = torch.ones(len(sources), device=sources.device) if weights is None else weights
@@ -54,9 +57,11 @@ def build_graph(
         notes.append(f"{n_pairs - pairs.nnz:,} edges of weight 0 join nothing")
 
     adjacency = mirrored(pairs)
-    largest, given = 1.0, None
+    largest = 1.0
+    given = None
     if weights is not None and pairs.nnz:
-        smallest, largest = float(pairs.values.min()), float(pairs.values.max())
+        smallest = float(pairs.values.min())
+        largest = float(pairs.values.max())
         if largest == float("inf"):
             raise InputError(f"combine={combine!r} overflows these weights: scale them down")
         given = adjacency.values if smallest < largest else None

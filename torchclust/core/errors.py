@@ -42,9 +42,11 @@ def warn(message: str) -> None:
     """Warn at the line of the first caller outside this package."""
     import inspect
 
-    level, frame = 1, inspect.currentframe()
+    level = 1
+    frame = inspect.currentframe()
     while frame is not None and frame.f_code.co_filename.startswith(_PACKAGE):
-        level, frame = level + 1, frame.f_back
+        level = level + 1
+        frame = frame.f_back
     warnings.warn(message, TorchclustWarning, stacklevel=level)
 
 

@@ -44,7 +44,9 @@ def from_matrix_entries(rows: Tensor, cols: Tensor, values: Tensor | None, shape
     if len(shape) != 2 or shape[0] != shape[1]:
         raise _not_square(shape)
     if values is not None and not bool((stored := values != 0).all()):
-        rows, cols, values = rows[stored], cols[stored], values[stored]
+        rows = rows[stored]
+        cols = cols[stored]
+        values = values[stored]
     return Arcs(rows, cols, values, range(shape[0]))
 
 
@@ -60,7 +62,8 @@ def scipy_entries(matrix: Any) -> tuple[Tensor, Tensor, Tensor]:
         matrix = matrix.copy()
         matrix.sum_duplicates()
     rows = torch.from_numpy(np.repeat(np.arange(matrix.shape[0], dtype=matrix.indptr.dtype), np.diff(matrix.indptr)))
-    cols, values = as_tensor(matrix.indices, "indices"), as_tensor(matrix.data, "weights")
+    cols = as_tensor(matrix.indices, "indices")
+    values = as_tensor(matrix.data, "weights")
     return rows, cols[: len(rows)], values[: len(rows)]
 
 

@@ -9,9 +9,9 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from torchclust_kernels.scatter import scatter_sum
 from torchclust_kernels.sparse import Csr, wide_float
 
+from .adjacency import strengths
 from .devices import resolve_device
 from .errors import InputError
 
@@ -153,8 +153,8 @@ class Graph:
     @cached_property
     def _strengths(self) -> tuple[Tensor, float]:
         """Each node's sum of relative weights, and the sum of those."""
-        strengths = scatter_sum(self._adjacency.values, self._adjacency.rows(), self.n_nodes)
-        return strengths.float(), float(strengths.sum())
+        sums = strengths(self._adjacency)
+        return sums.float(), float(sums.sum())
 
     @cached_property
     def _position_of(self) -> dict[Hashable, int]:

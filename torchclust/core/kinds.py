@@ -35,7 +35,9 @@ def graph_of_kind(arcs: Arcs, request: Request, combine: Reduction, notes: Seque
     magnitudes = checked_weights(weights.abs() if is_signed else weights, sources, targets, names)
     weights = magnitudes.where(weights >= 0, -magnitudes)
     is_edge = sources != targets
-    sources, targets, weights = sources[is_edge].int(), targets[is_edge].int(), weights[is_edge]
+    sources = sources[is_edge].int()
+    targets = targets[is_edge].int()
+    weights = weights[is_edge]
     n_listed = len(sources)
     if is_directed and arcs.is_directed is False:
         sources, targets, weights = torch.cat([sources, targets]), torch.cat([targets, sources]), weights.repeat(2)

@@ -30,7 +30,8 @@ def load_state(
     try:
         with open(path, "rb") as stream, np.load(stream, allow_pickle=False) as archive:
             header = json.loads(archive["header"].tobytes())
-            found_kind, found_version = header["kind"], int(header["version"])
+            found_kind = header["kind"]
+            found_version = int(header["version"])
             arrays = {name: torch.from_numpy(archive[name]) for name in archive.files if name != "header"}
     except OSError as error:
         raise InputError(f"cannot read {path}: {error.strerror or error}; check the path") from error

@@ -13,7 +13,9 @@ class Table:
     """Iterating gives a dictionary a row, and `table["title"]` a column. `info` says how it was made."""
 
     def __init__(self, columns: Sequence[str], rows: Sequence[dict[str, Any]], info: dict[str, Any]) -> None:
-        self.columns, self.rows, self.info = list(columns), list(rows), info
+        self.columns = list(columns)
+        self.rows = list(rows)
+        self.info = info
 
     def __len__(self) -> int:
         return len(self.rows)

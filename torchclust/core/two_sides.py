@@ -31,7 +31,8 @@ def from_two_id_spaces(data: Any, weight: Any) -> Arcs:
 
 def with_sides(arcs: Arcs, marks: Iterable[Any] | None) -> Arcs:
     """For a graph whose nodes are one set. Without a mark on each, the first node of each component is on the left."""
-    sources, targets = arcs.sources.cpu().numpy(), arcs.targets.cpu().numpy()
+    sources = arcs.sources.cpu().numpy()
+    targets = arcs.targets.cpu().numpy()
     n_nodes = len(arcs.names)
     if marks is None:
         # Two copies of each node, crossed by every edge: a side is what one copy can reach.
@@ -42,7 +43,8 @@ def with_sides(arcs: Arcs, marks: Iterable[Any] | None) -> Arcs:
     else:
         is_right = np.array(list(marks), bool)
     if len(wrong := np.flatnonzero((is_right[sources] == is_right[targets]) & (sources != targets))):
-        one, other = arcs.names[sources[wrong[0]]], arcs.names[targets[wrong[0]]]
+        one = arcs.names[sources[wrong[0]]]
+        other = arcs.names[targets[wrong[0]]]
         raise InputError(
             f"bipartite=True, but {one!r} and {other!r} are joined and on the same side: drop the option, or such edges"
         )
@@ -51,7 +53,9 @@ def with_sides(arcs: Arcs, marks: Iterable[Any] | None) -> Arcs:
 
 def _from_entries(rows: Tensor, cols: Tensor, values: Tensor | None, shape: Any) -> Arcs:
     if values is not None and not bool((is_stored := values != 0).all()):
-        rows, cols, values = rows[is_stored], cols[is_stored], values[is_stored]
+        rows = rows[is_stored]
+        cols = cols[is_stored]
+        values = values[is_stored]
     return _from_places(rows, cols, values, shape)
 
 

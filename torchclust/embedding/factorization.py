@@ -18,7 +18,10 @@ from torchclust_kernels.sparse import Csr
 from .walk_sums import sparse_power_mean, transitions
 
 EXACT_NODES = 2000
-OVERSAMPLING, POWER_STEPS = 16, 1
+OVERSAMPLING = 16
+POWER_STEPS = 1
+SKETCH_COLUMNS = 16  # drawn at once, which bounds the memory that their hashes take
+SEED_STRIDE = 7919  # any large number will do: it keeps the draws of nearby seeds apart
 
 
 @checked
@@ -50,7 +53,8 @@ def netmf(
         memory_limit: Bytes, or text such as "4GB"; by default the device's free memory.
     """
     graph = as_usable(to_graph(graph), "netmf")
-    n_nodes, budget = graph.n_nodes, Budget(memory_limit, graph.device)
+    n_nodes = graph.n_nodes
+    budget = Budget(memory_limit, graph.device)
     if not graph._adjacency.nnz:
         return torch.zeros(n_nodes, dimension, device=graph.device)
     with running("netmf", graph.device):
@@ -91,7 +95,8 @@ def _symmetric_logarithm(mean: Csr, lift: Tensor) -> Csr:
     """M is symmetric, so an entry that either of its rows kept serves both."""
     logs = mean.with_values((mean.values * lift.index_select(0, mean.indices)).log_())
     logs = logs.keep(logs.values > 0)
-    rows, cols = logs.rows().int(), logs.indices
+    rows = logs.rows().int()
+    cols = logs.indices
     return coalesce(
         torch.cat([rows, cols]),
         torch.cat([cols, rows]),
@@ -103,11 +108,9 @@ def _symmetric_logarithm(mean: Csr, lift: Tensor) -> Csr:
 
 def _sketch(matrix: Csr, rank: int, seed: int) -> tuple[Tensor, Tensor]:
     """Approximate leading eigenpairs, by the range finder of Halko, Martinsson and Tropp."""
+    widths = {start: min(SKETCH_COLUMNS, rank - start) for start in range(0, rank, SKETCH_COLUMNS)}
     basis = torch.cat(
-        [
-            normal(seed + 7919 * start, (matrix.n_rows, min(16, rank - start)), matrix.device)
-            for start in range(0, rank, 16)
-        ],
+        [normal(seed + SEED_STRIDE * start, (matrix.n_rows, width), matrix.device) for start, width in widths.items()],
         1,
     )
     for _ in range(POWER_STEPS + 1):

@@ -16,7 +16,9 @@ from torchclust_kernels.scatter import scatter_argmax, scatter_count
 from .points import as_points, standardised
 from .seeding import first_centres
 
-POINTS_PER_CENTRE, LEAST_POINTS = 8, 2048  # in a batch, and in the sample that seeds are drawn from
+# In a batch, and in the sample that seeds are drawn from:
+POINTS_PER_CENTRE = 8
+LEAST_POINTS = 2048
 MEMORY = 0.7  # the share of its past points that a centre remembers at each step
 
 
@@ -50,7 +52,8 @@ def minibatch_kmeans(
         tolerance: Stop when a step moves the centres by less than this share of the batch's inertia.
         seed: The same seed gives the same clusters.
     """
-    points, n_clusters = as_points(points), check_option("n_clusters", n_clusters, Count)
+    points = as_points(points)
+    n_clusters = check_option("n_clusters", n_clusters, Count)
     if n_clusters > len(points):
         raise InputError(f"n_clusters={n_clusters} is more than the {len(points):,} points: ask for fewer")
     with running("minibatch_kmeans", points.device):
@@ -68,12 +71,15 @@ def fit_kmeans(
     tolerance: float = 2e-3,
 ) -> KMeans:
     """For float32 points near the origin."""
-    n_points, usual = len(points), max(POINTS_PER_CENTRE * k, LEAST_POINTS)
+    n_points = len(points)
+    usual = max(POINTS_PER_CENTRE * k, LEAST_POINTS)
     size = min(batch_size or usual, n_points)
     sample = points if usual >= n_points else points[permutation(derive(seed, 0), n_points, points.device)[:usual]]
-    centres, counts = first_centres(sample, k, seed), points.new_zeros(k)
+    centres = first_centres(sample, k, seed)
+    counts = points.new_zeros(k)
     places = torch.arange(size, device=points.device)
-    iteration, converged = 0, False
+    iteration = 0
+    converged = False
     while iteration < max_iter and not converged:
         iteration += 1
         batch = points if size == n_points else points[hashed(derive(derive(seed, 1, iteration)), places) % n_points]

@@ -32,7 +32,8 @@ def knn_graph(
         weighted: Weigh an edge by exp(−d² / (r·s)), where r and s are its ends' distances to their farthest chosen
             neighbour (Zelnik-Manor and Perona), so that dense and sparse regions count alike.
     """
-    points, n_neighbors = as_points(points), check_option("n_neighbors", n_neighbors, Count)
+    points = as_points(points)
+    n_neighbors = check_option("n_neighbors", n_neighbors, Count)
     if n_neighbors >= len(points):
         raise InputError(f"n_neighbors={n_neighbors} needs more than the {len(points):,} points: lower it")
     with running("knn_graph", points.device):
@@ -47,9 +48,12 @@ def knn_graph(
 @retrying
 def _nearest(points: Tensor, count: int) -> tuple[Tensor, Tensor]:
     """Products shortlist the neighbours, and differences, which do not cancel, rank them."""
-    narrow, numbers = points.float(), torch.arange(len(points), device=points.device)
-    norms, shortlist = narrow.square().sum(1), min(count + 8, len(points) - 1)
-    neighbors, squares = [], []
+    narrow = points.float()
+    numbers = torch.arange(len(points), device=points.device)
+    norms = narrow.square().sum(1)
+    shortlist = min(count + 8, len(points) - 1)
+    neighbors = []
+    squares = []
     for block in numbers.split(block_items(points.device, 4 * len(points) + 16 * shortlist * points.shape[1])):
         scores = torch.addmm(norms, narrow[block], narrow.T, alpha=-2).scatter_(1, block[:, None], torch.inf)
         near = scores.topk(shortlist, largest=False, sorted=False).indices.sort(1).values

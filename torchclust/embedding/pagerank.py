@@ -19,7 +19,8 @@ from torchclust_kernels.sparse import Csr
 from .walk_sums import transitions
 
 Share = Annotated[float, Bounds(above=0, below=1)]
-WHOLE_NODES, PROJECTED_DIMENSION = 2000, 256
+WHOLE_NODES = 2000
+PROJECTED_DIMENSION = 256
 
 
 @checked
@@ -48,7 +49,8 @@ def personalized_pagerank(
         memory_limit: Bytes, or text such as "4GB"; by default the device's free memory.
     """
     graph = as_usable(to_graph(graph), "personalized_pagerank")
-    n_nodes, device = graph.n_nodes, graph.device
+    n_nodes = graph.n_nodes
+    device = graph.device
     rows = (
         torch.arange(n_nodes, device=device)
         if sources is None
@@ -73,7 +75,8 @@ def _whole_rows(
     walk: Csr, strengths: Tensor, rows: Tensor, damping: float, tolerance: float, include_restart: bool
 ) -> Tensor:
     """On an undirected graph, row s of the PageRank matrix is its column s scaled by strengths."""
-    strengths, blocks = torch.where(strengths > 0, strengths, 1), []
+    strengths = torch.where(strengths > 0, strengths, 1)
+    blocks = []
     for block in rows.split(block_items(rows.device, 16 * walk.n_rows)):
         start = strengths.new_zeros(walk.n_rows, len(block)).scatter_(0, block[None], 1)
         blocks.append(_diffuse(walk, start, damping, tolerance, include_restart).T * strengths / strengths[block, None])
@@ -84,7 +87,9 @@ def _diffuse(walk: Csr, start: Tensor, damping: float, tolerance: float, include
     """(1 − damping) (I − damping P)⁻¹ start, by Chebyshev's acceleration of the power iteration."""
     restart = start * torch.where(walk.lengths() > 0, 1 - damping, 1.0)[:, None]  # an isolated node keeps all
     rate = damping / (1 + math.sqrt(1 - damping**2))
-    before, current, weight = torch.zeros_like(start), restart, 2.0
+    before = torch.zeros_like(start)
+    current = restart
+    weight = 2.0
     for _ in range(math.ceil(math.log(tolerance / 2) / math.log(rate))):
         weight = 1 / (1 - damping**2 * weight / 4)
         stepped = multiply(walk, current).mul_(damping).add_(restart)

@@ -43,9 +43,12 @@ def _relocated(points: Tensor, centres: Tensor) -> tuple[Tensor, int]:
         gains.index_fill(0, torch.cat([merged, partners[merged]]), 0), descending=True, stable=True
     )
     n_moved = int((costs < gains)[: len(merged)].sum())
-    merged, halved, freed = merged[:n_moved], halved[:n_moved], partners[merged[:n_moved]]
+    freed = partners[merged[:n_moved]]
+    halved = halved[:n_moved]
+    merged = merged[:n_moved]
     centres[merged] = centres[merged].lerp(
         centres[freed], (counts[freed] / (counts[merged] + counts[freed]).clamp(min=1))[:, None]
     )
-    centres[freed], centres[halved] = halves[2 * halved], halves[2 * halved + 1]
+    centres[freed] = halves[2 * halved]
+    centres[halved] = halves[2 * halved + 1]
     return centres, n_moved

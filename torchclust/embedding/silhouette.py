@@ -11,8 +11,7 @@ from torchclust.core.labels import as_labels
 from torchclust.core.method import running
 from torchclust.core.options import Count, Seed, checked
 from torchclust_kernels.random import permutation
-from torchclust_kernels.silhouette import mean_distances
-from torchclust_kernels.silhouette.reference import cluster_sizes
+from torchclust_kernels.silhouette import cluster_sizes, mean_distances
 from torchclust_kernels.sparse import wide_float
 
 from .points import as_points, standardised

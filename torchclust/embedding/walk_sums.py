@@ -26,7 +26,8 @@ def sparse_power_mean(walk: Csr, window: int, row_entries: int, budget: Budget) 
 
     By Horner's rule, S <- P (I + r S) / (r + 1). The identity is stacked under S, so that a step is one product.
     """
-    n_nodes, device = walk.n_rows, walk.device
+    n_nodes = walk.n_rows
+    device = walk.device
     nodes = torch.arange(n_nodes + 1, device=device)
     identity = Csr(nodes, nodes[:-1].int(), torch.ones(n_nodes, device=device), n_nodes)
     # Entries tied at the cut all stay, so a hub's leaves would each keep every leaf: those go by the threshold.

@@ -11,7 +11,7 @@ from torch import Tensor
 
 from torchclust_kernels.bitsets import count_common
 from torchclust_kernels.blocks import block_items
-from torchclust_kernels.expand.reference_prune import descending_keys
+from torchclust_kernels.keys import descending_keys
 from torchclust_kernels.scatter import scatter_max, scatter_min
 from torchclust_kernels.sparse import from_sorted, ranges
 
@@ -48,12 +48,11 @@ class Search(NamedTuple):
     def run(self, members: Tensor) -> tuple[Rules, int]:
         """The last beam of each cluster, given as a bit set; and the number of rules tried."""
         numbers = torch.arange(len(members), device=members.device)
-        sizes, n_terms = count_common(members, numbers, members, numbers), len(self.terms)
+        sizes = count_common(members, numbers, members, numbers)
+        n_terms = len(self.terms)
         least = (self.min_support * sizes).ceil().clamp(min=2)
-        clusters, terms = (
-            numbers.repeat_interleave(n_terms),
-            torch.arange(n_terms, device=members.device).repeat(len(members)),
-        )
+        clusters = numbers.repeat_interleave(n_terms)
+        terms = torch.arange(n_terms, device=members.device).repeat(len(members))
         is_usable = count_common(members, clusters, self.terms, terms) >= least[clusters]
         usable = from_sorted(clusters[is_usable], terms[is_usable], terms[is_usable], len(members), n_terms)
 
@@ -66,11 +65,13 @@ class Search(NamedTuple):
             torch.full_like(sizes, self.n_nodes),
             torch.full_like(sizes, self.ranking == "lift").float(),
         )
-        beam, n_tried = fresh.take(numbers[:0]), 0
+        beam = fresh.take(numbers[:0])
+        n_tried = 0
         for step in range(self.depth):
             n_tried += len(fresh.clusters) * n_terms  # the unusable terms were tried too, and failed on support
             parents, entries = ranges(usable.indptr[fresh.clusters], usable.lengths()[fresh.clusters])
-            terms, clusters = usable.values.index_select(0, entries), fresh.clusters.index_select(0, parents)
+            terms = usable.values.index_select(0, entries)
+            clusters = fresh.clusters.index_select(0, parents)
             positives = count_common(fresh.covers & members[fresh.clusters], parents, self.terms, terms)
             # Even with no false positive, a rule with too few positives cannot gain.
             hopeful = (
@@ -107,7 +108,8 @@ class Search(NamedTuple):
         The likelihood is how much likelier the members' cover is at their own rate than at all nodes' rate, in nats.
         The weighted relative accuracy is in nodes: the positives beyond those expected.
         """
-        own, overall = positives / sizes, covered / self.n_nodes
+        own = positives / sizes
+        overall = covered / self.n_nodes
         if self.ranking == "lift":
             return torch.where(own > overall, own / overall, 0).round(decimals=3)
         if self.ranking == "wracc":

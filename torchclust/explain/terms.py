@@ -24,7 +24,8 @@ class Terms(NamedTuple):
         for node, terms in enumerate(annotations):
             for term in terms:
                 covers[term] = covers.get(term, 0) | 1 << node
-        reached, pending = {}, sorted(covers)
+        reached = {}
+        pending = sorted(covers)
         while pending:
             if (term := pending.pop()) not in reached:
                 reached[term] = parents.get(term, ())

@@ -116,7 +116,8 @@ def _wire(degrees: Array, groups: Array, kinds: Array, generator: np.random.Gene
     n_nodes = len(degrees)
     # Nodes are numbered group by group meanwhile, which keeps the work on one group in cache.
     by_group = np.argsort(groups, kind="stable")
-    groups, kinds = groups[by_group], kinds[by_group]
+    groups = groups[by_group]
+    kinds = kinds[by_group]
     stubs = np.repeat(np.arange(n_nodes), degrees[by_group])
     stubs = stubs[np.argsort(groups[stubs] + generator.random(len(stubs)))]
     counts = np.bincount(groups[stubs], minlength=1)
@@ -125,7 +126,8 @@ def _wire(degrees: Array, groups: Array, kinds: Array, generator: np.random.Gene
     group_start = np.cumsum(group_size) - group_size
 
     def keys(one: Array, other: Array) -> Array:
-        low, high = np.minimum(one, other), np.maximum(one, other)
+        low = np.minimum(one, other)
+        high = np.maximum(one, other)
         return np.where(kinds[one] == kinds[other], -1, low * n_nodes + high)
 
     def are_new(key: Array) -> Array:
@@ -145,10 +147,12 @@ def _wire(degrees: Array, groups: Array, kinds: Array, generator: np.random.Gene
         group = groups[ends[0, faulty]]
         partners = group_start[group] + generator.integers(group_size[group])
         partners, first = np.unique(partners, return_index=True)
-        faulty, partners = faulty[first][is_sound[partners]], partners[is_sound[partners]]
+        faulty = faulty[first][is_sound[partners]]
+        partners = partners[is_sound[partners]]
         side = generator.integers(2, size=len(faulty))
         one, other = ends[:, faulty]
-        third, fourth = ends[side, partners], ends[1 - side, partners]
+        third = ends[side, partners]
+        fourth = ends[1 - side, partners]
         new_keys = np.stack([keys(one, third), keys(other, fourth)])
         fits = are_new(new_keys.ravel()).reshape(2, -1)
         # A swap that mends only one of its two edges still moves the fault to where it may be mended.
@@ -156,5 +160,7 @@ def _wire(degrees: Array, groups: Array, kinds: Array, generator: np.random.Gene
         for edge, pair, new_key, fit in zip(
             (faulty, partners), ((one, third), (other, fourth)), new_keys, fits, strict=True
         ):
-            ends[:, edge[go]], key[edge[go]], is_sound[edge[go]] = np.stack(pair)[:, go], new_key[go], fit[go]
+            ends[:, edge[go]] = np.stack(pair)[:, go]
+            key[edge[go]] = new_key[go]
+            is_sound[edge[go]] = fit[go]
     return by_group[ends[:, is_sound]]

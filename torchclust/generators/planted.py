@@ -24,10 +24,8 @@ def planted_partition(
         mixing: The expected share of the edges that join two communities.
         seed: The same seed gives the same graph.
     """
-    n_nodes, n_clusters = (
-        check_option("n_nodes", n_nodes, Count),
-        check_option("n_clusters", n_clusters, Count),
-    )
+    n_nodes = check_option("n_nodes", n_nodes, Count)
+    n_clusters = check_option("n_clusters", n_clusters, Count)
     if n_clusters > n_nodes:
         raise InputError(f"n_clusters={n_clusters} is more than n_nodes={n_nodes}: ask for fewer")
     generator = np.random.default_rng(derive(seed))

@@ -83,7 +83,8 @@ class GraphClustering(ClusterMixin, BaseEstimator):
         self.result_ = cluster(
             graph, self.method, device=self.device, seed=seed, n_clusters=self.n_clusters, **self._options
         )
-        self.labels_, self.n_clusters_ = self.result_.labels.cpu().numpy(), self.result_.n_clusters
+        self.labels_ = self.result_.labels.cpu().numpy()
+        self.n_clusters_ = self.result_.n_clusters
         return self
 
     def score(self, X: Any, y: Any = None) -> float:

@@ -20,15 +20,16 @@ from torchclust.core.clustering import Clustering
 from torchclust.core.from_arrays import from_tuples
 from torchclust.core.graph import Graph
 from torchclust.core.labels import compact
+from torchclust.methods.climbing.multilevel import Settings, optimise
+from torchclust.methods.climbing.quality import Quality
 from torchclust.methods.modularity.levels import nested_levels
-from torchclust.methods.modularity.multilevel import Settings, optimise
-from torchclust.methods.modularity.quality import Quality
 from torchclust_kernels.contract import contract
 from torchclust_kernels.scatter import scatter_sum
 from torchclust_kernels.sparse import Csr
 from torchclust_kernels.sweeps import sweep_in_order
 
-PASSES, TOLERANCE = 20, 0.01
+PASSES = 20
+TOLERANCE = 0.01
 
 
 class BackendGraph:
@@ -37,7 +38,9 @@ class BackendGraph:
     __networkx_backend__ = "torchclust"
 
     def __init__(self, graph: nx.Graph) -> None:
-        self.source, self.is_directed, self.is_multigraph = graph, graph.is_directed, graph.is_multigraph
+        self.source = graph
+        self.is_directed = graph.is_directed
+        self.is_multigraph = graph.is_multigraph
 
     def arcs(self, weight: str | None) -> Arcs:
         edges = (

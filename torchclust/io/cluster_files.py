@@ -54,7 +54,8 @@ def _from_table(source: Source, layout: str | None) -> list[Labelled]:
         and not any(map(is_cluster_title, header or ()))
         and not _are_titled(header, below)
     ):
-        header, below = None, rows
+        header = None
+        below = rows
     widths = {len(row.cells) for row in below}
     if layout == "lines" or (layout is None and header is None and (all_differ or len(widths) > 1)):
         return _from_lines(rows)
@@ -129,7 +130,9 @@ def _from_json(source: Source) -> list[Labelled]:
 
 
 def _from_own_json(source: Source, content: dict[str, Any]) -> list[Labelled]:
-    version, names, labels = content["version"], content["nodes"], content["clusters"]
+    version = content["version"]
+    names = content["nodes"]
+    labels = content["clusters"]
     if version > JSON_VERSION:
         raise source.error(
             f"has format version {version}, and this release reads up to {JSON_VERSION}: upgrade torchclust"

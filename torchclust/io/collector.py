@@ -19,7 +19,8 @@ class EdgeCollector:
     """For formats that are parsed in Python."""
 
     def __init__(self, source: Source, request: Request) -> None:
-        self._source, self._request = source, request
+        self._source = source
+        self._request = request
         self._position: dict[str, int] = {}
         self._labels: list[str | None] = []
         self.attributes: list[dict[str, str]] = []  # of each node

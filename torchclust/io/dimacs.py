@@ -30,7 +30,8 @@ def read(source: Source, request: Request) -> Edges:
     )
     if problem is None:
         raise source.error("has no line 'p edge NODES EDGES', so it is not a DIMACS file: pass format='edges'")
-    n_nodes, n_declared = int(problem[2]), int(problem[3])
+    n_nodes = int(problem[2])
+    n_declared = int(problem[3])
     source.check_declared(n_nodes, number)
     are_distances = problem[1].lower() == "sp"
     collector = EdgeCollector(source, request)

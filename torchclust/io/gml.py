@@ -26,7 +26,8 @@ def read(source: Source, request: Request) -> Edges:
 
 
 def collect(source: Source, request: Request) -> tuple[EdgeCollector, list[ListedEdge]]:
-    collector, edges = EdgeCollector(source, request), []
+    collector = EdgeCollector(source, request)
+    edges = []
     for kind, line, fields in _records(source):
         for key in ("id",) if kind == "node" else ("source", "target"):
             if key not in fields:
@@ -42,7 +43,9 @@ def _records(source: Source) -> Iterator[tuple[str, int, dict[str, str]]]:
     """The nodes and edges of the first graph, with their line and their plain fields."""
     path: list[str] = []
     fields: dict[str, str] = {}
-    key, line, first_line = None, 1, 1
+    key = None
+    line = 1
+    first_line = 1
     for match in _TOKEN.finditer(source.text().decode()):
         token = match[0]
         if token[0] in "\n#":
@@ -65,9 +68,11 @@ def _records(source: Source) -> Iterator[tuple[str, int, dict[str, str]]]:
             path.append(key.lower())
             if len(path) > limits.NESTING:
                 raise source.error(f"lists are nested deeper than the limit of {limits.NESTING}", line, LimitError)
-            key, (fields, first_line) = None, ({}, line) if len(path) == 2 else (fields, first_line)
+            key = None
+            fields, first_line = ({}, line) if len(path) == 2 else (fields, first_line)
         else:
             if len(path) == 2:
                 fields[key.lower()] = html.unescape(token[1:-1]) if token[0] == '"' else token
-            key, line = None, line + token.count("\n")
+            key = None
+            line = line + token.count("\n")
     raise source.error("ends before its graph [ ... ] is closed: the file may be cut short, or not GML", line - 1)

@@ -38,7 +38,8 @@ def find_header(source: Source, request: Request, delimiter: str, rows: list[Row
     index = index or 0
     if index:
         source.notes.append(f"skipped {index} title lines")
-    header, rows = rows[index].cells, rows[index + 1 :]
+    header = rows[index].cells
+    rows = rows[index + 1 :]
     return Found(["", *header] if _has_untitled_row_names(source, header, rows) else header, rows)
 
 
@@ -152,7 +153,8 @@ def _below_counts(source: Source, request: Request, rows: list[Row]) -> list[Row
         and len(set(cells[:-1])) == 1
     ):
         return rows
-    n_nodes, n_edges = int(cells[0]), int(cells[-1])
+    n_nodes = int(cells[0])
+    n_edges = int(cells[-1])
     names = {name for row in rows[1:] for name in row.cells[:2]}
     has_room = len(names) <= n_nodes and all(
         int(name) <= n_nodes for name in names if name.isdecimal() and len(name) < 19
@@ -170,7 +172,8 @@ def _below_counts(source: Source, request: Request, rows: list[Row]) -> list[Row
 
 def _are_column_numbers(source: Source, rows: list[Row]) -> bool:
     """Whether the first row is the 0, 1, 2 that pandas writes above columns without titles."""
-    cells, below = rows[0].cells, [row.cells for row in rows[1:]]
+    cells = rows[0].cells
+    below = [row.cells for row in rows[1:]]
     if cells != [str(column) for column in range(len(cells))] or not below or len(cells) < 2:
         return False
     if len(below) == len(cells) > 2 and all(map(is_number, below[0])):  # a matrix, which is told by its shape

@@ -34,7 +34,8 @@ class Snapshots(list[list[Graph]]):
 
     def __init__(self, graphs: Iterable[list[Graph]], times: list[Any], layers: list[str]) -> None:
         super().__init__(graphs)
-        self.times, self.layers = times, layers
+        self.times = times
+        self.layers = layers
 
 
 @checked

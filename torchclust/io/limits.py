@@ -3,6 +3,8 @@
 LINE_BYTES = 16 << 20
 NESTING = 100
 # A file may unpack to this size, or to this many times its own, whichever is more.
-UNPACKED_BYTES, UNPACKED_RATIO = 128 << 20, 200
+UNPACKED_BYTES = 128 << 20
+UNPACKED_RATIO = 200
 # A file may declare this many nodes, or this many for each of its bytes, whichever is more.
-DECLARED_NODES, DECLARED_NODES_PER_BYTE = 10_000_000, 10
+DECLARED_NODES = 10_000_000
+DECLARED_NODES_PER_BYTE = 10

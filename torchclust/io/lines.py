@@ -11,7 +11,8 @@ import pyarrow.compute as pc
 from . import limits
 from .source import Source
 
-FIRST_STRETCH, LONGEST_STRETCH = 1 << 14, 1 << 20  # bytes; many callers want only the first lines
+FIRST_STRETCH = 1 << 14
+LONGEST_STRETCH = 1 << 20  # bytes; many callers want only the first lines
 
 
 class Stretch(NamedTuple):

@@ -24,16 +24,19 @@ def read_market(source: Source, request: Request) -> Edges:
     text = source.text()
     if not (sizes := _SIZES.search(text)):
         raise source.error("has no line 'rows columns entries', so it is not a Matrix Market file: pass format='edges'")
-    n_nodes, line = int(sizes[1]), source.line_at(sizes.start())
+    n_nodes = int(sizes[1])
+    line = source.line_at(sizes.start())
     _check_shape(source, request, (n_nodes, int(sizes[2])))
     source.check_declared(max(n_nodes, int(sizes[2])), line)
     if (int(sizes[3]) if sizes[3] else n_nodes * (int(sizes[2]) - 1) // 2) > len(text):
         raise source.error("declares more entries than it has room for: the file may be cut short", line)
     if banner := _BANNER.match(text):
-        text, added = b"%%MatrixMarket" + text[banner.end() :], 0
+        text = b"%%MatrixMarket" + text[banner.end() :]
+        added = 0
     else:  # as the Network Repository hands some out
         field = b"real" if len(sizes[4].split()) > 2 else b"pattern"
-        text, added = b"%%MatrixMarket matrix coordinate " + field + b" general\n" + text, 1
+        text = b"%%MatrixMarket matrix coordinate " + field + b" general\n" + text
+        added = 1
     try:
         matrix = scipy.io.mmread(io.BytesIO(text))
     except (ValueError, OverflowError) as error:

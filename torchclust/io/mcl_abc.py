@@ -42,7 +42,8 @@ def read_abc(source: Source) -> Edges:
 
 def _bounds(text: bytes) -> Iterator[tuple[int, int, int]]:
     """The start, the end and the first line number of each stretch of whole lines."""
-    start, line = 0, 1
+    start = 0
+    line = 1
     while start < len(text):
         stop = text.find(b"\n", start + STRETCH_BYTES) + 1 or len(text)
         yield start, stop, line
@@ -52,13 +53,15 @@ def _bounds(text: bytes) -> Iterator[tuple[int, int, int]]:
 def _read_stretch(source: Source, start: int, stop: int, first_line: int) -> _Stretch:
     lines = pc.ascii_ltrim_whitespace(split_lines(source.text()[start:stop]))
     is_edge = pc.invert(pc.or_(pc.starts_with(lines, "#"), pc.equal(lines, "")))
-    lines, numbers = lines.filter(is_edge), np.flatnonzero(is_edge.to_numpy(zero_copy_only=False)) + first_line
+    lines = lines.filter(is_edge)
+    numbers = np.flatnonzero(is_edge.to_numpy(zero_copy_only=False)) + first_line
     has_tab = pc.match_substring(lines, "\t")
     if not pc.all(has_tab).as_py():
         tab = pa.scalar("\t", pa.large_string())
         lines = pc.if_else(has_tab, lines, pc.binary_join(pc.ascii_split_whitespace(lines), tab))
     fields = pc.split_pattern(pc.binary_replace_slice(lines, 1 << 30, 1 << 30, "\t\t"), "\t", max_splits=3)
-    firsts, cells = fields.offsets.to_numpy()[:-1], fields.values
+    firsts = fields.offsets.to_numpy()[:-1]
+    cells = fields.values
     ends = cells.take((firsts[:, None] + np.arange(2)).ravel())
     if (place := pc.index(ends, "").as_py()) >= 0:
         label = ends[place - 1].as_py()

@@ -31,7 +31,8 @@ def read_binary(source: Source) -> tuple[Edges, np.ndarray]:
     if n_nodes != n_neighbours:
         raise source.error(f"is a {n_neighbours}x{n_nodes} matrix whose rows and columns differ: a graph is square")
     require(0 <= n_nodes < len(words))
-    start, domains = 3, []
+    start = 3
+    domains = []
     for bit in (1, 2):
         if numbered & bit:
             domains.append(np.arange(n_nodes))

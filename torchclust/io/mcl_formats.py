@@ -35,7 +35,8 @@ def read_native(source: Source, first_of_repeats: bool = False) -> Native:
     if source.data.startswith(MARKER):
         return Native(*read_binary(source))
     text = re.sub(rb"#.*", b"", source.text()) if b"#" in source.text() else source.text()
-    header, body = _HEADER.search(text), _BODY.search(text)
+    header = _HEADER.search(text)
+    body = _BODY.search(text)
     if not (header and body):
         raise source.error("has no mclheader and mclmatrix sections: for a list of labelled edges, use --abc")
     n_nodes = int(header[1])
@@ -51,13 +52,15 @@ def read_native(source: Source, first_of_repeats: bool = False) -> Native:
     numbers = pc.list_parent_indices(words).to_numpy() + text.count(b"\n", 0, body.end()) + 1
     words = pc.list_flatten(words)
     is_word = pc.not_equal(words, "")
-    words, numbers = words.filter(is_word), numbers[is_word.to_numpy()]
+    words = words.filter(is_word)
+    numbers = numbers[is_word.to_numpy()]
     is_end = pc.equal(words, "$").to_numpy()
     if len(is_end) and not is_end[-1]:
         raise source.error("the last list of neighbours does not end in '$'", numbers[-1])
     is_head = np.roll(is_end, 1)[~is_end]
     parts = pc.split_pattern(pc.utf8_replace_slice(words.filter(~is_end), 1 << 30, 1 << 30, ":1"), ":")
-    numbers, found = numbers[~is_end], pc.list_element(parts, 0)
+    numbers = numbers[~is_end]
+    found = pc.list_element(parts, 0)
     is_id = pc.match_substring_regex(found, r"^\d{1,18}$")
     wanted = pc.if_else(is_id, found, "-1").cast(pa.int64()).to_numpy()
     nodes = np.searchsorted(ids, wanted)
@@ -66,7 +69,8 @@ def read_native(source: Source, first_of_repeats: bool = False) -> Native:
             f"{found[wrong[0]].as_py()!r:.40} is not one of the {n_nodes:,} declared nodes", numbers[wrong[0]]
         )
     weights = parse_weights(source, pc.list_element(parts, 1), numbers, ".")
-    lists, arcs = np.cumsum(is_head) - 1, np.flatnonzero(~is_head)
+    lists = np.cumsum(is_head) - 1
+    arcs = np.flatnonzero(~is_head)
     if first_of_repeats:
         arcs = arcs[weights[arcs] != 0]
         keys = lists[arcs] * n_nodes + nodes[arcs]

@@ -42,13 +42,15 @@ def read(source: Source, request: Request) -> Edges:
         raise source.error(
             "a METIS file starts with 'nodes edges [format [constraints]]': else pass format=", header_line
         )
-    n_nodes, n_edges = int(header[0]), int(header[1])
+    n_nodes = int(header[0])
+    n_edges = int(header[1])
     source.check_declared(n_nodes, header_line)
     has_size, has_weight, has_edge_weights = (flag == "1" for flag in "".join(header[2:3]).zfill(3)[-3:])
     leading = has_size + has_weight * (int(header[3]) if len(header) == 4 else 1)
 
     rows: list[np.ndarray] = []
-    nodes, numbers = [], []
+    nodes = []
+    numbers = []
     for place, number, line in lines:
         nodes.append(place - header_place - 1)
         if nodes[-1] >= n_nodes:
@@ -61,7 +63,8 @@ def read(source: Source, request: Request) -> Edges:
         numbers.append(number)
     entries = np.concatenate([np.empty((0, 1 + has_edge_weights)), *rows])
     degrees = [len(row) for row in rows]
-    sources, entry_lines = np.repeat(np.array(nodes, np.int64), degrees), np.repeat(numbers, degrees)
+    sources = np.repeat(np.array(nodes, np.int64), degrees)
+    entry_lines = np.repeat(numbers, degrees)
     targets = entries[:, 0] - 1
     if len(wrong := np.flatnonzero(~((targets >= 0) & (targets < n_nodes) & (targets == np.floor(targets))))):
         message = f"neighbour {entries[wrong[0], 0]:g} is not a node from 1 to {n_nodes}: METIS counts from 1"

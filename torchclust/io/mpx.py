@@ -15,7 +15,8 @@ def looks_like_mpx(file: Source) -> bool:
 
 def read_mpx(file: Source, request: Request) -> dict[str, Edges]:
     """The edges of each layer."""
-    section, actors = "EDGES", []
+    section = "EDGES"
+    actors = []
     attributes: dict[str | None, list[str]] = {}  # by layer; None is every layer
     layers: dict[str, EdgeCollector] = {}
 

@@ -19,8 +19,12 @@ _OTHER_OBJECTS = ("*partition", "*vector", "*permutation", "*cluster", "*hierarc
 
 
 def read(source: Source, request: Request) -> Edges:
-    collector, section, matrix_row = EdgeCollector(source, request), None, 0
-    n_nodes, first_mode, labels = None, 0, {}
+    collector = EdgeCollector(source, request)
+    section = None
+    matrix_row = 0
+    n_nodes = None
+    first_mode = 0
+    labels = {}
 
     def node(word: str, line: int) -> int:
         if not (word.isdecimal() and len(word) < 19 and 1 <= int(word) <= (n_nodes or 0)):
@@ -41,14 +45,16 @@ def read(source: Source, request: Request) -> Edges:
         if not words:
             continue
         if line.lstrip().startswith("*"):
-            section, matrix_row = words[0][1:].lower(), 0
+            section = words[0][1:].lower()
+            matrix_row = 0
             if section == "vertices" and n_nodes is not None:
                 source.assume(f"only the first network was read; the rest starts on line {number}")
                 break
             if section == "vertices":
                 if not (words[1:] and all(word.isdecimal() and len(word) < 19 for word in words[1:3])):
                     raise source.error("*Vertices must be followed by their number", number)
-                n_nodes, first_mode = int(words[1]), int(words[2]) if words[2:] else 0
+                n_nodes = int(words[1])
+                first_mode = int(words[2]) if words[2:] else 0
                 source.check_declared(n_nodes, number)
             elif section not in (*_SECTIONS, "network"):
                 raise source.error(

@@ -9,7 +9,8 @@ from .source import Source
 
 
 def read(source: Source, request: Request) -> Edges:
-    collector, delimiter = EdgeCollector(source, request), "\t" if b"\t" in source.text() else None
+    collector = EdgeCollector(source, request)
+    delimiter = "\t" if b"\t" in source.text() else None
     for number, line in filled_lines(source, "#"):
         cells = [cell.strip() for cell in line.split(delimiter) if cell.strip()]
         if not cells:

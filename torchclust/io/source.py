@@ -53,7 +53,8 @@ class Source(Origin):
         super().__init__(name, door or Door())
         self.members: list[str] = []  # of a zip archive that is itself the format
         self.guessed_encoding: str | None = None
-        self._encoding, self._is_text = encoding, False
+        self._encoding = encoding
+        self._is_text = False
         self._file_name = _PACKED_SUFFIX.sub("", os.path.basename(self.name).lower())
         self._most_bytes = max(limits.UNPACKED_BYTES, limits.UNPACKED_RATIO * len(self.data))
         try:
@@ -87,7 +88,8 @@ class Source(Origin):
 
     def replace_text(self, text: bytes) -> None:
         """Go on with clean text that was made from the file, line for line."""
-        self.data, self._is_text = text, True
+        self.data = text
+        self._is_text = True
 
     def line_at(self, position: int) -> int:
         return self.data.count(b"\n", 0, position) + 1

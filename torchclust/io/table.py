@@ -16,7 +16,8 @@ from .dialect import BLANKS, Row, detect_delimiter, split_line, split_lines
 from .header import TITLE_LINES, find_header
 from .source import Source
 
-SAMPLE_LINES, SAMPLE_BYTES = 2000, 4 << 20
+SAMPLE_LINES = 2000
+SAMPLE_BYTES = 4 << 20
 BLOCK_BYTES = 4 << 20
 COMMENT_BYTES = 1 << 16  # how far above the rows a header may stand among comments
 

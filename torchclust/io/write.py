@@ -116,7 +116,8 @@ def _xlsx(stream: BinaryIO, names: list[str], result: Clustering, _graph: Any) -
     sheet.append(HEADER)
     for name, label in zip(names, result.labels.tolist(), strict=True):
         cell = openpyxl.cell.WriteOnlyCell(sheet, name)
-        cell.data_type, cell.number_format = "s", "@"  # never a formula, a number or a date
+        cell.data_type = "s"
+        cell.number_format = "@"  # never a formula, a number or a date
         sheet.append([cell, label])
     book.save(stream)
 

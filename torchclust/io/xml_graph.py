@@ -18,9 +18,11 @@ class _Reader:
 
     def __init__(self, source: Source, request: Request, trims_ids: bool) -> None:
         self.trims_ids = trims_ids
-        self.source, self.collector = source, EdgeCollector(source, request)
+        self.source = source
+        self.collector = EdgeCollector(source, request)
         self.parser = expat.ParserCreate("utf-8")
-        self.parser.StartElementHandler, self.parser.EndElementHandler = self.open, self.close
+        self.parser.StartElementHandler = self.open
+        self.parser.EndElementHandler = self.close
         self.parser.EntityDeclHandler = self.refuse_entity
         self.path: list[str] = []
         self.text: list[str] = []
@@ -32,7 +34,10 @@ class _Reader:
         self.is_two_way: list[bool] = []  # by edge
         self.defaults: dict[str, str] = {}
         self.edges: list[tuple[str, str, dict[str, str], int]] = []
-        self.key, self.is_for_edges, self.n_changing, self.root = "", False, 0, ""
+        self.key = ""
+        self.is_for_edges = False
+        self.n_changing = 0
+        self.root = ""
 
     def refuse_entity(self, name: str, *_: Any) -> None:
         raise self.source.error(
@@ -41,7 +46,8 @@ class _Reader:
         )
 
     def open(self, name: str, attributes: dict[str, str]) -> None:
-        tag, line = name.rpartition(":")[2].lower(), self.parser.CurrentLineNumber
+        tag = name.rpartition(":")[2].lower()
+        line = self.parser.CurrentLineNumber
         self.path.append(tag)
         self.root = self.root or tag
         self.text.clear()
@@ -90,7 +96,8 @@ class _Reader:
         self.node[self.node_titles.get(key, key)] = value.strip()
 
     def set_value(self, key: str, value: str) -> None:
-        title, fields = self.titles.get(key, key), self.edges[-1][2]
+        title = self.titles.get(key, key)
+        fields = self.edges[-1][2]
         title = "weight" if title.lower() == "weight" else title  # GEXF has it as an XML attribute too
         self.n_changing += title == "weight" and title in fields
         fields[title] = value.strip()

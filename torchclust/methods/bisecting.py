@@ -5,6 +5,7 @@ from typing import NamedTuple
 import torch
 from torch import Tensor
 
+from torchclust.core.adjacency import induced, inside_edges
 from torchclust.core.labels import compact
 from torchclust_kernels.dense import multiply, symmetric_eigenpairs
 from torchclust_kernels.lanczos import lanczos
@@ -12,16 +13,8 @@ from torchclust_kernels.random import normal
 from torchclust_kernels.scatter import scatter_count, scatter_sum
 from torchclust_kernels.sparse import Csr, offsets
 
-STEPS, RESTARTS = 40, 50
-
-
-def induced(adjacency: Csr, nodes: Tensor) -> Csr:
-    """The subgraph in which `nodes[i]` is node i."""
-    places = torch.full((adjacency.n_rows,), -1, dtype=torch.int32, device=nodes.device)
-    places[nodes] = torch.arange(len(nodes), dtype=torch.int32, device=nodes.device)
-    rows = adjacency.take(nodes)
-    rows = Csr(rows.indptr, places.index_select(0, rows.indices), rows.values, len(nodes))
-    return rows.keep(rows.indices >= 0)
+STEPS = 40
+RESTARTS = 50
 
 
 class Groups(NamedTuple):
@@ -37,8 +30,7 @@ class Groups(NamedTuple):
         nodes = is_chosen.nonzero().squeeze(1)
         nodes = nodes[torch.argsort(labels[nodes], stable=True)]
         of_node, count = compact(labels[nodes])
-        edges = induced(adjacency, nodes)
-        return cls(nodes, of_node, count, edges.keep(of_node[edges.rows()] == of_node[edges.indices]))
+        return cls(nodes, of_node, count, inside_edges(induced(adjacency, nodes), of_node))
 
     def starts(self) -> Tensor:
         return offsets(scatter_count(self.of_node, self.size))

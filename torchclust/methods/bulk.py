@@ -19,7 +19,7 @@ from torchclust.core.subgraphs import induced_graph
 from torchclust_kernels.scatter import scatter_count
 from torchclust_kernels.sparse import ranges
 
-from .regroup import merge_down
+from .repair.count import merge_by_ties
 
 CRUMB = 0.2  # a component under this share of a cluster's mean size
 
@@ -50,7 +50,8 @@ class Bulk:
         is_crumb = crumbs(self.components, n_clusters)
         nodes = (~is_crumb).nonzero().squeeze(1)
         if len(nodes) < graph.n_nodes:
-            self.nodes, self.is_crumb = nodes, is_crumb
+            self.nodes = nodes
+            self.is_crumb = is_crumb
             self.graph = _whole_components(graph, nodes)
 
     @property
@@ -85,7 +86,7 @@ class Bulk:
     def merged_down(self, labels: Tensor, n_clusters: int | None) -> Tensor:
         """From labels of the whole graph to at most so many in the bulk."""
         labels = labels.to(self.nodes.device)[self.nodes]
-        return merge_down(self.graph._adjacency, labels, n_clusters) if n_clusters else labels
+        return merge_by_ties(self.graph._adjacency, labels, n_clusters) if n_clusters else labels
 
     def run(self, cluster: Callable[[Graph], Clustering]) -> Clustering:
         """For a method whose only details by node are nested `levels`."""
@@ -103,7 +104,8 @@ def _whole_components(graph: Graph, nodes: Tensor) -> Graph:
     """The graph on ascending nodes that no edge leaves. They are named by their places."""
     if not graph._is_plain:
         return induced_graph(graph, nodes, range(len(nodes)))
-    adjacency, weights = graph._adjacency, graph._given_weights
+    adjacency = graph._adjacency
+    weights = graph._given_weights
     if weights is not None:
         weights = weights[ranges(adjacency.indptr[nodes], adjacency.lengths()[nodes])[1]]
     return replace(

@@ -8,7 +8,7 @@ from torchclust.core.labels import compact, component_labels
 from torchclust.metrics.quality import cluster_weights
 from torchclust_kernels.sparse import Csr
 
-from .modularity.multilevel import leiden_labels
+from .climbing.multilevel import leiden_labels
 
 LEAST_GAIN = 1e-4  # of modularity, for the search to go on
 

@@ -43,7 +43,8 @@ def _table(first: Any, second: Any) -> _Table:
         names = range(len(first))
     elif not isinstance(names, list | range):
         names = list(names)
-    one, other = aligned(first, names), aligned(second, names)
+    one = aligned(first, names)
+    other = aligned(second, names)
     other = other.to(one.device)
     overlaps = torch.unique(one * len(one) + other, return_counts=True)[1]
     sizes = [scatter_count(labels, len(labels)).cpu() for labels in (one, other)]
@@ -79,7 +80,8 @@ def _expected_information(first: Tensor, second: Tensor) -> float:
     expected = 0.0
     for start, stop in balanced_blocks(offsets(n_terms), BLOCK_TERMS):
         pair, shared = ranges(least[start:stop], n_terms[start:stop])
-        a, b = one[start + pair], other[start + pair]
+        a = one[start + pair]
+        b = other[start + pair]
         above = sum(log_factorial[count] for count in (a, b, total - a, total - b)) - log_factorial[total]
         below = sum(log_factorial[count] for count in (shared, a - shared, b - shared, total - a - b + shared))
         information = shared.double() / total * torch.log(shared.double() * total / (a * b))

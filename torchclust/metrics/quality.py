@@ -58,7 +58,8 @@ def modularity(graph: Any, labels: Any, resolution: float = 1.0) -> float:
         return _weights(graph, labels, "modularity").modularity(resolution)
     codes = aligned(labels, graph._names).to(graph.device)
     arcs = null_model_arcs(graph, relative_matrix(graph)[0])
-    sources, targets = codes[arcs.rows()], codes[arcs.indices]
+    sources = codes[arcs.rows()]
+    targets = codes[arcs.indices]
     excess = total = 0.0
     for sign in (1, -1):
         weights = (sign * arcs.values).clamp(min=0)

@@ -37,7 +37,8 @@ def best_match_f1(found: Any, truth: Any) -> float:
     if not found_sets:
         return 0.0
     place_of = {name: place for place, name in enumerate(covered)}
-    ours, theirs = _incidence(found_sets, place_of), _incidence(true_sets, place_of)
+    ours = _incidence(found_sets, place_of)
+    theirs = _incidence(true_sets, place_of)
     shared = (ours @ theirs.T).tocoo()
     scores = 2 * shared.data / (np.diff(ours.indptr)[shared.row] + np.diff(theirs.indptr)[shared.col])
     return (_mean_best(scores, shared.row, len(found_sets)) + _mean_best(scores, shared.col, len(true_sets))) / 2

@@ -8,7 +8,9 @@ from torchclust.core.clustering import Clustering
 
 from .canvas import axes, colours, detail
 
-MOST_LEAVES, MOST_SPIKES, MOST_BANDS = 60, 200_000, 40
+MOST_LEAVES = 60
+MOST_SPIKES = 200_000
+MOST_BANDS = 40
 
 
 def sizes(result: Clustering, *, ax: Any = None) -> Any:
@@ -54,14 +56,16 @@ def dendrogram(result: Clustering, *, ax: Any = None) -> Any:
     """The last 60 merges of `greedy_modularity`, coloured by its clusters. Components are joined at the top."""
     from scipy.cluster import hierarchy
 
-    merges, n_nodes = detail(result, "dendrogram", "greedy_modularity").tolist(), len(result.labels)
+    merges = detail(result, "dendrogram", "greedy_modularity").tolist()
+    n_nodes = len(result.labels)
     counts = [1] * n_nodes + [row[3] for row in merges]
     root, *others = sorted(
         set(range(len(counts))) - {int(tree) for row in merges for tree in row[:2]}, key=counts.__getitem__
     )
     for other in others:
         merges.append([root, other, len(merges) + 1, counts[root] + counts[other]])
-        root, counts = len(counts), [*counts, merges[-1][3]]
+        root = len(counts)
+        counts = [*counts, merges[-1][3]]
     ax = axes(ax, "Merges", y="step")
     names = [str(name)[:20].replace("$", r"\$") for name in result._names]
     cut = n_nodes - result.n_clusters + 0.5
@@ -92,7 +96,8 @@ def timeline(steps: Any, *, ax: Any = None) -> Any:
     for time, step in enumerate(steps):
         table[: len(step.sizes), time] = step.sizes.cpu().numpy()
     shown = np.sort(np.argsort(-table.sum(1), kind="stable")[:MOST_BANDS])
-    ax, floor = axes(ax, "Communities over time", "snapshot", "nodes"), np.zeros(len(steps))
+    ax = axes(ax, "Communities over time", "snapshot", "nodes")
+    floor = np.zeros(len(steps))
     for band, colour in [
         *zip(table[shown], colours(shown), strict=True),
         (table.sum(0) - table[shown].sum(0), "0.85"),

@@ -29,10 +29,8 @@ SHOWN_MEMBERS = 30
 
 def png(draw: Callable[..., Any]) -> bytes:
     """Drawn without pyplot, so no window opens and no global state changes."""
-    figure, image = (
-        require("matplotlib.figure", "plot", "drawing").Figure((5.6, 4.4), 130, layout="constrained"),
-        io.BytesIO(),
-    )
+    figure = require("matplotlib.figure", "plot", "drawing").Figure((5.6, 4.4), 130, layout="constrained")
+    image = io.BytesIO()
     draw(ax=figure.gca())
     figure.savefig(image, format="png")
     return image.getvalue()

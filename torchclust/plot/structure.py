@@ -11,7 +11,10 @@ from torchclust.core.errors import require
 
 from .canvas import axes, colours
 
-MOST_NODES, MOST_CLUSTERS, MOST_EDGES, MOST_NAMES = 400, 120, 5000, 40
+MOST_NODES = 400
+MOST_CLUSTERS = 120
+MOST_EDGES = 5000
+MOST_NAMES = 40
 PIXELS = 500
 
 
@@ -25,20 +28,20 @@ def graph(graph: Any, result: Any, *, ax: Any = None) -> Any:
     import networkx as nx
 
     whole, matrix, labels = _inputs(graph, result)
-    title, areas = "Nodes by cluster", np.full(len(labels), min(250, 9000 / max(len(labels), 1)))
+    title = "Nodes by cluster"
+    areas = np.full(len(labels), min(250, 9000 / max(len(labels), 1)))
     if whole.n_nodes > MOST_NODES:
         counts = np.bincount(labels)
         shown = np.argsort(-counts, kind="stable")[:MOST_CLUSTERS]
         members = scipy.sparse.csr_array((np.ones(len(labels)), (labels, np.arange(len(labels)))))[shown]
-        matrix, labels, areas = (
-            members @ matrix @ members.T,
-            shown,
-            10 + 5000 * counts[shown] / counts[shown].sum(),
-        )
+        matrix = members @ matrix @ members.T
+        labels = shown
+        areas = 10 + 5000 * counts[shown] / counts[shown].sum()
         title = "Clusters as nodes" + (
             f" (the {len(shown)} largest of {len(counts):,})" if len(shown) < len(counts) else ""
         )
-    ax, edges = axes(ax, title), scipy.sparse.triu(matrix, 1).tocoo()
+    ax = axes(ax, title)
+    edges = scipy.sparse.triu(matrix, 1).tocoo()
     ax.set_axis_off()
     if not len(labels):
         return ax
@@ -67,7 +70,8 @@ def graph(graph: Any, result: Any, *, ax: Any = None) -> Any:
 def adjacency(graph: Any, result: Any, *, ax: Any = None) -> Any:
     """The adjacency matrix with the nodes in order of cluster, so that clusters are blocks on the diagonal."""
     _, matrix, labels = _inputs(graph, result)
-    n_nodes, entries = max(len(labels), 1), matrix.tocoo()
+    n_nodes = max(len(labels), 1)
+    entries = matrix.tocoo()
     n_pixels = min(PIXELS, n_nodes)
     pixel = np.argsort(np.argsort(labels, kind="stable")) * n_pixels // n_nodes
     image = np.bincount(pixel[entries.row] * n_pixels + pixel[entries.col], minlength=n_pixels**2).reshape(n_pixels, -1)

@@ -3,4 +3,4 @@
 from ..dispatch import dispatched
 from . import reference
 
-betweenness = dispatched(reference.betweenness)
+betweenness = dispatched(reference.betweenness, "cpu")

@@ -1,3 +1,5 @@
+from typing import NamedTuple
+
 import numpy as np
 import torch
 from torch import Tensor
@@ -9,20 +11,39 @@ from ..threads import map_blocks
 ONE = unsigned(1)
 UNSEEN = np.uint32(2**32 - 1)
 # The sources are cut into blocks by the work alone, so that sums do not depend on the threads.
-BLOCK_WORK, MOST_BLOCKS = 1 << 17, 32
+BLOCK_WORK = 1 << 17
+MOST_BLOCKS = 32
+
+
+class _Totals(NamedTuple):
+    by_entry: Array
+    by_node: Array
+    lowest: Array
+
+
+class _Scratch(NamedTuple):
+    queue: Array
+    depths: Array
+    arcs: Array
+    arc_ends: Array
+    paths: Array
+    onward: Array
 
 
 @jit
-def _from_sources(
-    indptr: Array, columns: Array, sources: Array, out: tuple[Array, ...], scratch: tuple[Array, ...]
-) -> None:
+def _from_sources(indptr: Array, columns: Array, sources: Array, out: _Totals, scratch: _Scratch) -> None:
     by_entry, by_node, lowest = out
     queue, depths, arcs, arc_ends, paths, onward = scratch
     for source in sources:
-        queue[0], depths[source], paths[source] = source, 0, 1
-        head, tail, n_arcs = unsigned(0), ONE, unsigned(0)
+        queue[0] = source
+        depths[source] = 0
+        paths[source] = 1
+        head = unsigned(0)
+        tail = ONE
+        n_arcs = unsigned(0)
         while head < tail:
-            node, first_arc = queue[head], n_arcs
+            node = queue[head]
+            first_arc = n_arcs
             below = np.uint32(depths[node] + 1)
             # No branch here: whether an edge leads on is as good as random.
             for entry in range(unsigned(indptr[node]), unsigned(indptr[node + ONE])):
@@ -37,27 +58,39 @@ def _from_sources(
             head += ONE
             arc_ends[head] = n_arcs
         for place in range(np.int64(tail) - 1, -1, -1):
-            node, total = queue[place], 0.0
+            node = queue[place]
+            total = 0.0
             for arc in range(unsigned(arc_ends[place]), unsigned(arc_ends[place + 1])):
                 share = onward[columns[arcs[arc]]]
                 by_entry[arcs[arc]] += paths[node] * share
                 total += share
             by_node[node] += paths[node] * total if place else 0.0
-            onward[node], lowest[node] = 1 / paths[node] + total, min(lowest[node], source)
-            depths[node], paths[node] = UNSEEN, 0
+            onward[node] = 1 / paths[node] + total
+            lowest[node] = min(lowest[node], source)
+            depths[node] = UNSEEN
+            paths[node] = 0
 
 
 def betweenness(adjacency: Csr, sources: Tensor) -> tuple[Tensor, Tensor, Tensor]:
-    indptr, columns, starts = view(adjacency.indptr), view(adjacency.indices).view(np.uint32), view(sources)
-    n_nodes, nnz = adjacency.n_rows, adjacency.nnz
+    indptr = view(adjacency.indptr)
+    columns = view(adjacency.indices).view(np.uint32)
+    starts = view(sources)
+    n_nodes = adjacency.n_rows
+    nnz = adjacency.nnz
 
-    def scratch() -> tuple[Array, ...]:
-        lists = np.empty(n_nodes + 1, np.uint32), np.full(n_nodes, UNSEEN), np.empty(nnz + 1, np.uint64)
-        return *lists, np.zeros(n_nodes + 1, np.int64), np.zeros(n_nodes), np.empty(n_nodes)
+    def scratch() -> _Scratch:
+        return _Scratch(
+            queue=np.empty(n_nodes + 1, np.uint32),
+            depths=np.full(n_nodes, UNSEEN),
+            arcs=np.empty(nnz + 1, np.uint64),
+            arc_ends=np.zeros(n_nodes + 1, np.int64),
+            paths=np.zeros(n_nodes),
+            onward=np.empty(n_nodes),
+        )
 
-    def work(start: int, stop: int, *buffers: Array) -> tuple[Array, ...]:
-        out = np.zeros(nnz), np.zeros(n_nodes), np.full(n_nodes, n_nodes)
-        _from_sources(indptr, columns, starts[start:stop], out, buffers)
+    def work(start: int, stop: int, *buffers: Array) -> _Totals:
+        out = _Totals(by_entry=np.zeros(nnz), by_node=np.zeros(n_nodes), lowest=np.full(n_nodes, n_nodes))
+        _from_sources(indptr, columns, starts[start:stop], out, _Scratch(*buffers))
         return out
 
     work_in_all = len(starts) ** 2 * nnz // n_nodes

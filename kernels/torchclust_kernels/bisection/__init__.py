@@ -3,4 +3,4 @@
 from ..dispatch import dispatched
 from . import reference
 
-fine_tune = dispatched(reference.fine_tune)
+fine_tune = dispatched(reference.fine_tune, "cpu")

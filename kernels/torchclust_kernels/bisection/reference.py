@@ -15,22 +15,30 @@ def fine_tune(inside: Csr, sizes: Tensor, sides: Tensor, starts: Tensor, penalty
     A pass moves the node that gains most or loses least, each node once, and goes back to its best
     state. Passes repeat while they gain. The quality is that of the `moves` operation.
     """
-    sides, rows = sides.clone(), inside.rows()
+    sides = sides.clone()
+    rows = inside.rows()
     for first, last in pairwise(starts.tolist()):
-        size, side = sizes[first:last], sides[first:last]
+        size = sizes[first:last]
+        side = sides[first:last]
         while True:
             pull = torch.zeros_like(sides).index_add_(0, rows, inside.values * sides[inside.indices])
             moved: list[int] = []
-            change, best, kept, is_free = 0.0, TOLERANCE, 0, torch.ones_like(side, dtype=torch.bool)
+            change = 0.0
+            best = TOLERANCE
+            kept = 0
+            is_free = torch.ones_like(side, dtype=torch.bool)
             while len(moved) < min(last - first, kept + PATIENCE):
                 gains = side * (penalty * size * (size * side).sum() - pull[first:last]) - penalty * size * size
                 node = int(gains.masked_fill(~is_free, -torch.inf).argmax())
                 edges = inside.slice(first + node, first + node + 1)
                 pull[edges.indices] -= 2 * side[node] * edges.values.double()
-                side[node], is_free[node], change = -side[node], False, change + float(gains[node])
+                side[node] = -side[node]
+                is_free[node] = False
+                change = change + float(gains[node])
                 moved.append(node)
                 if change > best:
-                    best, kept = change + TOLERANCE, len(moved)
+                    best = change + TOLERANCE
+                    kept = len(moved)
             side[moved[kept:]] *= -1
             if not kept:
                 break

@@ -3,4 +3,4 @@
 from ..dispatch import dispatched
 from . import reference
 
-count_common = dispatched(reference.count_common)
+count_common = dispatched(reference.count_common, "cpu")

@@ -10,11 +10,14 @@ from ..threads import block_rows, map_blocks
 @jit
 def _count(left: Array, left_rows: Array, right: Array, right_rows: Array, counts: Array, used: Array) -> None:
     """Pairs come row by row of `left`, whose sets are small: only its words that hold anything are read."""
-    listed, n_used = -1, 0
+    listed = -1
+    n_used = 0
     for pair in range(len(counts)):
-        one, other = left[left_rows[pair]], right[right_rows[pair]]
+        one = left[left_rows[pair]]
+        other = right[right_rows[pair]]
         if left_rows[pair] != listed:
-            listed, n_used = left_rows[pair], 0
+            listed = left_rows[pair]
+            n_used = 0
             for word in range(len(one)):
                 used[n_used] = word
                 n_used += one[word] != 0
@@ -25,7 +28,9 @@ def _count(left: Array, left_rows: Array, right: Array, right_rows: Array, count
 
 
 def count_common(left: Tensor, left_rows: Tensor, right: Tensor, right_rows: Tensor) -> Tensor:
-    ones, others, counts = view(left_rows), view(right_rows), np.empty(len(left_rows), np.int64)
+    ones = view(left_rows)
+    others = view(right_rows)
+    counts = np.empty(len(left_rows), np.int64)
     map_blocks(
         lambda start, stop, used: _count(
             view(left), ones[start:stop], view(right), others[start:stop], counts[start:stop], used

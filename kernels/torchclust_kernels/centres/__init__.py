@@ -8,5 +8,5 @@ normalised by changing one number. `visits` holds a set of nodes in each row, pa
 from ..dispatch import dispatched
 from . import reference
 
-strongest_centres = dispatched(reference.strongest_centres)
-reinforce = dispatched(reference.reinforce)
+strongest_centres = dispatched(reference.strongest_centres, "cpu", "gpu")
+reinforce = dispatched(reference.reinforce, "cpu", "gpu")

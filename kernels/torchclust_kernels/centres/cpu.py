@@ -1,3 +1,5 @@
+from typing import NamedTuple
+
 import numpy as np
 import torch
 from torch import Tensor
@@ -5,6 +7,12 @@ from torch import Tensor
 from ..compiled import Array, jit, unsigned, view
 from ..intrinsics import prefetch
 from ..threads import block_rows, map_blocks
+
+
+class _Centres(NamedTuple):
+    owners: Array
+    weights: Array
+    scales: Array
 
 
 @jit
@@ -15,9 +23,7 @@ def _ask_for(nodes: Array, owners: Array, weights: Array) -> None:
 
 
 @jit
-def _strongest(
-    visits: Array, centres: tuple[Array, ...], winners: Array, totals: Array, sums: Array, listed: Array
-) -> None:
+def _strongest(visits: Array, centres: _Centres, winners: Array, totals: Array, sums: Array, listed: Array) -> None:
     owners, weights, scales = centres
     for row in range(len(visits)):
         _ask_for(visits[min(row + 1, len(visits) - 1)], owners, weights)
@@ -29,18 +35,23 @@ def _strongest(
                     listed[count] = centre
                     count += unsigned(sums[unsigned(centre)] == 0)
                     sums[unsigned(centre)] += weights[unsigned(node), slot]
-        winner, most = -1, np.float32(0)
+        winner = -1
+        most = np.float32(0)
         for centre in listed[: np.int64(count)]:
             total = sums[centre] * scales[centre]
             if total > most or (total == most and centre < winner):
-                winner, most = np.int64(centre), total
+                winner = np.int64(centre)
+                most = total
             sums[centre] = 0
-        winners[row], totals[row] = winner, most
+        winners[row] = winner
+        totals[row] = most
 
 
 def strongest_centres(visits: Tensor, owners: Tensor, weights: Tensor, scales: Tensor) -> tuple[Tensor, Tensor]:
-    rows, centres = view(visits), (view(owners), view(weights), view(scales))
-    winners, totals = np.empty(len(rows), np.int64), np.empty(len(rows), np.float32)
+    rows = view(visits)
+    centres = _Centres(view(owners), view(weights), view(scales))
+    winners = np.empty(len(rows), np.int64)
+    totals = np.empty(len(rows), np.float32)
     map_blocks(
         lambda start, stop, *scratch: _strongest(
             rows[start:stop], centres, winners[start:stop], totals[start:stop], *scratch
@@ -53,7 +64,7 @@ def strongest_centres(visits: Tensor, owners: Tensor, weights: Tensor, scales: T
 
 
 @jit
-def _reinforce(visits: Array, winners: Array, gains: Array, centres: tuple[Array, ...], change: Array) -> None:
+def _reinforce(visits: Array, winners: Array, gains: Array, centres: _Centres, change: Array) -> None:
     owners, weights, scales = centres
     for row in range(len(visits)):
         _ask_for(visits[min(row + 1, len(visits) - 1)], owners, weights)
@@ -61,7 +72,8 @@ def _reinforce(visits: Array, winners: Array, gains: Array, centres: tuple[Array
         for node in visits[row]:
             if node < 0 or winner < 0:
                 continue
-            names, values = owners[unsigned(node)], weights[unsigned(node)]
+            names = owners[unsigned(node)]
+            values = weights[unsigned(node)]
             place = -1
             for slot in range(len(names)):
                 place = slot if names[slot] == winner else place
@@ -70,10 +82,12 @@ def _reinforce(visits: Array, winners: Array, gains: Array, centres: tuple[Array
                 for slot in range(len(names)):
                     weight = values[slot] * scales[names[slot]] if names[slot] >= 0 else -1.0
                     if weight < weakest:
-                        place, weakest = slot, weight
+                        place = slot
+                        weakest = weight
                 if names[place] >= 0:
                     change[names[place]] -= np.float64(values[place]) ** 2
-                names[place], values[place] = winner, 0
+                names[place] = winner
+                values[place] = 0
             before = np.float64(values[place])
             values[place] += gains[row]
             change[winner] += np.float64(values[place]) ** 2 - before**2
@@ -83,5 +97,7 @@ def reinforce(
     visits: Tensor, winners: Tensor, gains: Tensor, owners: Tensor, weights: Tensor, scales: Tensor
 ) -> Tensor:
     change = np.zeros(len(scales))
-    _reinforce(view(visits), view(winners), view(gains), (owners.numpy(), weights.numpy(), view(scales)), change)
+    _reinforce(
+        view(visits), view(winners), view(gains), _Centres(owners.numpy(), weights.numpy(), view(scales)), change
+    )
     return torch.from_numpy(change)

@@ -21,15 +21,19 @@ def _strongest(
     visits, owners, weights, scales, winners, totals, length, n_slots, SLOTS: tl.constexpr, STEPS: tl.constexpr
 ):
     """A program takes a walk, and each lane one slot of one of its nodes."""
-    row, slots, cells = tl.program_id(0).to(tl.int64), tl.arange(0, SLOTS), tl.arange(0, STEPS * SLOTS)
-    best, first = 0 * row, 0
+    row = tl.program_id(0).to(tl.int64)
+    slots = tl.arange(0, SLOTS)
+    cells = tl.arange(0, STEPS * SLOTS)
+    best = 0 * row
+    first = 0
     while first < length:
         steps = first + cells // SLOTS
         nodes = tl.load(visits + row * length + steps, mask=steps < length, other=-1).to(tl.int64)
         centres = tl.load(
             owners + nodes * n_slots + cells % SLOTS, mask=(nodes >= 0) & (cells % SLOTS < n_slots), other=-1
         )
-        sums, step = tl.zeros((STEPS * SLOTS,), tl.float32), 0
+        sums = tl.zeros((STEPS * SLOTS,), tl.float32)
+        step = 0
         while step < length:
             node = tl.load(visits + row * length + step).to(tl.int64)
             is_slot = slots < tl.where(node >= 0, n_slots, 0)
@@ -46,8 +50,10 @@ def _strongest(
 
 
 def strongest_centres(visits: Tensor, owners: Tensor, weights: Tensor, scales: Tensor) -> tuple[Tensor, Tensor]:
-    winners, totals = visits.new_empty(len(visits), dtype=torch.int64), weights.new_empty(len(visits))
-    inputs, n_slots = (part.contiguous() for part in (visits, owners, weights, scales)), owners.shape[1]
+    winners = visits.new_empty(len(visits), dtype=torch.int64)
+    totals = weights.new_empty(len(visits))
+    inputs = (part.contiguous() for part in (visits, owners, weights, scales))
+    n_slots = owners.shape[1]
     if len(visits):
         with launching_on(visits.device):
             sizes = visits.shape[1], n_slots, triton.next_power_of_2(n_slots), STEPS
@@ -75,12 +81,15 @@ def _reinforce(
 ):  # fmt: skip
     """The visits are sorted by node. The lane of a node's first visit takes them all in turn."""
     places, is_place = lanes(count, BLOCK)
-    node, slots = tl.load(nodes + places), tl.arange(0, SLOTS)[None, :]
+    node = tl.load(nodes + places)
+    slots = tl.arange(0, SLOTS)[None, :]
     is_busy = is_place & (node >= 0) & (node != tl.load(nodes + places - 1, mask=places > 0, other=-1))
-    cells, is_cell = node.to(tl.int64)[:, None] * n_slots + slots, is_busy[:, None] & (slots < n_slots)
+    cells = node.to(tl.int64)[:, None] * n_slots + slots
+    is_cell = is_busy[:, None] & (slots < n_slots)
     old_names = tl.load(owners + cells, mask=is_cell, other=-1)
     old_values = tl.load(weights + cells, mask=is_cell, other=0.0)
-    names, values = old_names, old_values
+    names = old_names
+    values = old_values
     while tl.max(is_busy.to(tl.int32), 0) > 0:
         row = tl.load(order + places, mask=is_busy, other=0) // length
         winner = tl.load(winners + row, mask=is_busy, other=-1).to(tl.int32)[:, None]
@@ -91,7 +100,8 @@ def _reinforce(
         names = tl.where(is_taken, winner, names)
         places += 1
         is_busy = is_busy & (tl.load(nodes + places, mask=places < count, other=-1) == node)
-    has_changed, factor = is_cell & ((names != old_names) | (values != old_values)), 1 / _unit(reach, length)
+    has_changed = is_cell & ((names != old_names) | (values != old_values))
+    factor = 1 / _unit(reach, length)
     tl.store(owners + cells, names, mask=has_changed)
     tl.store(weights + cells, values, mask=has_changed)
     _add_squares(change, scales, old_names, old_values, -factor, has_changed & (old_names >= 0))
@@ -101,20 +111,21 @@ def _reinforce(
 @triton.jit(do_not_specialize=["count", "length"])
 def _as_stored(count, change, scales, reach, length, out, BLOCK: tl.constexpr):
     centres, is_centre = lanes(count, BLOCK)
-    scale, true = (
-        tl.load(scales + centres).to(tl.float64),
-        tl.load(change + centres).to(tl.float64) * _unit(reach, length),
-    )
+    scale = tl.load(scales + centres).to(tl.float64)
+    true = tl.load(change + centres).to(tl.float64) * _unit(reach, length)
     tl.store(out + centres, true / (scale * scale), mask=is_centre)
 
 
 def reinforce(
     visits: Tensor, winners: Tensor, gains: Tensor, owners: Tensor, weights: Tensor, scales: Tensor
 ) -> Tensor:
-    (length, n_slots), scales = (visits.shape[1], owners.shape[1]), scales.contiguous()
+    length, n_slots = (visits.shape[1], owners.shape[1])
+    scales = scales.contiguous()
     nodes, order = torch.sort(visits.flatten(), stable=True)
-    reach, change = (gains * scales[winners]).sum(), order.new_zeros(len(scales))
-    walks, sizes = (winners.contiguous(), gains.contiguous()), (length, n_slots, triton.next_power_of_2(n_slots))
+    reach = (gains * scales[winners]).sum()
+    change = order.new_zeros(len(scales))
+    walks = (winners.contiguous(), gains.contiguous())
+    sizes = (length, n_slots, triton.next_power_of_2(n_slots))
     launch(_reinforce, len(nodes), nodes, order, *walks, owners, weights, scales, reach, change, *sizes)
     out = scales.new_empty(len(scales), dtype=torch.float64)
     launch(_as_stored, len(scales), change, scales, reach, length, out)
@@ -123,12 +134,15 @@ def reinforce(
 
 def examples(device: torch.device) -> dict[str, tuple[Any, ...]]:
     """Eighths, whose sums are exact. There are as many slots as centres, so that no node gives one up."""
-    n_nodes, n_walks, numbers = 400, 24, torch.arange(8, device=device)
+    n_nodes = 400
+    n_walks = 24
+    numbers = torch.arange(8, device=device)
     visits = ((bits(1, n_walks, device) % 50)[:, None] + torch.arange(STEPS + 3, device=device) ** 2).int()
     visits[::3, 5:] = -1
     weights = (bits(2, 8 * n_nodes, device) % 9 - 5).clamp(min=0).view(n_nodes, 8) / 8
     owners = torch.where(weights > 0, (numbers + torch.arange(n_nodes, device=device)[:, None]) % 8, -1).int()
-    centres, winners = (owners, weights, (1 + numbers % 2) / 16), bits(3, n_walks, device) % 9 - 1
+    centres = (owners, weights, (1 + numbers % 2) / 16)
+    winners = bits(3, n_walks, device) % 9 - 1
     return {"strongest_centres": (visits, *centres), "reinforce": (visits, winners, (winners + 2) / 8, *centres)}
 
 

@@ -8,7 +8,8 @@ from ..scatter.reference import scatter_argmax, scatter_sum
 
 def strongest_centres(visits: Tensor, owners: Tensor, weights: Tensor, scales: Tensor) -> tuple[Tensor, Tensor]:
     """For each row, the centre with most weight on its nodes (the lowest among ties; -1 for none), and that weight."""
-    winners, sums = [], []
+    winners = []
+    sums = []
     for block in visits.split(block_items(visits.device, 128 * visits.shape[1] * owners.shape[1])):
         rows, steps, slots = ((owners[block] >= 0) & (block >= 0)[:, :, None]).nonzero(as_tuple=True)
         nodes = block[rows, steps]
@@ -28,11 +29,13 @@ def reinforce(
     A node with no free slot gives up its weakest centre. Returns each centre's change in Σ stored weight².
     The centres must be about of unit length, or shorter.
     """
-    n_slots, n_centres = owners.shape[1], len(scales)
+    n_slots = owners.shape[1]
+    n_centres = len(scales)
     rows, steps = ((visits >= 0) & (winners >= 0)[:, None]).nonzero(as_tuple=True)
     nodes, places = torch.unique(visits[rows, steps].long(), return_inverse=True)
     held, slots = (owners[nodes] >= 0).nonzero(as_tuple=True)
-    old_centres, old_weights = owners[nodes[held], slots], weights[nodes[held], slots]
+    old_centres = owners[nodes[held], slots]
+    old_weights = weights[nodes[held], slots]
     entries = (
         torch.cat([held, places]),
         torch.cat([old_centres, winners[rows]]),
@@ -43,11 +46,9 @@ def reinforce(
     order = torch.argsort((places << 32) - (merged.values * scales[merged.indices]).view(torch.int32), stable=True)
     ranks = torch.arange(merged.nnz, device=places.device) - merged.indptr[places]
     kept = (ranks < n_slots).nonzero().squeeze(1)
-    cells, centres, values = (
-        (nodes[places[kept]], ranks[kept]),
-        merged.indices[order[kept]],
-        merged.values[order[kept]],
-    )
+    cells = (nodes[places[kept]], ranks[kept])
+    centres = merged.indices[order[kept]]
+    values = merged.values[order[kept]]
     change = scatter_sum(values.square(), centres, n_centres) - scatter_sum(
         old_weights.square(), old_centres, n_centres
     )

@@ -4,7 +4,7 @@ from ..dispatch import dispatched
 from . import reference
 from .reference import Reduction
 
-coalesce = dispatched(reference.coalesce)
-mirrored = dispatched(reference.mirrored)
+coalesce = dispatched(reference.coalesce, "cpu")
+mirrored = dispatched(reference.mirrored, "cpu")
 
 __all__ = ["Reduction", "coalesce", "mirrored"]

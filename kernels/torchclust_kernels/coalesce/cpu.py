@@ -119,7 +119,9 @@ def coalesce(rows: Tensor, cols: Tensor, values: Tensor, shape: tuple[int, int],
 
 def mirrored(lower: Csr) -> Csr:
     """A row's own entries come first, and then those of the rows below, so its columns ascend."""
-    indptr, cols, values = view(lower.indptr), view(lower.indices), view(lower.values)
+    indptr = view(lower.indptr)
+    cols = view(lower.indices)
+    values = view(lower.values)
     upper = _Entries(cols, _owners(indptr), values)
     if (is_loop := upper.keys == upper.others).any():
         upper = _Entries(*(part[~is_loop] for part in upper))

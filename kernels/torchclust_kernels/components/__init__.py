@@ -3,5 +3,5 @@
 from ..dispatch import dispatched
 from . import reference
 
-components = dispatched(reference.components)
-components_within = dispatched(reference.components_within)
+components = dispatched(reference.components, "cpu")
+components_within = dispatched(reference.components_within, "cpu")

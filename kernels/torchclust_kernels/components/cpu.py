@@ -17,7 +17,8 @@ def find(parent: Array, node: int) -> int:
 @jit
 def _unite(sources: Array, targets: Array, parent: Array) -> None:
     for edge in range(len(sources)):
-        one, other = find(parent, sources[edge]), find(parent, targets[edge])
+        one = find(parent, sources[edge])
+        other = find(parent, targets[edge])
         parent[max(one, other)] = min(one, other)
     for node in range(len(parent)):
         parent[node] = parent[parent[node]]
@@ -34,7 +35,8 @@ def _unite_within(indptr: Array, columns: Array, labels: Array, parent: Array) -
     for node in range(len(parent)):
         for entry in range(unsigned(indptr[node]), unsigned(indptr[node + 1])):
             if (labels[columns[entry]] == labels[node]) & (columns[entry] < node):
-                one, other = find(parent, node), find(parent, np.int64(columns[entry]))
+                one = find(parent, node)
+                other = find(parent, np.int64(columns[entry]))
                 parent[max(one, other)] = min(one, other)
     for node in range(len(parent)):
         parent[node] = parent[parent[node]]

@@ -12,11 +12,13 @@ def components(sources: Tensor, targets: Tensor, n_nodes: int) -> Tensor:
     """
     root = torch.arange(n_nodes, device=sources.device)
     while True:
-        sources, targets = root[sources], root[targets]
+        sources = root[sources]
+        targets = root[targets]
         apart = (sources != targets).nonzero().squeeze(1)
         if not len(apart):
             return root
-        sources, targets = sources[apart], targets[apart]
+        sources = sources[apart]
+        targets = targets[apart]
         root.scatter_reduce_(0, torch.maximum(sources, targets), torch.minimum(sources, targets), "amin")
         while not torch.equal(jumped := root[root], root):
             root = jumped[jumped]
@@ -24,5 +26,6 @@ def components(sources: Tensor, targets: Tensor, n_nodes: int) -> Tensor:
 
 def components_within(adjacency: Csr, labels: Tensor) -> Tensor:
     """The same for a symmetric matrix, without the entries between two labels."""
-    rows, cols = adjacency.rows(), adjacency.indices
+    rows = adjacency.rows()
+    cols = adjacency.indices
     return components(rows, torch.where(labels[rows] == labels[cols], cols, rows), adjacency.n_rows)

@@ -3,5 +3,5 @@
 from ..dispatch import dispatched
 from . import reference
 
-contract = dispatched(reference.contract)
-sum_columns = dispatched(reference.sum_columns)
+contract = dispatched(reference.contract, "cpu")
+sum_columns = dispatched(reference.sum_columns, "cpu")

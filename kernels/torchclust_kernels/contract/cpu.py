@@ -6,7 +6,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from ..compiled import Array, jit, jit_inline, narrow_labels, unsigned, view, views
+from ..compiled import Array, Rows, jit, jit_inline, narrow_labels, unsigned, view, views
 from ..intrinsics import prefetch
 from ..sparse import Csr
 from ..tickets import hand_in, share, take_ticket, threads_for, wait_for
@@ -26,6 +26,12 @@ class Groups(NamedTuple):
     drops_loops: bool
 
 
+class Members(NamedTuple):
+    starts: Array  # by group, into the nodes
+    nodes: Array
+    entries: Array  # before each group
+
+
 class Scratch(NamedTuple):
     sums: Array  # by label; all zero between groups
     labels: Array  # of a batch
@@ -40,52 +46,59 @@ def _add_batch(scratch: Scratch, n_held: int, end: int) -> int:
     for place in range(n_held):
         label = scratch.labels[place]
         total = scratch.sums[label]
-        scratch.sums[label], scratch.columns[end] = total + scratch.weights[place], label
+        scratch.sums[label] = total + scratch.weights[place]
+        scratch.columns[end] = label
         end += unsigned(total == 0)
     return end
 
 
 @jit_inline
-def _sum_group(matrix: tuple[Array, ...], groups: Groups, group: int, scratch: Scratch, end: int) -> int:
+def _sum_group(matrix: Rows, groups: Groups, group: int, scratch: Scratch, end: int) -> int:
     indptr, columns, values = matrix
-    members, n_held = groups.members, unsigned(0)
+    members = groups.members
+    n_held = unsigned(0)
     for slot in range(groups.starts[group], groups.starts[group + ONE]):
         prefetch(indptr, members[min(slot + LOOKAHEAD + LOOKAHEAD, unsigned(len(members) - 1))])
         ahead = indptr[members[min(slot + LOOKAHEAD, unsigned(len(members) - 1))]]
         for offset in (0, 16):
             prefetch(columns, ahead + offset)
             prefetch(values, ahead + offset)
-        first, last = unsigned(indptr[members[slot]]), unsigned(indptr[members[slot] + ONE])
+        first = unsigned(indptr[members[slot]])
+        last = unsigned(indptr[members[slot] + ONE])
         while first < last:
             stop = min(last, first + unsigned(BATCH) - n_held)
             for entry in range(first, stop):
                 label = groups.labels[columns[entry]]
-                scratch.labels[n_held], scratch.weights[n_held] = label, values[entry]
+                scratch.labels[n_held] = label
+                scratch.weights[n_held] = values[entry]
                 prefetch(scratch.sums, label)
                 n_held += ONE
             first = stop
             if n_held == unsigned(BATCH):
-                end, n_held = _add_batch(scratch, n_held, end), unsigned(0)
+                end = _add_batch(scratch, n_held, end)
+                n_held = unsigned(0)
     return _add_batch(scratch, n_held, end)
 
 
 @jit
-def _sum_blocks(
-    matrix: tuple[Array, ...], groups: Groups, out: tuple[Array, ...], counters: Array, scratch: Scratch
-) -> None:
+def _sum_blocks(matrix: Rows, groups: Groups, out: Rows, counters: Array, scratch: Scratch) -> None:
     indptr, columns, values = out
     while True:
         block = take_ticket(counters)
         if block >= len(groups.blocks) - 1:
             return
-        first, last, written = groups.blocks[block], groups.blocks[block + 1], unsigned(0)
+        first = groups.blocks[block]
+        last = groups.blocks[block + 1]
+        written = unsigned(0)
         for group in range(first, last):
             end = _sum_group(matrix, groups, group, scratch, written)
             for place in range(written, end):
                 label = scratch.columns[place]
-                total, scratch.sums[label] = scratch.sums[label], 0
+                total = scratch.sums[label]
+                scratch.sums[label] = 0
                 if total and not (groups.drops_loops and label == group):
-                    scratch.columns[written], scratch.values[written] = label, total
+                    scratch.columns[written] = label
+                    scratch.values[written] = total
                     written += ONE
             indptr[group + ONE] = written
         wait_for(counters, block)
@@ -112,14 +125,14 @@ def _members(indptr: Array, labels: Array, starts: Array, members: Array, entrie
         starts[labels[node] + 1] += 1
 
 
-def _summed(matrix: Csr, members: tuple[Array, ...], labels: Array, n_groups: int, drops_loops: bool) -> Csr:
-    """`members` has the offsets of the groups, their members, and the entries before each group."""
+def _summed(matrix: Csr, members: Members, labels: Array, n_groups: int, drops_loops: bool) -> Csr:
     starts, nodes, entries = members
     n_rows = len(entries) - 1
     blocks = np.append(entries.searchsorted(np.arange(0, matrix.nnz, BLOCK_ENTRIES)), n_rows)
-    groups, arrays = Groups(starts, nodes, labels, blocks.view(np.uint64), drops_loops), views(matrix)
+    groups = Groups(starts, nodes, labels, blocks.view(np.uint64), drops_loops)
+    arrays = views(matrix)
     most = min(matrix.nnz, n_rows * n_groups)  # pages that are never written cost nothing
-    out = np.zeros(n_rows + 1, np.int64), np.empty(most, np.int32), np.empty(most, np.float32)
+    out = Rows(np.zeros(n_rows + 1, np.int64), np.empty(most, np.int32), np.empty(most, np.float32))
     sizes = BATCH, np.diff(entries[blocks]).max(initial=0) + 1
 
     def on_thread(_: int, counters: Array) -> None:
@@ -127,18 +140,20 @@ def _summed(matrix: Csr, members: tuple[Array, ...], labels: Array, n_groups: in
         _sum_blocks(arrays, groups, out, counters, Scratch(np.zeros(n_groups), *buffers))
 
     share(on_thread, threads_for(matrix.nnz))
-    for array in out[1:]:
-        array.resize(out[0][-1], refcheck=False)
-    return Csr(torch.from_numpy(out[0]), torch.from_numpy(out[1]), torch.from_numpy(out[2]), n_groups)
+    for array in (out.columns, out.values):
+        array.resize(out.indptr[-1], refcheck=False)
+    return Csr(torch.from_numpy(out.indptr), torch.from_numpy(out.columns), torch.from_numpy(out.values), n_groups)
 
 
 def contract(adjacency: Csr, labels: Tensor, n_groups: int) -> Csr:
     narrow = narrow_labels(labels)
-    members = np.zeros(n_groups + 2, np.uint32), np.empty_like(narrow), np.zeros(n_groups + 1, np.int64)
+    members = Members(np.zeros(n_groups + 2, np.uint32), np.empty_like(narrow), np.zeros(n_groups + 1, np.int64))
     _members(view(adjacency.indptr), narrow, *members)
     return _summed(adjacency, members, narrow, n_groups, drops_loops=True)
 
 
 def sum_columns(matrix: Csr, labels: Tensor, n_groups: int) -> Csr:
     rows = np.arange(matrix.n_rows + 1, dtype=np.uint32)
-    return _summed(matrix, (rows, rows[:-1], view(matrix.indptr)), narrow_labels(labels), n_groups, drops_loops=False)
+    return _summed(
+        matrix, Members(rows, rows[:-1], view(matrix.indptr)), narrow_labels(labels), n_groups, drops_loops=False
+    )

@@ -6,7 +6,8 @@ from ..sparse import Csr
 
 def contract(adjacency: Csr, labels: Tensor, n_groups: int) -> Csr:
     """The graph of the groups, without loops. A row's columns may come in any order."""
-    rows, cols = labels[adjacency.rows()], labels[adjacency.indices]
+    rows = labels[adjacency.rows()]
+    cols = labels[adjacency.indices]
     between = (rows != cols).nonzero().squeeze(1)
     return coalesce(rows[between], cols[between], adjacency.values[between], (n_groups, n_groups))
 

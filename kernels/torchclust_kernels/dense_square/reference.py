@@ -17,7 +17,8 @@ R = TypeVar("R")
 GRID = 2.0**26
 BYTES_PER_CELL = 8  # of a piece that is held in strips
 BYTES_PER_SUM = 64  # of a batch or a strip, while it is worked on
-HOST_STRIP_ROWS, DEVICE_STRIP_ROWS = 256, 4096
+HOST_STRIP_ROWS = 256
+DEVICE_STRIP_ROWS = 4096
 
 
 def strip_rows(device: torch.device) -> int:
@@ -39,7 +40,8 @@ def square_batch(
 
     A column of the result is a place in `rows`. No product is skipped.
     """
-    place_of, copies = places_in(rows, flow.n_cols).long(), copies[rows].float()
+    place_of = places_in(rows, flow.n_cols).long()
+    copies = copies[rows].float()
     if len(sizes) > 1:
         return _square_padded(_placed(flow, rows, place_of), copies, sizes, inflation, pruning)
     height = min(strip_rows(flow.device), block_items(flow.device, BYTES_PER_SUM * len(rows), work_bytes // 2))
@@ -133,7 +135,8 @@ def _strip_sums(left: _Strip, strips: list[_Strip], copies: Tensor) -> tuple[Ten
     edges = torch.searchsorted(left.columns, height * torch.arange(len(strips) + 1, device=left.table.device))
     spans = [(index, slice(*ends)) for index, ends in enumerate(pairwise(edges.tolist())) if ends[0] < ends[1]]
     is_reached = _is_live(torch.cat([strips[index].columns for index, _ in spans]), len(copies))
-    reached, position = is_reached.nonzero().squeeze(1), is_reached.cumsum(0) - 1
+    reached = is_reached.nonzero().squeeze(1)
+    position = is_reached.cumsum(0) - 1
     factors = left.table * copies[left.columns].double()
     sums = factors.new_zeros(len(factors), len(reached))
     for index, span in spans:

@@ -11,8 +11,8 @@ ties between symmetric nodes stay exact ties on every device.
 from ..dispatch import dispatched
 from . import reference
 from .contract import Pruning, TooManyEntries
-from .reference_prune import descending
+from .reference_prune import descending, prune_inflate
 
-expand_inflate = dispatched(reference.expand_inflate)
+expand_inflate = dispatched(reference.expand_inflate, "cpu", "gpu")
 
-__all__ = ["Pruning", "TooManyEntries", "descending", "expand_inflate"]
+__all__ = ["Pruning", "TooManyEntries", "descending", "expand_inflate", "prune_inflate"]

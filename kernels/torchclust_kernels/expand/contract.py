@@ -2,6 +2,8 @@
 
 from typing import NamedTuple
 
+import numpy as np
+
 # Values whose float32 bits agree above this shift count as equal in a row's order: 8 grades an octave.
 GRADE_SHIFT = 20
 GRADE_MASK = -1 << GRADE_SHIFT
@@ -9,6 +11,15 @@ GRADE_MASK = -1 << GRADE_SHIFT
 BOUND_CAP = 2.0**-8
 # Inflated entries under this share of the row's largest would soon underflow float32.
 SMALLEST_SHARE = 1e-30
+
+
+class Cuts(NamedTuple):
+    """The part of `Pruning` that chooses among sums, as compiled kernels take it."""
+
+    threshold: float
+    select: float
+    recover: float
+    recover_mass: float
 
 
 class Pruning(NamedTuple):
@@ -29,6 +40,10 @@ class Pruning(NamedTuple):
     def scale(self) -> float:
         """Products are summed as multiples of 1 / scale. Where small ones are skipped, 32 bits are enough."""
         return 2.0**30 if self.skip else 2.0**62
+
+    def cuts(self) -> Cuts:
+        threshold = float(np.float32(self.threshold))  # as the torch path compares it
+        return Cuts(threshold, float(self.select), float(self.recover), float(self.recover_mass))
 
     def least_share(self, inflation: float) -> float:
         """`floor`, before inflation."""

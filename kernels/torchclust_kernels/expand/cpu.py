@@ -1,29 +1,50 @@
 """Gustavson's row-by-row product, fused with pruning and inflation: one row of sums exists at a time."""
 
+from typing import NamedTuple
+
 import numpy as np
 import torch
 from torch import Tensor
 
-from ..compiled import Array, jit, views
+from ..compiled import Array, Rows, jit, views
 from ..intrinsics import MASK_WIDTH
 from ..sparse import Csr
 from ..threads import block_rows, map_blocks
-from .contract import Pruning, TooManyEntries
+from .contract import Cuts, Pruning, TooManyEntries
 from .cpu_prune import RADIX, inflate, keep, largest, prune, store_descending
-from .cpu_sum import SCAN_BYTES, add_products, collect_by_replay, collect_by_scan, plan, row_tops
+from .cpu_sum import SCAN_BYTES, Right, add_products, collect_by_replay, collect_by_scan, plan, row_tops
 
 OUTPUT_ENTRIES = 1 << 20
+
+
+class _Settings(NamedTuple):
+    inflation: float
+    skip: float
+    diffuse: float
+    share: float
+    scale: float
+    normalise: bool
+
+
+class _Scratch(NamedTuple):
+    sums: Array
+    counts: Array
+    columns: Array
+    values: Array
+    histogram: Array
+    out_columns: Array
+    out_values: Array
 
 
 @jit
 def _expand_rows(
     start: int,
     stop: int,
-    left: tuple[Array, ...],
-    right: tuple[Array, ...],
-    settings: tuple[float, ...],
-    rule: tuple[float, ...],
-    scratch: tuple[Array, ...],
+    left: Rows,
+    right: Right,
+    settings: _Settings,
+    rule: Cuts,
+    scratch: _Scratch,
     lengths: Array,
     chaos: Array,
 ) -> tuple[int, int]:
@@ -35,14 +56,14 @@ def _expand_rows(
     for row in range(start, stop):
         if written + len(sums) > len(out_columns):
             return row, written
-        row_middles, row_weights = (
-            middles[indptr[row] : indptr[row + 1]],
-            weights[indptr[row] : indptr[row + 1]],
-        )
-        if normalise and len(row_middles) == 1 and right[0][row_middles[0] + 1] - right[0][row_middles[0]] == 1:
+        row_middles = middles[indptr[row] : indptr[row + 1]]
+        row_weights = weights[indptr[row] : indptr[row + 1]]
+        if normalise and len(row_middles) == 1 and right.indptr[row_middles[0] + 1] - right.indptr[row_middles[0]] == 1:
             # All flow goes one way, as it does for most rows in most rounds.
-            out_columns[written], out_values[written] = right[1][right[0][row_middles[0]]], 1
-            lengths[row], chaos[row] = 1, 0
+            out_columns[written] = right.columns[right.indptr[row_middles[0]]]
+            out_values[written] = 1
+            lengths[row] = 1
+            chaos[row] = 0
             written += 1
             continue
         n_products = plan(row_middles, row_weights, right, skip, diffuse, counts)
@@ -67,38 +88,45 @@ def _expand_rows(
 def expand_inflate(
     left: Csr, right: Csr, inflation: float, pruning: Pruning, max_entries: int, work_bytes: int
 ) -> tuple[Csr, Tensor]:
-    n_rows, n_cols = left.n_rows, right.n_cols
-    left_arrays, right_arrays = views(left), (*views(right), np.empty(right.n_rows, np.float32))
-    row_tops(right_arrays[0], right_arrays[2], right_arrays[3])
-    settings = (
-        float(inflation),
-        float(pruning.skip),
-        float(pruning.diffuse),
-        pruning.least_share(inflation),
-        pruning.scale,
-        float(pruning.normalise),
+    n_rows = left.n_rows
+    n_cols = right.n_cols
+    left_arrays = views(left)
+    right_arrays = Right(*views(right), tops=np.empty(right.n_rows, np.float32))
+    row_tops(right_arrays.indptr, right_arrays.values, right_arrays.tops)
+    settings = _Settings(
+        inflation=float(inflation),
+        skip=float(pruning.skip),
+        diffuse=float(pruning.diffuse),
+        share=pruning.least_share(inflation),
+        scale=pruning.scale,
+        normalise=pruning.normalise,
     )
-    rule = (float(np.float32(pruning.threshold)), *map(float, pruning[1:4]))
-    indptr, chaos = np.zeros(n_rows + 1, np.int64), np.empty(n_rows, np.float32)
+    rule = pruning.cuts()
+    indptr = np.zeros(n_rows + 1, np.int64)
+    chaos = np.empty(n_rows, np.float32)
     width = -(-n_cols // MASK_WIDTH) * MASK_WIDTH
     capacity = width + min(OUTPUT_ENTRIES, work_bytes // (8 * torch.get_num_threads()))
     done: list[tuple[int, int]] = []
 
-    def scratch() -> tuple[Array, ...]:
-        sums = (
-            np.zeros(width, np.int32 if pruning.scale < 2**31 else np.int64),
-            np.empty(right.n_rows, np.int32),
+    def scratch() -> tuple[_Scratch]:
+        buffers = _Scratch(
+            sums=np.zeros(width, np.int32 if pruning.scale < 2**31 else np.int64),
+            counts=np.empty(right.n_rows, np.int32),
+            columns=np.empty(n_cols + 1, np.uint32),
+            values=np.empty(n_cols + 1, np.float32),
+            histogram=np.empty(RADIX, np.uint32),
+            out_columns=np.empty(capacity, np.uint32),
+            out_values=np.empty(capacity, np.float32),
         )
-        row = np.empty(n_cols + 1, np.uint32), np.empty(n_cols + 1, np.float32), np.empty(RADIX, np.uint32)
-        return *sums, *row, np.empty(capacity, np.uint32), np.empty(capacity, np.float32)
+        return (buffers,)
 
-    def expand(start: int, stop: int, *buffers: Array) -> list[tuple[Array, Array]]:
+    def expand(start: int, stop: int, buffers: _Scratch) -> list[tuple[Array, Array]]:
         pieces = []
         while start < stop:
             reached, size = _expand_rows(
                 start, stop, left_arrays, right_arrays, settings, rule, buffers, indptr[1:], chaos
             )
-            pieces.append((buffers[-2][:size].copy(), buffers[-1][:size].copy()))
+            pieces.append((buffers.out_columns[:size].copy(), buffers.out_values[:size].copy()))
             done.append((size, reached - start))
             start = reached
             entries, rows_done = map(sum, zip(*done[:], strict=True))
@@ -110,7 +138,8 @@ def expand_inflate(
     size = max(block_rows(n_rows, work), n_rows // 512)
     pieces = [piece for block in map_blocks(expand, n_rows, size, scratch) for piece in block]
     np.cumsum(indptr, out=indptr)
-    columns, values = np.empty(indptr[-1], np.int32), np.empty(indptr[-1], np.float32)
+    columns = np.empty(indptr[-1], np.int32)
+    values = np.empty(indptr[-1], np.float32)
     end = len(columns)
     while pieces:  # each piece is freed as it is copied, so the result is not held twice
         start = end - len(pieces[-1][0])

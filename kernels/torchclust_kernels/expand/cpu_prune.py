@@ -8,7 +8,7 @@ import math
 import numpy as np
 
 from ..compiled import Array, jit, jit_vectorised, unsigned
-from .contract import GRADE_SHIFT
+from .contract import GRADE_SHIFT, Cuts
 
 RADIX = 2048
 SHORT_ROW = 12  # up to here an insertion sort beats a counting sort
@@ -25,9 +25,12 @@ def _times(copies: Array | None, column: int) -> int:
 @jit_vectorised
 def _summary(columns: Array, values: Array, threshold: float, copies: Array | None) -> tuple[float, int, float]:
     """The sum of squares, and the count and mass of the values at or over the threshold."""
-    count, square, mass = 0, 0.0, 0.0
+    count = 0
+    square = 0.0
+    mass = 0.0
     for entry in range(len(values)):
-        value, times = np.float64(values[entry]), _times(copies, columns[entry])
+        value = np.float64(values[entry])
+        times = _times(copies, columns[entry])
         square += value * value * times
         count += times if value >= threshold else 0
         mass += value * times if value >= threshold else 0.0
@@ -36,12 +39,14 @@ def _summary(columns: Array, values: Array, threshold: float, copies: Array | No
 
 @jit
 def keep(columns: Array, values: Array, count: int, least: float) -> int:
-    kept, bar = unsigned(0), np.float32(least)
+    kept = unsigned(0)
+    bar = np.float32(least)
     while kept < unsigned(count) and values[kept] >= bar:  # often all, and this way is much quicker
         kept += unsigned(1)
     for entry in range(kept, unsigned(count)):
         value = values[entry]
-        columns[kept], values[kept] = columns[entry], value
+        columns[kept] = columns[entry]
+        values[kept] = value
         kept += unsigned(value >= bar)
     return np.int64(kept)
 
@@ -49,7 +54,8 @@ def keep(columns: Array, values: Array, count: int, least: float) -> int:
 @jit
 def _kth_largest(columns: Array, values: Array, k: int, histogram: Array, copies: Array | None) -> float:
     """A radix selection on the bits of positive floats, of which there are more than k."""
-    prefix, above = 0, 31
+    prefix = 0
+    above = 31
     for shift in (20, 10, 0):
         digit = (1 << (above - shift)) - 1
         histogram[: digit + 1] = 0
@@ -59,19 +65,21 @@ def _kth_largest(columns: Array, values: Array, k: int, histogram: Array, copies
         while histogram[digit] < k:
             k -= histogram[digit]
             digit -= 1
-        prefix, above = prefix << (above - shift) | digit, shift
+        prefix = prefix << (above - shift) | digit
+        above = shift
     return np.float64(np.int32(prefix).view(np.float32))
 
 
 @jit
 def prune(
-    columns: Array, values: Array, count: int, rule: tuple[float, ...], histogram: Array, copies: Array | None
+    columns: Array, values: Array, count: int, rule: Cuts, histogram: Array, copies: Array | None
 ) -> tuple[int, float]:
     """Move the entries that stay to the front: their count, and the sum of squares before pruning."""
     threshold, select, recover, recover_mass = rule
     square, n_passing, mass = _summary(columns, values[:count], threshold, copies)
     recovers = n_passing < recover and mass < recover_mass
-    n_left, cut = n_passing, 0.0
+    n_left = n_passing
+    cut = 0.0
     if recovers:
         _, n_left, _ = _summary(columns, values[:count], 0.0, copies)
     else:
@@ -107,7 +115,8 @@ def _raise(values: Array, to_share: float, inflation: float) -> None:
 
 @jit_vectorised
 def _normalise(columns: Array, values: Array, copies: Array | None) -> int:
-    total, count = 0.0, 0
+    total = 0.0
+    count = 0
     for entry in range(len(values)):
         total += np.float64(values[entry]) * _times(copies, columns[entry])
         count += _times(copies, columns[entry])
@@ -131,7 +140,8 @@ def inflate(columns: Array, values: Array, peak: float, inflation: float, copies
 @jit
 def largest(values: Array) -> float:
     """Of floats that are at least 0, which are ordered as their bits are."""
-    bits, top = values.view(np.int32), np.int32(0)
+    bits = values.view(np.int32)
+    top = np.int32(0)
     for entry in range(len(bits)):
         top = max(top, bits[entry])
     return np.int32(top).view(np.float32)
@@ -143,14 +153,17 @@ def store_descending(columns: Array, values: Array, histogram: Array, out_column
         for entry in range(len(values)):
             slot = entry
             while slot and out_values[slot - 1] < values[entry]:
-                out_columns[slot], out_values[slot] = out_columns[slot - 1], out_values[slot - 1]
+                out_columns[slot] = out_columns[slot - 1]
+                out_values[slot] = out_values[slot - 1]
                 slot -= 1
-            out_columns[slot], out_values[slot] = columns[entry], values[entry]
+            out_columns[slot] = columns[entry]
+            out_values[slot] = values[entry]
         return
     bits = values.view(np.uint32)
     lowest = highest = bits[0]
     for entry in range(len(bits)):
-        lowest, highest = min(lowest, bits[entry]), max(highest, bits[entry])
+        lowest = min(lowest, bits[entry])
+        highest = max(highest, bits[entry])
     histogram[lowest >> GRADE_SHIFT : (highest >> GRADE_SHIFT) + 1] = 0
     for entry in range(len(bits)):
         histogram[unsigned(bits[entry] >> GRADE_SHIFT)] += 1
@@ -160,4 +173,5 @@ def store_descending(columns: Array, values: Array, histogram: Array, out_column
     for entry in range(len(bits)):
         place = histogram[unsigned(bits[entry] >> GRADE_SHIFT)]
         histogram[unsigned(bits[entry] >> GRADE_SHIFT)] = place + 1
-        out_columns[place], out_values[place] = columns[entry], values[entry]
+        out_columns[place] = columns[entry]
+        out_values[place] = values[entry]

@@ -1,5 +1,7 @@
 """Forming and summing the products of one left row. `sums` is all zero before and after."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from ..compiled import Array, jit, unsigned
@@ -12,9 +14,19 @@ LINE = 16  # values in a cache line
 SCAN_BYTES = 128  # scanning this much of the sums costs about as much as replaying one product
 
 
+class Right(NamedTuple):
+    """The right matrix of a product."""
+
+    indptr: Array
+    columns: Array
+    values: Array
+    tops: Array  # each row's largest value, cut to its grade
+
+
 @jit
 def row_tops(indptr: Array, values: Array, tops: Array) -> None:
-    bits, top_bits = values.view(np.int32), tops.view(np.int32)
+    bits = values.view(np.int32)
+    top_bits = tops.view(np.int32)
     for row in range(len(tops)):
         top_bits[row] = bits[indptr[row]] & GRADE_MASK if indptr[row] < indptr[row + 1] else 0
 
@@ -28,10 +40,12 @@ def product_bound(square: float, largest: float, skip: float, diffuse: float) ->
 
 
 @jit
-def plan(middles: Array, weights: Array, right: tuple[Array, ...], skip: float, diffuse: float, counts: Array) -> int:
+def plan(middles: Array, weights: Array, right: Right, skip: float, diffuse: float, counts: Array) -> int:
     """How many products each left entry forms, and their total."""
     indptr, columns, values, tops = right
-    square, largest, total = 0.0, np.float32(0), 0
+    square = 0.0
+    largest = np.float32(0)
+    total = 0
     for entry in range(len(middles)):
         prefetch(indptr, middles[entry])
         square += weights[entry] * weights[entry]
@@ -46,7 +60,8 @@ def plan(middles: Array, weights: Array, right: tuple[Array, ...], skip: float, 
         least = np.int32(np.float32(bound / weights[entry]).view(np.int32) & GRADE_MASK).view(np.float32)
         count = 0
         if tops[middle] >= least:
-            first, end = indptr[middle], indptr[middle + 1]
+            first = indptr[middle]
+            end = indptr[middle + 1]
             last = first if skip else end - 1
             prefetch(columns, first)
             while last + LINE < end and values[unsigned(last + LINE)] >= least:
@@ -62,15 +77,14 @@ def plan(middles: Array, weights: Array, right: tuple[Array, ...], skip: float, 
 
 
 @jit
-def add_products(
-    middles: Array, weights: Array, counts: Array, right: tuple[Array, ...], scale: float, sums: Array
-) -> int:
+def add_products(middles: Array, weights: Array, counts: Array, right: Right, scale: float, sums: Array) -> int:
     """Sum the products; return a sum that is about the largest."""
     indptr, columns, values, _ = right
     peak = 0
     for entry in range(len(middles)):
         if counts[entry]:
-            weight, first = weights[entry] * np.float32(scale), unsigned(indptr[middles[entry]])
+            weight = weights[entry] * np.float32(scale)
+            first = unsigned(indptr[middles[entry]])
             for position in range(first, first + unsigned(counts[entry])):
                 sums[columns[position]] += np.int64(weight * values[position])
             peak = max(peak, sums[columns[first]])
@@ -85,10 +99,8 @@ def collect_by_scan(sums: Array, scale: float, level: int, listed: Array, values
         mask = mask_at_least(sums, start, level)
         while mask:
             column = unsigned(start + lowest_bit(mask))
-            listed[unsigned(count)], values[unsigned(count)] = (
-                column,
-                np.float32(sums[column]) * np.float32(1 / scale),
-            )
+            listed[unsigned(count)] = column
+            values[unsigned(count)] = np.float32(sums[column]) * np.float32(1 / scale)
             count += 1
             mask &= mask - ONE
         for offset in range(MASK_WIDTH):
@@ -100,7 +112,7 @@ def collect_by_scan(sums: Array, scale: float, level: int, listed: Array, values
 def collect_by_replay(
     middles: Array,
     counts: Array,
-    right: tuple[Array, ...],
+    right: Right,
     sums: Array,
     scale: float,
     level: int,
@@ -115,7 +127,8 @@ def collect_by_replay(
         for position in range(first, first + unsigned(counts[entry])):
             column = columns[position]
             if sums[column] >= level:
-                listed[count], values[count] = column, np.float32(sums[column]) * np.float32(1 / scale)
+                listed[count] = column
+                values[count] = np.float32(sums[column]) * np.float32(1 / scale)
                 count += 1
             sums[column] = 0
     return count

@@ -14,8 +14,10 @@ from . import gpu_products, gpu_prune
 from .contract import Pruning, TooManyEntries
 from .reference_prune import descending
 
-ENTRIES, STRIP = 32, 16
-ROWS, CHUNK = 8, 128
+ENTRIES = 32
+STRIP = 16
+ROWS = 8
+CHUNK = 128
 BYTES_PER_SLOT = 40  # with the sort of what is kept, which fills at most half the slots of a hashed row
 
 
@@ -41,7 +43,9 @@ class Plan(NamedTuple):
 
 
 def planned(job: Job) -> Plan:
-    left, right, n_rows = job.left, job.right, len(job.rows)
+    left = job.left
+    right = job.right
+    n_rows = len(job.rows)
     starts = offsets(left.lengths()[job.rows])
     owners, counts = left.indices.new_empty(2, int(starts[-1]))
     plan = Plan(left.indptr[job.rows], starts, owners, counts, torch.zeros_like(starts))
@@ -56,8 +60,13 @@ def planned(job: Job) -> Plan:
 
 def pruned_block(job: Job, plan: Plan, first: int, end: int) -> tuple[Tensor, Tensor, Tensor, Tensor]:
     """Of these rows of the result: `indptr`, the cells and the values in the order of the slots, and the chaos."""
-    left, right, pruning, n_rows = job.left, job.right, job.pruning, end - first
-    inflation, trim, tables = float(job.inflation), float(job.trim), plan.tables[first : end + 1]
+    left = job.left
+    right = job.right
+    pruning = job.pruning
+    n_rows = end - first
+    inflation = float(job.inflation)
+    trim = float(job.trim)
+    tables = plan.tables[first : end + 1]
     edges = torch.stack([plan.starts[first], plan.starts[end], tables[0], tables[-1]])
     first_entry, end_entry, first_slot, end_slot = edges.tolist()
     keys = left.indices.new_zeros(end_slot - first_slot + 1)  # the last is where idle lanes of an empty row look
@@ -87,11 +96,14 @@ def pruned_block(job: Job, plan: Plan, first: int, end: int) -> tuple[Tensor, Te
 
 def multiplied(job: Job, max_entries: int, work_bytes: int) -> tuple[Csr, Tensor]:
     """The result's rows are in the order of their columns, so that nothing depends on who took which slot."""
-    left, n_rows = job.left, len(job.rows)
+    left = job.left
+    n_rows = len(job.rows)
     if not n_rows:
         return Csr(left.indptr[:1], left.indices[:0], left.values[:0], job.right.n_cols), left.values[:0]
     plan = planned(job)
-    blocks, chaos, n_entries = [], [], 0
+    blocks = []
+    chaos = []
+    n_entries = 0
     for first, end in balanced_blocks(plan.tables, block_items(left.device, BYTES_PER_SLOT, work_bytes)):
         indptr, cells, values, block_chaos = pruned_block(job, plan, first, end)
         cells, order = torch.sort(cells)

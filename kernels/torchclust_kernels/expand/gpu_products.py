@@ -10,7 +10,8 @@ import triton.language as tl
 from . import contract
 
 BOUND_CAP = tl.constexpr(contract.BOUND_CAP)
-GRADE_MASK, GRADE_SHIFT = tl.constexpr(contract.GRADE_MASK), tl.constexpr(contract.GRADE_SHIFT)
+GRADE_MASK = tl.constexpr(contract.GRADE_MASK)
+GRADE_SHIFT = tl.constexpr(contract.GRADE_SHIFT)
 SQUARE_UNITS = tl.constexpr(2.0**60)
 SCATTER = tl.constexpr(0x1E3779B1)
 

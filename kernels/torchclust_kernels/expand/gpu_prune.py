@@ -38,7 +38,10 @@ def _exact_sum(values, times):
 def _reaching(view, level, CHUNK: tl.constexpr):
     """Of the sums that reach the level: their count, mass, sum of squares, and largest."""
     size = view[4]
-    count, mass, squares, peak = 0 * size, 0 * size, 0 * size, 0.0 * level
+    count = 0 * size
+    mass = 0 * size
+    squares = 0 * size
+    peak = 0.0 * level
     done = 0
     while done < tl.max(size, 0):
         _, value, times = _cells(view, done, level, CHUNK)
@@ -93,7 +96,9 @@ def cut_rows(
     is_too_long = regrows & (tl.where(recovers, n_all, n_passing) > recover)
     cut = tl.where(regrows, _level_for(view, recover, lowest, peak, is_too_long, CHUNK), cut)
 
-    count, total, length = 0 * rows, 0 * rows, 0 * rows
+    count = 0 * rows
+    total = 0 * rows
+    length = 0 * rows
     done = 0
     while done < tl.max(view[4], 0):
         _column, value, times = _cells(view, done, cut, CHUNK)

@@ -27,7 +27,9 @@ def expand_inflate(
     """
     summation = _StripSummation(right, pruning.scale, pruning.least_share(inflation))
     budget = block_items(left.device, BYTES_PER_PRODUCT, work_bytes)
-    blocks, chaos, pending = [], [], []
+    blocks = []
+    chaos = []
+    pending = []
     entries = rows_done = rows_summed = 0
     for part, counts in _planned_blocks(left, right, pruning, budget):
         pending.append(summation(part, counts))
@@ -37,7 +39,9 @@ def expand_inflate(
         block, block_chaos = prune_inflate(stack(pending), inflation, pruning)
         blocks.append(block)
         chaos.append(block_chaos)
-        entries, rows_done, pending = entries + block.nnz, rows_done + block.n_rows, []
+        entries = entries + block.nnz
+        rows_done = rows_done + block.n_rows
+        pending = []
         if entries > max_entries:
             raise TooManyEntries(entries, rows_done, left.n_rows)
     return stack(blocks)._replace(n_cols=right.n_cols), torch.cat(chaos)
@@ -51,7 +55,9 @@ def _planned_blocks(left: Csr, right: Csr, pruning: Pruning, budget: int) -> Ite
     for start, stop in balanced_blocks(left.indptr, budget):
         part = left.slice(start, stop)
         if skip:
-            rows, values, top = part.rows(), part.values, tops.index_select(0, part.indices)
+            rows = part.rows()
+            values = part.values
+            top = tops.index_select(0, part.indices)
             largest = scatter_max(values * top, rows, part.n_rows)
             square = scatter_sum(values * values, rows, part.n_rows).float()
             if pruning.diffuse:
@@ -77,7 +83,9 @@ def _row_tops(matrix: Csr) -> Tensor:
 
 class _StripSummation:
     def __init__(self, right: Csr, scale: float, share: float) -> None:
-        self.right, self.scale, self.share = right, scale, share
+        self.right = right
+        self.scale = scale
+        self.share = share
         self.sum_type = torch.int32 if scale < 2**31 else torch.int64
         # Overlapping views: strip p is the entries p to p + STRIP.
         self.columns = torch.nn.functional.pad(right.indices, (0, STRIP)).unfold(0, STRIP, 1)

@@ -3,14 +3,10 @@
 import torch
 from torch import Tensor
 
+from ..keys import descending_keys
 from ..scatter.reference import scatter_max
 from ..sparse import Csr, offsets, wide_float
 from .contract import Pruning
-
-
-def descending_keys(rows: Tensor, values: Tensor) -> Tensor:
-    """Integers that order entries by row, and in a row from the largest positive float32 down."""
-    return (rows << 31) + (0x7FFFFFFF - values.view(torch.int32))
 
 
 def descending(matrix: Csr) -> Csr:
@@ -27,7 +23,8 @@ def row_sums(matrix: Csr, values: Tensor) -> Tensor:
 
 def prune_inflate(sums: Csr, inflation: float, pruning: Pruning) -> tuple[Csr, Tensor]:
     """Steps 2 and 3 of the `mcl` program for a block of summed rows."""
-    n_rows, rows = sums.n_rows, sums.rows()
+    n_rows = sums.n_rows
+    rows = sums.rows()
     peak = scatter_max(sums.values, rows, n_rows)
     least = (peak * pruning.least_share(inflation)).clamp(min=1 / pruning.scale)
     sums = sums.keep(sums.values >= least.index_select(0, rows))
@@ -38,7 +35,9 @@ def prune_inflate(sums: Csr, inflation: float, pruning: Pruning) -> tuple[Csr, T
     recovers = (n_passing < pruning.recover) & (row_sums(sums, values * passes) < pruning.recover_mass)
 
     kept = descending(sums.keep(passes | recovers.index_select(0, sums.rows())))
-    rows, values, lengths = kept.rows(), kept.values, kept.lengths()
+    rows = kept.rows()
+    values = kept.values
+    lengths = kept.lengths()
     padded = torch.cat([values, values.new_zeros(1)])
 
     def kth_largest(k: int) -> Tensor:

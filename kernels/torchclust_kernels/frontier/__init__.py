@@ -3,4 +3,6 @@
 from ..dispatch import dispatched
 from . import reference
 
-frontier = dispatched(reference.frontier)
+frontier = dispatched(reference.frontier, "cpu")
+# The torch path alone, for a rare job that is not worth a compilation.
+frontier_in_torch = reference.frontier

@@ -1,17 +1,27 @@
 """Sums go into a hash table sized by the row, since an array over all nodes would cost time in proportion to them."""
 
+from typing import NamedTuple
+
 import numpy as np
 import torch
 from torch import Tensor
 
-from ..compiled import Array, jit, unsigned, views
+from ..compiled import Array, Rows, jit, unsigned, views
 from ..intrinsics import prefetch
 from ..sparse import Csr
 from ..threads import block_rows, map_blocks
 
+PROBE_MULTIPLIER = 0x9E3779B1  # 2³² over the golden ratio, which spreads nearby nodes over the table
+
+
+class _Output(NamedTuple):
+    lengths: Array
+    columns: Array
+    sums: Array
+
 
 @jit
-def _most_entries(sets: tuple[Array, ...], indptr: Array, most: Array) -> None:
+def _most_entries(sets: Rows, indptr: Array, most: Array) -> None:
     set_indptr, members, amounts = sets
     for row in range(len(most)):
         total = 0
@@ -26,11 +36,12 @@ def _place(node: int, table: Array, mask: int, first: int, end: int, columns: Ar
 
     Places before `first` are stale, so nothing is ever cleared.
     """
-    slot = unsigned((np.int64(node) * 0x9E3779B1 >> 16) & mask)
+    slot = unsigned((np.int64(node) * PROBE_MULTIPLIER >> 16) & mask)
     while table[slot] >= first and columns[unsigned(table[slot])] != node:
         slot = unsigned((np.int64(slot) + 1) & mask)
     if table[slot] < first:
-        table[slot], columns[unsigned(end)] = end, node
+        table[slot] = end
+        columns[unsigned(end)] = node
     return table[slot]
 
 
@@ -38,19 +49,20 @@ def _place(node: int, table: Array, mask: int, first: int, end: int, columns: Ar
 def _rows(
     start: int,
     stop: int,
-    sets: tuple[Array, ...],
-    graph: tuple[Array, ...],
+    sets: Rows,
+    graph: Rows,
     weighted: bool,
     most: Array,
     table: Array,
-    out: tuple[Array, ...],
+    out: _Output,
 ) -> int:
     set_indptr, members, amounts = sets
     indptr, neighbors, weights = graph
     lengths, columns, sums = out
     end = 0
     for row in range(start, stop):
-        first, mask = end, 1
+        first = end
+        mask = 1
         while mask < 2 * most[row]:
             mask = 2 * mask + 1
         for entry in range(set_indptr[row], set_indptr[row + 1]):
@@ -68,18 +80,23 @@ def _rows(
 
 
 def frontier(sets: Csr, adjacency: Csr, weighted: bool) -> tuple[Csr, Tensor]:
-    members, graph = views(sets), views(adjacency)
-    most, indptr = np.empty(sets.n_rows, np.int64), np.zeros(sets.n_rows + 1, np.int64)
-    _most_entries(members, graph[0], most)
+    members = views(sets)
+    graph = views(adjacency)
+    most = np.empty(sets.n_rows, np.int64)
+    indptr = np.zeros(sets.n_rows + 1, np.int64)
+    _most_entries(members, graph.indptr, most)
 
     def work(start: int, stop: int) -> tuple[Array, Array]:
-        size, table = int(most[start:stop].sum()) + 1, np.full(4 * int(most[start:stop].max()) + 2, -1)
-        out = indptr[1:], np.empty(size, np.uint32), np.zeros(size, np.float32)
+        size = int(most[start:stop].sum()) + 1
+        table = np.full(4 * int(most[start:stop].max()) + 2, -1)
+        out = _Output(indptr[1:], np.empty(size, np.uint32), np.zeros(size, np.float32))
         end = _rows(start, stop, members, graph, weighted, most, table, out)
-        return out[1][:end].view(np.int32), out[2][:end]
+        return out.columns[:end].view(np.int32), out.sums[:end]
 
     pieces = map_blocks(work, sets.n_rows, block_rows(sets.n_rows, int(most.sum())))
     columns, sums = (torch.from_numpy(np.concatenate(parts)) for parts in zip(*pieces, strict=True))
     np.cumsum(indptr, out=indptr)
-    places = np.repeat((indptr - members[0])[:-1], np.diff(members[0])) + np.arange(sets.nnz)  # members come first
+    places = np.repeat((indptr - members.indptr)[:-1], np.diff(members.indptr)) + np.arange(
+        sets.nnz
+    )  # members come first
     return Csr(torch.from_numpy(indptr), columns, sums, adjacency.n_cols), torch.from_numpy(places)

@@ -14,7 +14,8 @@ def frontier(sets: Csr, adjacency: Csr, weighted: bool) -> tuple[Csr, Tensor]:
     active = sets.keep(sets.values != 0)
     edges = adjacency.take(active.indices)
     origins = edges.rows()
-    rows, cols = torch.cat([sets.rows(), active.rows()[origins]]), torch.cat([sets.indices, edges.indices])
+    rows = torch.cat([sets.rows(), active.rows()[origins]])
+    cols = torch.cat([sets.indices, edges.indices])
     values = torch.cat([torch.zeros_like(sets.values), active.values[origins] * (edges.values if weighted else 1)])
     reached = coalesce(rows, cols, values, (sets.n_rows, adjacency.n_cols))
     keys = reached.rows() * adjacency.n_cols + reached.indices

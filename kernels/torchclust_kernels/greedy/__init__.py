@@ -3,4 +3,4 @@
 from ..dispatch import dispatched
 from . import reference
 
-greedy_merges = dispatched(reference.greedy_merges)
+greedy_merges = dispatched(reference.greedy_merges, "cpu")

@@ -3,4 +3,4 @@
 from ..dispatch import dispatched
 from . import reference
 
-last_within = dispatched(reference.last_within)
+last_within = dispatched(reference.last_within, "cpu")

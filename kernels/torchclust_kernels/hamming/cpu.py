@@ -2,7 +2,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from ..compiled import Array, jit, unsigned, view, views
+from ..compiled import Array, Rows, jit, unsigned, view, views
 from ..sparse import Csr
 from ..threads import block_rows, map_blocks
 
@@ -11,13 +11,15 @@ from ..threads import block_rows, map_blocks
 def _rows(
     start: int,
     stop: int,
-    matrices: tuple[Array, ...],
+    codes: Rows,
+    by_bin: Rows,
     shell_of: Array,
     out: Array,
     shared: Array,
     last: Array,
 ) -> None:
-    indptr, bins, bin_indptr, members = matrices
+    indptr, bins, _ = codes
+    bin_indptr, members, _ = by_bin
     n_rows = len(indptr) - 1
     for row in range(start, stop):
         for code in bins[indptr[row] : indptr[row + 1]]:
@@ -38,13 +40,14 @@ def _rows(
 
 
 def last_within(codes: Csr, by_bin: Csr, radii: Tensor) -> tuple[Tensor, Tensor]:
-    matrices, n_rows = (*views(codes)[:2], *views(by_bin)[:2]), codes.n_rows
+    n_rows = codes.n_rows
     shell_of = np.searchsorted(view(radii), np.arange(2 * int(codes.lengths().max()) + 1)).astype(np.uint32)
     out = np.empty((2, n_rows, len(radii)), np.int32)
     map_blocks(
-        lambda start, stop, *scratch: _rows(start, stop, matrices, shell_of, out, *scratch),
+        lambda start, stop, *scratch: _rows(start, stop, views(codes), views(by_bin), shell_of, out, *scratch),
         n_rows,
         block_rows(n_rows, n_rows**2),
         lambda: (np.zeros(n_rows, np.int32), np.empty(len(radii) + 1, np.int32)),
     )
-    return torch.from_numpy(out[0]).T, torch.from_numpy(out[1]).T
+    before, after = torch.from_numpy(out)
+    return before.T, after.T

@@ -11,13 +11,16 @@ def last_within(codes: Csr, by_bin: Csr, radii: Tensor) -> tuple[Tensor, Tensor]
     `codes` holds binary vectors as the columns of its rows, and `by_bin` is its transpose. Where there is
     no such row the answer is the row itself. An empty row is near nothing.
     """
-    n_rows, device, weights = codes.n_rows, codes.device, codes.lengths()
+    n_rows = codes.n_rows
+    device = codes.device
+    weights = codes.lengths()
     ranks = torch.arange(n_rows, device=device)
     costs = offsets(by_bin.lengths()[codes.indices])[codes.indptr] + torch.arange(n_rows + 1, device=device) * n_rows
     earlier: list[Tensor] = []
     latest: list[Tensor] = []
     for start, stop in balanced_blocks(costs, block_items(device, 48)):
-        part, own = codes.slice(start, stop), ranks[start:stop, None]
+        part = codes.slice(start, stop)
+        own = ranks[start:stop, None]
         partners = by_bin.take(part.indices)
         cells = part.rows()[partners.rows()] * n_rows + partners.indices
         shared = cells.new_zeros(part.n_rows * n_rows).scatter_add_(0, cells, torch.ones_like(cells)).view(-1, n_rows)

@@ -3,4 +3,4 @@
 from ..dispatch import dispatched
 from . import reference
 
-hash_items = dispatched(reference.hash_items)
+hash_items = dispatched(reference.hash_items, "gpu")

@@ -11,7 +11,8 @@ from ..gpu_lanes import lanes, launch
 from . import reference
 
 GOLDEN = tl.constexpr(reference.GOLDEN)
-MIX_FIRST, MIX_SECOND = tl.constexpr(reference.MIX_FIRST), tl.constexpr(reference.MIX_SECOND)
+MIX_FIRST = tl.constexpr(reference.MIX_FIRST)
+MIX_SECOND = tl.constexpr(reference.MIX_SECOND)
 
 
 @triton.jit

@@ -3,4 +3,4 @@
 from ..dispatch import dispatched
 from . import reference
 
-lanczos = dispatched(reference.lanczos)
+lanczos = dispatched(reference.lanczos, "cpu")

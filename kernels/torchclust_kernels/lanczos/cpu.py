@@ -2,7 +2,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from ..compiled import Array, jit, jit_vectorised, unsigned, view, views
+from ..compiled import Array, Rows, jit, jit_vectorised, unsigned, view, views
 from ..sparse import Csr
 from ..threads import block_rows, map_blocks
 from .reference import EXHAUSTED, LIFT
@@ -20,23 +20,29 @@ def _dot(one: Array, other: Array) -> float:
 def _blocks(
     start: int,
     stop: int,
-    operator: tuple[Array, ...],
+    matrix: Rows,
+    diagonal: Array,
+    spike: Array,
     starts: Array,
     basis: Array,
     alphas: Array,
     betas: Array,
 ) -> None:
     """`basis` has a spare last row, and starts with the first vector."""
-    indptr, columns, values, diagonal, spike = operator
+    indptr, columns, values = matrix
     for block in range(start, stop):
-        first, last = starts[block], starts[block + 1]
-        vector, beta = basis[0, first:last], np.float32(0)
+        first = starts[block]
+        last = starts[block + 1]
+        vector = basis[0, first:last]
+        beta = np.float32(0)
         length = np.sqrt(max(_dot(vector, vector), np.float32(1e-30)))
         for index in range(len(vector)):
             vector[index] = vector[index] / length + np.float32(LIFT)
         for step in range(len(basis) - 1):
-            whole, before = basis[step], basis[max(step - 1, 0), first:last]
-            vector, image = whole[first:last], basis[step + 1, first:last]
+            whole = basis[step]
+            before = basis[max(step - 1, 0), first:last]
+            vector = whole[first:last]
+            image = basis[step + 1, first:last]
             along = _dot(spike[first:last], vector)
             for node in range(unsigned(first), unsigned(last)):
                 total = diagonal[node] * whole[node] - spike[node] * along
@@ -46,7 +52,8 @@ def _blocks(
             alpha = alphas[block, step] = _dot(image, vector)
             for index in range(len(image)):
                 image[index] -= alpha * vector[index] + beta * before[index]
-            scale, beta = abs(alpha) + beta, np.sqrt(_dot(image, image))
+            scale = abs(alpha) + beta
+            beta = np.sqrt(_dot(image, image))
             if beta <= EXHAUSTED * scale:
                 image[:] = 0
                 break
@@ -58,14 +65,14 @@ def _blocks(
 def lanczos(
     matrix: Csr, diagonal: Tensor, spike: Tensor, starts: Tensor, vector: Tensor, steps: int
 ) -> tuple[Tensor, Tensor, Tensor]:
-    operator, n_blocks = (*views(matrix), view(diagonal), view(spike)), len(starts) - 1
-    basis, (alphas, betas) = (
-        np.zeros((steps + 1, matrix.n_rows), np.float32),
-        np.zeros((2, n_blocks, steps), np.float32),
-    )
+    n_blocks = len(starts) - 1
+    basis = np.zeros((steps + 1, matrix.n_rows), np.float32)
+    alphas, betas = np.zeros((2, n_blocks, steps), np.float32)
     basis[0] = view(vector)
     map_blocks(
-        lambda start, stop: _blocks(start, stop, operator, view(starts), basis, alphas, betas),
+        lambda start, stop: _blocks(
+            start, stop, views(matrix), view(diagonal), view(spike), view(starts), basis, alphas, betas
+        ),
         n_blocks,
         block_rows(n_blocks, steps * matrix.nnz),
     )

@@ -3,4 +3,4 @@
 from ..dispatch import dispatched
 from . import reference
 
-unfold_levels = dispatched(reference.unfold_levels)
+unfold_levels = dispatched(reference.unfold_levels, "cpu")

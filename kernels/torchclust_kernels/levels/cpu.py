@@ -21,13 +21,17 @@ def _add_up(level: Array, sizes: Array, firsts: Array, totals: Array, lowest: Ar
 
 
 def unfold_levels(groups: Tensor, levels: list[Tensor], counts: list[int]) -> list[Tensor]:
-    of_node, n_nodes = view(groups), len(groups)
+    of_node = view(groups)
+    n_nodes = len(groups)
     sizes, firsts = np.zeros((2, len(levels[0])), np.int64)
     _sizes_and_firsts(of_node.view(np.uint64), sizes, firsts)
 
     def unfold(index: int) -> Tensor:
-        level, count = view(levels[index]), counts[index]
-        totals, lowest, ranks = np.zeros(count, np.int64), np.full(count, n_nodes), np.empty(count, np.int64)
+        level = view(levels[index])
+        count = counts[index]
+        totals = np.zeros(count, np.int64)
+        lowest = np.full(count, n_nodes)
+        ranks = np.empty(count, np.int64)
         _add_up(level.view(np.uint64), sizes, firsts, totals, lowest)
         ranks[np.argsort(lowest - n_nodes * totals)] = np.arange(count)
         return torch.from_numpy(ranks.take(level).take(of_node))

@@ -9,7 +9,8 @@ def unfold_levels(groups: Tensor, levels: list[Tensor], counts: list[int]) -> li
 
     They are numbered from the largest cluster down, and among equals by the lowest node.
     """
-    nodes, unfolded = torch.arange(len(groups), device=groups.device), []
+    nodes = torch.arange(len(groups), device=groups.device)
+    unfolded = []
     for level, count in zip(levels, counts, strict=True):
         labels = level.index_select(0, groups)
         keys = scatter_min(nodes, labels, count) - len(nodes) * scatter_count(labels, count)

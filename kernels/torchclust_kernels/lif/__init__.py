@@ -10,6 +10,6 @@ from ..dispatch import dispatched
 from . import reference
 from .contract import Network, TooManySpikes
 
-integrate = dispatched(reference.integrate)
+integrate = dispatched(reference.integrate, "cpu", "gpu")
 
 __all__ = ["Network", "TooManySpikes", "integrate"]

@@ -1,19 +1,38 @@
 """The driven neuron is stepped one step at a time; the others are brought up to date when a spike falls."""
 
+from typing import NamedTuple
+
 import numpy as np
 import torch
 from torch import Tensor
 
-from ..compiled import Array, jit, view, views
+from ..compiled import Array, Rows, jit, view, views
 from ..threads import block_rows, map_blocks
 from .contract import Network, TooManySpikes
 
 
+class _Settings(NamedTuple):
+    background: float
+    weight: float
+    threshold: float
+    decay: float
+    refractory_steps: float
+
+
+class _State(NamedTuple):
+    """By neuron."""
+
+    potentials: Array
+    ready: Array
+    inputs: Array
+    primed: Array
+
+
 @jit
 def _deliver(
-    synapses: tuple[Array, ...],
-    settings: tuple[float, ...],
-    state: tuple[Array, ...],
+    synapses: Rows,
+    settings: _Settings,
+    state: _State,
     fired: Array,
     step: int,
     fading: float,
@@ -26,14 +45,17 @@ def _deliver(
         ready[neuron] = step + max(int(refractory_steps), 1)
         for entry in range(indptr[neuron], indptr[neuron + 1]):
             inputs[targets[entry]] += np.int32(values[entry])
-    shared, n_primed = background * len(fired), 0
+    shared = background * len(fired)
+    n_primed = 0
     for neuron in range(len(potentials)):
         potential = potentials[neuron] * fading + weight * (inputs[neuron] + shared)
-        potentials[neuron], inputs[neuron] = potential if ready[neuron] <= step else 0.0, 0
+        potentials[neuron] = potential if ready[neuron] <= step else 0.0
+        inputs[neuron] = 0
     for neuron in fired:
         for entry in range(indptr[neuron], indptr[neuron + 1]):
             if potentials[targets[entry]] * decay >= threshold and not inputs[targets[entry]]:
-                primed[n_primed], inputs[targets[entry]] = targets[entry], 1
+                primed[n_primed] = targets[entry]
+                inputs[targets[entry]] = 1
                 n_primed += 1
     for neuron in primed[:n_primed]:
         inputs[neuron] = 0
@@ -42,23 +64,28 @@ def _deliver(
 
 @jit
 def _pulse(
-    synapses: tuple[Array, ...],
-    settings: tuple[float, ...],
+    synapses: Rows,
+    settings: _Settings,
     drive: Array,
     driven: int,
-    state: tuple[Array, ...],
+    state: _State,
     fired: Array,
     keys: Array,
 ) -> int:
     """Write step · n + neuron for each spike, as far as `keys` reaches; return their number."""
-    _, _, threshold, decay, _ = settings
+    threshold = settings.threshold
+    decay = settings.decay
     potentials, ready, _, primed = state
-    n_neurons, n_spikes, n_primed = len(potentials), 0, 0
+    n_neurons = len(potentials)
+    n_spikes = 0
+    n_primed = 0
     for neuron in range(n_neurons):
         if potentials[neuron] * decay >= threshold:
             primed[n_primed] = neuron
             n_primed += 1
-    potential, wakes, updated = potentials[driven], ready[driven], 0
+    potential = potentials[driven]
+    wakes = ready[driven]
+    updated = 0
     for step in range(len(drive)):
         if step >= wakes:
             potential = potential * decay + drive[step]
@@ -78,7 +105,8 @@ def _pulse(
         potentials[driven] = 0
         n_primed = _deliver(synapses, settings, state, fired[:n_fired], step, fading)
         potential = potentials[driven] + potential if ready[driven] <= step else 0.0
-        wakes, updated = ready[driven], step + 1
+        wakes = ready[driven]
+        updated = step + 1
     fading = decay ** float(len(drive) - updated)
     for neuron in range(n_neurons):
         potentials[neuron] *= fading
@@ -90,26 +118,29 @@ def _pulse(
 def integrate(
     network: Network, drive: Tensor, driven: Tensor, carry_over: bool, max_spikes: int
 ) -> tuple[Tensor, Tensor]:
-    synapses, settings = views(network.synapses), tuple(map(float, network[1:]))
-    n_neurons, inputs, order = network.synapses.n_rows, view(drive), driven.tolist()
+    synapses = views(network.synapses)
+    settings = _Settings(*(float(getattr(network, name)) for name in _Settings._fields))
+    n_neurons = network.synapses.n_rows
+    inputs = view(drive)
+    order = driven.tolist()
     most_a_pulse = min(n_neurons * (len(inputs) // max(network.refractory_steps, 1) + 1), max_spikes + 1)
     done = [0, 0]  # spikes and pulses; a lost update between threads only delays the refusal
 
-    def scratch() -> tuple[Array, ...]:
-        lists = [np.zeros(n_neurons + 1, np.int32) for _ in range(4)]
-        return np.zeros(n_neurons), *lists, np.empty(most_a_pulse, np.int64)
+    def scratch() -> tuple[_State, Array, Array]:
+        ready, inputs, primed, fired = np.zeros((4, n_neurons + 1), np.int32)
+        return _State(np.zeros(n_neurons), ready, inputs, primed), fired, np.empty(most_a_pulse, np.int64)
 
-    def work(start: int, stop: int, *buffers: Array) -> list[Array]:
+    def work(start: int, stop: int, state: _State, fired: Array, keys: Array) -> list[Array]:
         found = []
         for pulse in range(start, stop):
             if not carry_over:
-                buffers[0].fill(0)
-                buffers[1].fill(0)
-            count = _pulse(synapses, settings, inputs, order[pulse], buffers[:4], *buffers[4:])
+                state.potentials.fill(0)
+                state.ready.fill(0)
+            count = _pulse(synapses, settings, inputs, order[pulse], state, fired, keys)
             done[:] = done[0] + count, done[1] + 1
             if max(done[0], count) > max_spikes or (done[1] >= 64 and done[0] * len(order) > 4 * max_spikes * done[1]):
                 raise TooManySpikes(*done, len(order))  # type: ignore[call-arg]
-            found.append(buffers[-1][:count] + pulse * len(inputs) * n_neurons)
+            found.append(keys[:count] + pulse * len(inputs) * n_neurons)
         return found
 
     size = len(order) if carry_over else block_rows(len(order), len(order) * n_neurons // 16)

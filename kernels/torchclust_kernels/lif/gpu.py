@@ -35,20 +35,28 @@ def _pulses(
     first_pulse, pulses_each, n_neurons, n_steps, refractory, background, capacity, BLOCK: tl.constexpr,
 ):  # fmt: skip
     program = tl.program_id(0).to(tl.int64)
-    row, lanes = program * n_neurons, tl.arange(0, BLOCK).to(tl.int64)
-    weight, threshold, decay = tl.load(constants), tl.load(constants + 1), tl.load(constants + 2)
-    zero, one = tl.zeros((), tl.float64), tl.full((), 1, tl.float64)
+    row = program * n_neurons
+    lanes = tl.arange(0, BLOCK).to(tl.int64)
+    weight = tl.load(constants)
+    threshold = tl.load(constants + 1)
+    decay = tl.load(constants + 2)
+    zero = tl.zeros((), tl.float64)
+    one = tl.full((), 1, tl.float64)
     pulse = first_pulse + program * pulses_each
     while pulse < first_pulse + (program + 1) * pulses_each:
         target = tl.load(driven + pulse)
-        now, end = pulse * n_steps, (pulse + 1) * n_steps
-        potential, wakes = tl.load(potentials + row + target), tl.load(ready + row + target)
-        fading, n_primed = one, tl.full((), 1, tl.int64)  # the first step looks for spikes carried over
+        now = pulse * n_steps
+        end = (pulse + 1) * n_steps
+        potential = tl.load(potentials + row + target)
+        wakes = tl.load(ready + row + target)
+        fading = one
+        n_primed = tl.full((), 1, tl.int64)  # the first step looks for spikes carried over
         while now < end:
             potential = tl.where(now >= wakes, potential * decay + tl.load(drive + now - pulse * n_steps), potential)
             fading = fading * decay
             if (potential >= threshold) | (n_primed > 0) | (now == end - 1):
-                n_fired, first = 0 * program, 0 * program
+                n_fired = 0 * program
+                first = 0 * program
                 tl.debug_barrier()
                 while first < n_neurons:
                     neurons = first + lanes
@@ -71,7 +79,8 @@ def _pulses(
                 spike = 0 * program
                 while spike < n_fired:
                     source = tl.load(fired + row + spike)
-                    edge, last = tl.load(indptr + source), tl.load(indptr + source + 1)
+                    edge = tl.load(indptr + source)
+                    last = tl.load(indptr + source + 1)
                     while edge < last:
                         is_edge = edge + lanes < last
                         gains = tl.load(values + edge + lanes, mask=is_edge, other=0.0).to(tl.int32)
@@ -84,7 +93,8 @@ def _pulses(
                         edge += BLOCK
                     spike += 1
                 tl.debug_barrier()
-                n_primed, first = 0 * program, 0 * program
+                n_primed = 0 * program
+                first = 0 * program
                 while first < n_neurons:
                     neurons = first + lanes
                     exists = neurons < n_neurons
@@ -100,11 +110,9 @@ def _pulses(
                     n_primed += tl.sum((level * decay >= threshold).to(tl.int64), 0)
                     first += BLOCK
                 tl.debug_barrier()
-                potential, wakes, fading = (
-                    tl.load(potentials + row + target),
-                    tl.load(ready + row + target),
-                    one,
-                )
+                potential = tl.load(potentials + row + target)
+                wakes = tl.load(ready + row + target)
+                fading = one
             now += 1
         pulse += 1
 
@@ -123,10 +131,12 @@ def integrate(
 def _run(
     network: Network, drive: Tensor, driven: Tensor, carry_over: bool, capacity: int, max_spikes: int
 ) -> tuple[Tensor, int]:
-    n_neurons, device = network.synapses.n_rows, network.device
+    n_neurons = network.synapses.n_rows
+    device = network.device
     # Triton would round plain float arguments to float32.
     constants = torch.tensor([network.weight, network.threshold, network.decay], dtype=torch.float64).to(device)
-    keys, n_spikes = driven.new_empty(capacity + 1), driven.new_zeros(1)
+    keys = driven.new_empty(capacity + 1)
+    n_spikes = driven.new_zeros(1)
     size = len(driven) if carry_over else block_items(device, 28 * n_neurons)
     for first in range(0, len(driven), size):
         count = min(size, len(driven) - first)

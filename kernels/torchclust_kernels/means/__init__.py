@@ -5,7 +5,7 @@ from torch import Tensor
 from ..dispatch import dispatched
 from . import reference
 
-move_centres = dispatched(reference.move_centres)
+move_centres = dispatched(reference.move_centres, "gpu")
 
 
 def means(points: Tensor, labels: Tensor, k: int) -> tuple[Tensor, Tensor]:

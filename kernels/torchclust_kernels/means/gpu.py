@@ -10,16 +10,19 @@ from torch import Tensor
 from ..examples import launching_on
 from ..nearest.gpu import example_points
 
-ROWS, COLUMNS = 16, 128
+ROWS = 16
+COLUMNS = 128
 
 
 @triton.jit
 def first_at_least(labels, count, label):
-    low, high = 0 * label, 0 * label + count
+    low = 0 * label
+    high = 0 * label + count
     while low < high:
         middle = (low + high) // 2
         is_before = tl.load(labels + middle) < label
-        low, high = tl.where(is_before, middle + 1, low), tl.where(is_before, high, middle)
+        low = tl.where(is_before, middle + 1, low)
+        high = tl.where(is_before, high, middle)
     return low
 
 
@@ -29,11 +32,16 @@ def _move(
     ROWS: tl.constexpr, COLUMNS: tl.constexpr,
 ):  # fmt: skip
     centre = tl.program_id(0).to(tl.int64)
-    first, last = first_at_least(labels, n_points, centre), first_at_least(labels, n_points, centre + 1)
+    first = first_at_least(labels, n_points, centre)
+    last = first_at_least(labels, n_points, centre + 1)
     won = (last - first).to(tl.float32)
-    count, squares, start = won + tl.load(counts + centre) * memory, tl.zeros((COLUMNS,), tl.float32), 0
+    count = won + tl.load(counts + centre) * memory
+    squares = tl.zeros((COLUMNS,), tl.float32)
+    start = 0
     while start < width:
-        columns, sums, place = start + tl.arange(0, COLUMNS), tl.zeros((ROWS, COLUMNS), tl.float32), first
+        columns = start + tl.arange(0, COLUMNS)
+        sums = tl.zeros((ROWS, COLUMNS), tl.float32)
+        place = first
         while place < last:
             places = place + tl.arange(0, ROWS)
             rows = tl.load(order + places, mask=places < last, other=0)

@@ -3,4 +3,4 @@
 from ..dispatch import dispatched
 from . import reference
 
-adjacency_order = dispatched(reference.adjacency_order)
+adjacency_order = dispatched(reference.adjacency_order, "cpu")

@@ -2,17 +2,18 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from ..compiled import Array, jit, views
-from ..heap import full_heap, set_key
+from ..compiled import Array, Rows, jit, views
+from ..heap import Heap, full_heap, set_key
 from ..sparse import Csr
 
 
 @jit
-def _scan(graph: tuple[Array, ...], heap: tuple[Array, Array, Array], order: Array, cuts: Array, bounds: Array) -> None:
+def _scan(graph: Rows, heap: Heap, order: Array, cuts: Array, bounds: Array) -> None:
     indptr, columns, values = graph
-    attached, cut = heap[0], 0.0
+    attached = heap.keys
+    cut = 0.0
     for place in range(len(order)):
-        node = order[place] = heap[1][0]
+        node = order[place] = heap.items[0]
         cut -= attached[node]
         set_key(heap, node, -np.inf)
         for entry in range(indptr[node], indptr[node + 1]):
@@ -25,10 +26,8 @@ def _scan(graph: tuple[Array, ...], heap: tuple[Array, Array, Array], order: Arr
 
 
 def adjacency_order(adjacency: Csr) -> tuple[Tensor, Tensor, Tensor]:
-    order, cuts, bounds = (
-        np.empty(adjacency.n_rows, np.int64),
-        np.empty(adjacency.n_rows),
-        np.zeros(adjacency.nnz, np.float32),
-    )
+    order = np.empty(adjacency.n_rows, np.int64)
+    cuts = np.empty(adjacency.n_rows)
+    bounds = np.zeros(adjacency.nnz, np.float32)
     _scan(views(adjacency), full_heap(np.zeros(adjacency.n_rows)), order, cuts, bounds)
     return torch.from_numpy(order), torch.from_numpy(cuts), torch.from_numpy(bounds)

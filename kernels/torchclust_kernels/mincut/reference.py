@@ -11,7 +11,10 @@ def adjacency_order(adjacency: Csr) -> tuple[Tensor, Tensor, Tensor]:
     its ends (Nagamochi and Ibaraki), which is 0 for the entry that points backwards.
     """
     attached = torch.zeros(adjacency.n_rows, dtype=torch.float64, device=adjacency.device)
-    order, cuts, bounds, indptr = [], [], torch.zeros_like(adjacency.values), adjacency.indptr.tolist()
+    order = []
+    cuts = []
+    bounds = torch.zeros_like(adjacency.values)
+    indptr = adjacency.indptr.tolist()
     for _ in range(adjacency.n_rows):
         order.append(node := int(attached.argmax()))
         entries = slice(indptr[node], indptr[node + 1])

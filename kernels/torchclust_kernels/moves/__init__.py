@@ -12,13 +12,13 @@ from . import in_turn, reference
 from .problem import TOTAL_BITS, Problem
 from .reference import Groups
 
-edge_sums = dispatched(reference.edge_sums)
-move_in_parts = dispatched(reference.move_in_parts)
-move_in_turn = dispatched(in_turn.move_in_turn)
-refine_clusters = dispatched(reference.refine_clusters)
-number_groups = dispatched(reference.number_groups)
-renumber = dispatched(reference.renumber)
-contract_exactly = dispatched(reference.contract_exactly)
+edge_sums = dispatched(reference.edge_sums, "cpu")
+move_in_parts = dispatched(reference.move_in_parts, "cpu", "gpu")
+move_in_turn = dispatched(in_turn.move_in_turn, "cpu")
+refine_clusters = dispatched(reference.refine_clusters, "cpu", "gpu")
+number_groups = dispatched(reference.number_groups, "cpu")
+renumber = dispatched(reference.renumber, "cpu")
+contract_exactly = dispatched(reference.contract_exactly, "cpu", "gpu")
 
 # Among so few nodes, each move changes the choice of too many others for them to move together.
 MOST_IN_TURN = 500

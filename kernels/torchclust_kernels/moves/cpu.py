@@ -20,9 +20,11 @@ from .cpu_sweep import BATCH_ENTRIES, BATCH_NODES, PHASES, Plan, Scratch, is_cal
 from .problem import Problem
 from .reference import PARTS, Groups, Stop
 
-RUN_ENTRIES, RUNS_A_THREAD = 1 << 13, 16
+RUN_ENTRIES = 1 << 13
+RUNS_A_THREAD = 16
 # A hub has this many entries, and this share of a thread's work in a sub-round.
-LEAST_HUB, HUB_SHARE = 1 << 16, 0.25
+LEAST_HUB = 1 << 16
+HUB_SHARE = 0.25
 CACHED_NODES = 1 << 15
 NONE = np.empty(0, np.int64)
 ENTRIES_A_CALL = 1 << 27  # Ctrl-C has a turn between calls
@@ -54,19 +56,22 @@ def _totals(graph: Graph, labels: Array) -> Array:
 class _Sweeper:
     def __init__(self, problem: Problem, labels: Tensor | None, bounds: Tensor | None, seed: int, calm: int) -> None:
         self.graph = graph = Graph.of(problem)
-        n_nodes, n_entries = graph.sizes.shape[1], len(graph.columns)
+        n_nodes = graph.sizes.shape[1]
+        n_entries = len(graph.columns)
         given, limits = (NONE if part is None else view(part) for part in (labels, bounds))
         n_labels = n_nodes if len(limits) else 2 * n_nodes
         totals = _totals(graph, given) if len(given) else np.empty((len(graph.sizes), n_labels), np.int64)
         self.state = State(
             label_room(n_nodes), totals, np.zeros(n_nodes + MASK_WIDTH, np.uint8), label_room(len(limits))
         )
-        n_threads, longest = threads_for(n_entries + n_nodes), longest_row(graph.indptr)
+        n_threads = threads_for(n_entries + n_nodes)
+        longest = longest_row(graph.indptr)
         hub_length = max(LEAST_HUB, int(HUB_SHARE * n_entries) // (PARTS * n_threads)) if n_threads > 1 else longest + 1
         self.hubs = np.flatnonzero(np.diff(graph.indptr) >= hub_length) if longest >= hub_length else None
 
         # Threads would contend for the few cache lines of a small graph's pressures.
-        is_large, starts = n_nodes > CACHED_NODES, _run_starts(graph.indptr, n_threads)
+        is_large = n_nodes > CACHED_NODES
+        starts = _run_starts(graph.indptr, n_threads)
         n_rows = 0 if bounds is not None else 1 if is_large else n_threads
         self.plan = Plan(
             given=given,
@@ -87,7 +92,8 @@ class _Sweeper:
         )
 
         held = max(min(longest, hub_length) + BATCH_ENTRIES, longest // n_threads + 2)
-        self.n_threads, self.tally_of = n_threads, cache(lambda _thread: Tally.holding(held))  # each makes its own
+        self.n_threads = n_threads
+        self.tally_of = cache(lambda _thread: Tally.holding(held))  # each makes its own
 
     def sweep(self, max_sweeps: int) -> bool:
         """Return whether the last sweep moved no node."""
@@ -96,20 +102,23 @@ class _Sweeper:
             last = min(first + at_once, max_sweeps)
             if last > 1:
                 n_moves, gains = np.zeros((2, last + 1), np.int64)
-                n_moves[: first + 1], gains[: first + 1] = self.plan.n_moves[: first + 1], self.plan.gains[: first + 1]
+                n_moves[: first + 1] = self.plan.n_moves[: first + 1]
+                gains[: first + 1] = self.plan.gains[: first + 1]
                 self.plan = self.plan._replace(n_moves=n_moves, gains=gains)
             if self.hubs is None:
                 self._work(first * PHASES, last * PHASES)
             else:
                 self._sweep_with_hubs(first, self.hubs.astype(np.uint32))
             for sweep in range(first, last):
-                n_moves, gain = self.plan.n_moves[sweep + 1], self.plan.gains[sweep + 1]
+                n_moves = self.plan.n_moves[sweep + 1]
+                gain = self.plan.gains[sweep + 1]
                 if is_calm(self.plan.stop, sweep, n_moves, gain):
                     return not n_moves
         return False
 
     def _work(self, first_phase: int, last_phase: int) -> None:
-        plan, n_threads = self.plan, self.n_threads
+        plan = self.plan
+        n_threads = self.n_threads
 
         def on_thread(thread: int, counters: Array) -> None:
             pressures = plan.pressures[thread % len(plan.pressures)] if len(plan.pressures) else plan.leads
@@ -120,11 +129,16 @@ class _Sweeper:
         share(on_thread, n_threads, first_phase * len(plan.n_movers))
 
     def _sweep_with_hubs(self, sweep: int, hubs: Array) -> None:
-        graph, state, plan, phase = self.graph, self.state, self.plan, sweep * PHASES
-        links, tallies = np.zeros(2 * len(state.labels), np.int64), [*map(self.tally_of, range(self.n_threads))]
+        graph = self.graph
+        state = self.state
+        plan = self.plan
+        phase = sweep * PHASES
+        links = np.zeros(2 * len(state.labels), np.int64)
+        tallies = [*map(self.tally_of, range(self.n_threads))]
         for part in range(PARTS):
             self._work(phase, chosen := sweep * PHASES + 2 * part + 2)
-            waiting, phase = hubs[state.turns[hubs] == 1 << part], chosen
+            waiting = hubs[state.turns[hubs] == 1 << part]
+            phase = chosen
             targets = np.array([hub_label(graph, state, plan, sweep, hub, tallies, links) for hub in waiting])
             moves = targets != state.labels[waiting]
             move_all(graph, state, plan.found, waiting[moves], targets[moves].astype(np.uint32))
@@ -150,12 +164,15 @@ def refine_clusters(problem: Problem, labels: Tensor, seed: int) -> Tensor:
 
 @jit
 def _visit_in_turn(graph: Graph, state: State, order: Array, draws: Array, is_awake: Array, tally: Tally) -> bool:
-    has_moved, start = False, unsigned(0)
+    has_moved = False
+    start = unsigned(0)
     for node in order:
         if not is_awake[node]:
             continue
-        is_awake[node], home = False, state.labels[node]
-        first, last = unsigned(graph.indptr[node]), unsigned(graph.indptr[node + ONE])
+        is_awake[node] = False
+        home = state.labels[node]
+        first = unsigned(graph.indptr[node])
+        last = unsigned(graph.indptr[node + ONE])
         inside, outside = look(graph, state, node, first, last, tally, start)
         bar, _ = bar_to_leave(graph, state, node, inside)
         if outside <= bar and graph.is_plain:
@@ -167,7 +184,8 @@ def _visit_in_turn(graph: Graph, state: State, order: Array, draws: Array, is_aw
         for vector in range(len(graph.rates)):
             state.totals[vector, home] -= graph.sizes[vector, node]
             state.totals[vector, target] += graph.sizes[vector, node]
-        state.labels[node], has_moved = target, True
+        state.labels[node] = target
+        has_moved = True
         for entry in range(first, last):
             is_awake[graph.columns[entry]] |= tally.seen[entry - first] != target
     return has_moved
@@ -180,11 +198,14 @@ def _draw(seed: int, draws: Array) -> None:
 
 
 def move_in_turn(problem: Problem, labels: Tensor, seed: int, max_sweeps: int) -> tuple[Tensor, bool]:
-    graph, draws = Graph.of(problem), np.empty(len(labels), np.int64)
+    graph = Graph.of(problem)
+    draws = np.empty(len(labels), np.int64)
     _draw(derive(seed), draws)
-    narrow, tally = narrow_labels(labels), Tally.holding(len(draws))
+    narrow = narrow_labels(labels)
+    tally = Tally.holding(len(draws))
     state = State(narrow, _totals(graph, view(labels)), np.empty(0, np.uint8), narrow[:0])
-    order, is_awake = np.argsort(draws, kind="stable").view(np.uint64), np.ones(len(labels), np.bool_)
+    order = np.argsort(draws, kind="stable").view(np.uint64)
+    is_awake = np.ones(len(labels), np.bool_)
     has_settled = not all(_visit_in_turn(graph, state, order, draws, is_awake, tally) for _ in range(max_sweeps))
     return torch.from_numpy(state.labels.astype(np.int64)), has_settled
 

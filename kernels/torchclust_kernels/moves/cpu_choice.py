@@ -8,8 +8,10 @@ from ..compiled import Array, jit_inline, unsigned, view, views
 from ..intrinsics import bit_length, fetch_add, prefetch
 from .problem import LARGEST_COST, LOT_MASK, MARGIN_SHIFT, Problem
 
-ONE, NO_BID = unsigned(1), LOT_MASK
-LEAST_SLOT_BITS, SPARE_SLOT_BITS = unsigned(9), unsigned(2)
+ONE = unsigned(1)
+NO_BID = LOT_MASK
+LEAST_SLOT_BITS = unsigned(9)
+SPARE_SLOT_BITS = unsigned(2)
 LOOSE = 8  # times as many links lead elsewhere as to the home
 PROBE_MULTIPLIER = unsigned(0x9E3779B1)
 
@@ -27,8 +29,10 @@ class Graph(NamedTuple):
 
     @classmethod
     def of(cls, problem: Problem) -> "Graph":
-        step, scale = unsigned(not problem.is_even), np.float32(problem.scale)
-        sizes, rates = view(problem.sizes), problem.rates()
+        step = unsigned(not problem.is_even)
+        scale = np.float32(problem.scale)
+        sizes = view(problem.sizes)
+        rates = problem.rates()
         return cls(*views(problem.adjacency), step, scale, sizes, rates, problem.partners, problem.is_plain)
 
 
@@ -52,7 +56,8 @@ class Tally(NamedTuple):
     def holding(cls, n_entries: int) -> "Tally":
         n_slots = 1 << max(int(LEAST_SLOT_BITS), n_entries.bit_length() + int(SPARE_SLOT_BITS))
         seen, slots = np.empty((2, n_entries), np.uint32)
-        keys, links = np.zeros(n_slots, np.uint32), np.zeros(n_slots, np.int64)
+        keys = np.zeros(n_slots, np.uint32)
+        links = np.zeros(n_slots, np.int64)
         return cls(seen, np.empty(n_entries, np.int64), slots, keys, links)
 
 
@@ -85,7 +90,9 @@ def look(graph: Graph, state: State, node: int, first: int, last: int, tally: Ta
 
     Entries that lead to the home, or out of the bounds, are given no units.
     """
-    home, inside, outside = state.labels[node], 0, 0
+    home = state.labels[node]
+    inside = 0
+    outside = 0
     if len(state.bounds):
         bound = state.bounds[node]
         for entry in range(first, last):
@@ -96,10 +103,14 @@ def look(graph: Graph, state: State, node: int, first: int, last: int, tally: Ta
             place += ONE
         return 0, 2**62
     for entry in range(first, last):
-        label, units = state.labels[graph.columns[entry]], units_at(graph, entry)
+        label = state.labels[graph.columns[entry]]
+        units = units_at(graph, entry)
         own = units & -np.int64(label == home)
-        tally.seen[place], tally.units[place] = label, units - own
-        inside, outside, place = inside + own, outside + units - own, place + ONE
+        tally.seen[place] = label
+        tally.units[place] = units - own
+        inside = inside + own
+        outside = outside + units - own
+        place = place + ONE
     return inside, outside
 
 
@@ -112,8 +123,10 @@ def ask_for_totals(state: State, tally: Tally, first: int, last: int) -> None:
 @jit_inline
 def drop_unlinked(tally: Tally, first: int, last: int) -> int:
     for place in range(first, last):
-        label, units = tally.seen[place], tally.units[place]
-        tally.seen[first], tally.units[first] = label, units
+        label = tally.seen[place]
+        units = tally.units[place]
+        tally.seen[first] = label
+        tally.units[first] = units
         first += unsigned(units != 0)
     return first
 
@@ -127,7 +140,8 @@ def add_links(tally: Tally, first: int, last: int) -> None:
         slot = key & mask
         while min(unsigned(keys[slot]), unsigned(keys[slot]) ^ key):
             slot = (slot + (key * PROBE_MULTIPLIER >> unsigned(16) | ONE)) & mask
-        keys[slot], slots[place] = key, slot
+        keys[slot] = key
+        slots[place] = slot
         links[slot] += units[place]
 
 
@@ -165,18 +179,21 @@ def best_bid(
     if len(state.bounds):
         last = drop_unlinked(tally, first, last)
     add_links(tally, first, last)
-    best, factor = NO_BID, _factor(graph, node, 0)
+    best = NO_BID
+    factor = _factor(graph, node, 0)
     if is_loose and graph.is_plain and len(graph.rates) == 1:
         turn = np.int64(state.turns[node]) if len(state.bounds) else 0
         for place in range(first, last):
-            cluster, links = tally.seen[place], take_links(tally, place)
+            cluster = tally.seen[place]
+            links = take_links(tally, place)
             if turn:
                 links &= (state.turns[cluster] & turn) - 1 >> 63
             best = max(best, bid(links - _cost(factor, state.totals[0, cluster]), cluster, draw))
         return best
     hopeless = 0
     for place in range(first, last):
-        cluster, links = tally.seen[place], take_links(tally, place)
+        cluster = tally.seen[place]
+        links = take_links(tally, place)
         if links > hopeless and not is_closed(state, node, cluster):
             best = max(best, bid(links - cost_in(graph, state.totals, node, cluster, False), cluster, draw))
             if graph.is_plain:  # no score is above its links
@@ -208,7 +225,8 @@ def press(
 ) -> None:
     """Tell a mover's neighbours how much of their leads the move can have taken."""
     for entry in range(first, last):
-        neighbor, units = graph.columns[entry], units_at(graph, entry)
+        neighbor = graph.columns[entry]
+        units = units_at(graph, entry)
         label = state.labels[neighbor]
         pressure = max(units * (np.int64(label != target) + np.int64(label == home)), -2 * units)
         if not is_shared:

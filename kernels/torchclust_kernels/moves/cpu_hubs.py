@@ -32,7 +32,8 @@ def _add_slice(
     graph: Graph, state: State, node: int, first: int, last: int, tally: Tally, shared: Array
 ) -> tuple[int, int, int]:
     """Return the links to the home and to all else, and the number of labels, which are listed in the slots."""
-    start, count = unsigned(0), 0
+    start = unsigned(0)
+    count = 0
     inside, outside = look(graph, state, node, first, last, tally, start)
     add_links(tally, start, last - first)
     for place in range(last - first):
@@ -68,7 +69,9 @@ def _press(graph: Graph, state: State, first: int, last: int, home: int, target:
 
 def hub_label(graph: Graph, state: State, plan: Plan, sweep: int, hub: int, tallies: list[Tally], shared: Array) -> int:
     """The hub's choice, with what follows from it for the plan. `shared` is all zero before and after."""
-    node, home, draw = unsigned(hub), int(state.labels[hub]), hashed(plan.seed, hub, sweep)
+    node = unsigned(hub)
+    home = int(state.labels[hub])
+    draw = hashed(plan.seed, hub, sweep)
     first, last = graph.indptr[hub : hub + 2]
     slices = list(pairwise(np.linspace(first, last, len(tallies) + 1).astype(np.uint64)))
     sums = map_blocks(lambda i, _: _add_slice(graph, state, node, *slices[i], tallies[i], shared), len(slices), 1)

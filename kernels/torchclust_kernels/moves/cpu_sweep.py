@@ -28,7 +28,8 @@ from .reference import PARTS, Stop
 
 PHASES = 1 + 2 * PARTS
 # The labels of this many entries, or nodes, are read before any is used, so that their cache misses overlap.
-BATCH_ENTRIES, BATCH_NODES = 512, 64
+BATCH_ENTRIES = 512
+BATCH_NODES = 64
 LOOKAHEAD = unsigned(8)
 
 
@@ -113,7 +114,8 @@ def _list_part(turns: Array, turn: int, start: int, stop: int, nodes: Array) -> 
 
 @jit_inline
 def _entries(graph: Graph, plan: Plan, node: int) -> tuple[int, int, bool]:
-    first, last = unsigned(graph.indptr[node]), unsigned(graph.indptr[node + ONE])
+    first = unsigned(graph.indptr[node])
+    last = unsigned(graph.indptr[node + ONE])
     is_hub = last - first >= unsigned(plan.hub_length)
     return first, first if is_hub else last, is_hub
 
@@ -121,7 +123,10 @@ def _entries(graph: Graph, plan: Plan, node: int) -> tuple[int, int, bool]:
 @jit_inline
 def _look_at_batch(graph: Graph, state: State, plan: Plan, index: int, end: int, scratch: Scratch) -> tuple[int, int]:
     """Return where the batch ends, and its number of entries."""
-    start, place, tally, sums = index, unsigned(0), scratch.tally, scratch.sums
+    start = index
+    place = unsigned(0)
+    tally = scratch.tally
+    sums = scratch.sums
     while index < min(end, start + unsigned(BATCH_NODES)) and place < unsigned(BATCH_ENTRIES):
         ahead = graph.indptr[plan.movers[min(index + LOOKAHEAD, end - ONE)]]
         prefetch(graph.columns, ahead)
@@ -141,14 +146,19 @@ def _look_at_batch(graph: Graph, state: State, plan: Plan, index: int, end: int,
 def _choose(graph: Graph, state: State, plan: Plan, sweep: int, start: int, end: int, scratch: Scratch) -> int:
     """Of the listed nodes, keep those that move; return their number."""
     tally, sums, pressures, shares_pressures = scratch
-    batch, kept, gain, is_crowded = start, start, 0, plan.n_moves[sweep] > plan.stop.crowd
+    batch = start
+    kept = start
+    gain = 0
+    is_crowded = plan.n_moves[sweep] > plan.stop.crowd
     while batch < end:
         batch_end, n_entries = _look_at_batch(graph, state, plan, batch, end, scratch)
         place = unsigned(0)
         if plan.is_large:
             ask_for_totals(state, tally, place, n_entries)
         for index in range(batch, batch_end):
-            node, inside, rival = unsigned(plan.movers[index]), sums[index - batch, 0], sums[index - batch, 1]
+            node = unsigned(plan.movers[index])
+            inside = sums[index - batch, 0]
+            rival = sums[index - batch, 1]
             first, last, is_hub = _entries(graph, plan, node)
             if is_hub:
                 continue
@@ -157,10 +167,13 @@ def _choose(graph: Graph, state: State, plan: Plan, sweep: int, start: int, end:
             if rival > bar or not graph.is_plain:  # rarely, once the clusters have formed
                 draw = hashed(plan.seed, node, sweep)
                 best = best_bid(graph, state, node, draw, tally, place, place + last - first, rival > LOOSE * inside)
-                target, rival = decide(graph, state, node, best, bar, draw), np.int64(score_of(best))
+                target = decide(graph, state, node, best, bar, draw)
+                rival = np.int64(score_of(best))
             if target != home:
-                plan.movers[kept], plan.targets[kept] = node, target
-                kept, gain = kept + ONE, gain + min(rival - bar, plan.stop.most_counted)
+                plan.movers[kept] = node
+                plan.targets[kept] = target
+                kept = kept + ONE
+                gain = gain + min(rival - bar, plan.stop.most_counted)
                 if not is_crowded:
                     press(graph, state, first, last, home, target, pressures, shares_pressures)
             elif not is_crowded:
@@ -179,7 +192,8 @@ def move_all(graph: Graph, state: State, found: Array, movers: Array, targets: A
         ahead = min(index + 8, len(movers) - 1)
         prefetch(state.totals, targets[ahead])
         prefetch(state.totals, state.labels[movers[ahead]])
-        node, target = movers[index], targets[index]
+        node = movers[index]
+        target = targets[index]
         for vector in range(len(graph.rates)):
             if not len(state.bounds):  # in a refinement, nothing joins the label that a node has left
                 fetch_add(state.totals[vector], state.labels[node], -graph.sizes[vector, node])
@@ -199,7 +213,8 @@ def work(graph: Graph, state: State, plan: Plan, last_phase: int, counters: Arra
             return
         wait_for(counters, phase * n_runs)
         sweep, step = divmod(phase, PHASES)
-        start, stop = plan.starts[run], plan.starts[run + 1]
+        start = plan.starts[run]
+        stop = plan.starts[run + 1]
         if sweep and is_calm(plan.stop, sweep - 1, plan.n_moves[sweep], plan.gains[sweep]):
             hand_in(counters)
             return

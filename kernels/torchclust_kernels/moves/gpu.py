@@ -20,9 +20,11 @@ from . import reference
 from .problem import Problem
 from .reference import Block, State, Steps
 
-LARGEST_COST, MARGIN_SHIFT = tl.constexpr(definitions.LARGEST_COST), tl.constexpr(definitions.MARGIN_SHIFT)
+LARGEST_COST = tl.constexpr(definitions.LARGEST_COST)
+MARGIN_SHIFT = tl.constexpr(definitions.MARGIN_SHIFT)
 NO_LEAD = tl.constexpr(definitions.NO_LEAD)
-LOT_MASK, GOLDEN = tl.constexpr(definitions.LOT_MASK), tl.constexpr(hashing.GOLDEN)
+LOT_MASK = tl.constexpr(definitions.LOT_MASK)
+GOLDEN = tl.constexpr(hashing.GOLDEN)
 
 
 @triton.jit
@@ -57,9 +59,11 @@ def _tally(
     REFINES: tl.constexpr, BLOCK: tl.constexpr,
 ):  # fmt: skip
     items, is_item = lanes(count, BLOCK)
-    owner, entry = tl.load(owners + items), tl.load(entries + items)
+    owner = tl.load(owners + items)
+    entry = tl.load(entries + items)
     neighbor = tl.load(columns + entry)
-    cluster, is_used = tl.load(labels + neighbor), is_item
+    cluster = tl.load(labels + neighbor)
+    is_used = is_item
     if REFINES:
         node = tl.load(nodes + owner)
         is_used = is_used & (tl.load(turns + node) == turn) & (tl.load(turns + cluster) != turn)
@@ -74,8 +78,11 @@ def _bid(
     SUMS_OUTSIDE: tl.constexpr, VECTORS: tl.constexpr, BLOCK: tl.constexpr,
 ):  # fmt: skip
     slots, is_slot = lanes(count, BLOCK)
-    key, links = tl.load(table + 2 * slots), tl.load(table + 2 * slots + 1)
-    is_used, owner, cluster = is_slot & (key != 0), tl.maximum((key >> 32) - 1, 0), key & LOT_MASK
+    key = tl.load(table + 2 * slots)
+    links = tl.load(table + 2 * slots + 1)
+    is_used = is_slot & (key != 0)
+    owner = tl.maximum((key >> 32) - 1, 0)
+    cluster = key & LOT_MASK
     node = tl.load(nodes + owner)
     is_home = cluster == tl.load(labels + node)
     tl.store(insides + owner, links, mask=is_used & is_home)
@@ -92,7 +99,8 @@ def _decide(
     SUMS_OUTSIDE: tl.constexpr, REFINES: tl.constexpr, VECTORS: tl.constexpr, BLOCK: tl.constexpr,
 ):  # fmt: skip
     owners, is_owner = lanes(count, BLOCK)
-    node, best = tl.load(nodes + owners), tl.load(bids + owners)
+    node = tl.load(nodes + owners)
+    best = tl.load(bids + owners)
     home = tl.load(labels + node)
     cost = _cost(factors, totals, sizes, n_nodes, node, home, True, VECTORS)
     bar = tl.load(insides + owners) - cost + (tl.abs(cost) >> MARGIN_SHIFT)
@@ -100,7 +108,8 @@ def _decide(
     joins = (best > 0) & (score > bar.to(tl.float32))
     target = tl.where(joins, (best & LOT_MASK) ^ tl.load(draws + node), home)
     if not REFINES:
-        alone, rival = node + n_nodes, score.to(tl.int64)
+        alone = node + n_nodes
+        rival = score.to(tl.int64)
         leaves = ~joins & (_cost(factors, totals, sizes, n_nodes, node, alone, False, VECTORS) < -bar)
         target = tl.where(leaves, alone, target)
         tl.store(gains + node, rival - bar, mask=is_owner)
@@ -114,13 +123,13 @@ def _decide(
 @triton.jit(do_not_specialize=["count"])
 def _press(count, nodes, owners, entries, columns, values, scale, labels, targets, pressures, BLOCK: tl.constexpr):
     items, is_item = lanes(count, BLOCK)
-    owner, entry = tl.load(owners + items), tl.load(entries + items)
-    neighbor, units = tl.load(columns + entry), (tl.load(values + entry) * scale).to(tl.int64)
-    home, target, cluster = (
-        tl.load(labels + tl.load(nodes + owner)),
-        tl.load(targets + owner),
-        tl.load(labels + neighbor),
-    )
+    owner = tl.load(owners + items)
+    entry = tl.load(entries + items)
+    neighbor = tl.load(columns + entry)
+    units = (tl.load(values + entry) * scale).to(tl.int64)
+    home = tl.load(labels + tl.load(nodes + owner))
+    target = tl.load(targets + owner)
+    cluster = tl.load(labels + neighbor)
     pressure = tl.maximum(units * ((cluster != target).to(tl.int64) + (cluster == home).to(tl.int64)), -2 * units)
     tl.atomic_add(pressures + neighbor, pressure, mask=is_item & (target != home), sem="relaxed")
 
@@ -131,7 +140,8 @@ def _move_all(
     REFINES: tl.constexpr, VECTORS: tl.constexpr, BLOCK: tl.constexpr,
 ):  # fmt: skip
     owners, is_owner = lanes(count, BLOCK)
-    node, target = tl.load(nodes + owners), tl.load(targets + owners)
+    node = tl.load(nodes + owners)
+    target = tl.load(targets + owners)
     home = tl.load(labels + node, mask=is_owner, other=0)
     moves = is_owner & (target != home)
     for vector in tl.static_range(VECTORS):
@@ -147,17 +157,24 @@ def _move_all(
 @triton.jit(do_not_specialize=["count", "n_slots"])
 def _tally_groups(count, rows, columns, values, scale, groups, table, n_slots, BLOCK: tl.constexpr):
     entries, is_entry = lanes(count, BLOCK)
-    one, other = tl.load(groups + tl.load(rows + entries)), tl.load(groups + tl.load(columns + entries))
+    one = tl.load(groups + tl.load(rows + entries))
+    other = tl.load(groups + tl.load(columns + entries))
     units = (tl.load(values + entries) * scale).to(tl.int64)
     _add_to_table(table, n_slots, ((one + 1) << 32) + other, units, is_entry & (one != other))
 
 
 def _choose(problem: Problem, state: State, block: Block, turn: int) -> Tensor:
-    (_, columns, values, n_nodes), nodes, n_entries = problem.adjacency, block.nodes, len(block.entries)
-    refines, n_slots, n_vectors = state.bounds is not None, 2 * n_entries, len(problem.sizes)
+    _, columns, values, n_nodes = problem.adjacency
+    nodes = block.nodes
+    n_entries = len(block.entries)
+    refines = state.bounds is not None
+    n_slots = 2 * n_entries
+    n_vectors = len(problem.sizes)
     table, *sums = nodes.new_zeros(2 * n_slots + 3 * len(nodes)).split([2 * n_slots, *3 * [len(nodes)]])
-    targets, bounds = torch.empty_like(nodes), state.labels if state.bounds is None else state.bounds
-    edges, sums_outside = (*block, columns, values, problem.scale), problem.is_plain and not refines
+    targets = torch.empty_like(nodes)
+    bounds = state.labels if state.bounds is None else state.bounds
+    edges = (*block, columns, values, problem.scale)
+    sums_outside = problem.is_plain and not refines
     scoring = state.labels, state.totals, state.factors, problem.sizes, state.draws, n_nodes, *sums
     launch(_tally, n_entries, *edges, state.labels, state.turns, bounds, turn, table, n_slots, refines)
     launch(_bid, n_slots, nodes, table, *scoring, sums_outside, n_vectors)
@@ -199,7 +216,8 @@ def _example_problem(device: torch.device) -> Problem:
 
 
 def examples(device: torch.device) -> dict[str, tuple[Any, ...]]:
-    problem, nodes = _example_problem(device), torch.arange(400, device=device)
+    problem = _example_problem(device)
+    nodes = torch.arange(400, device=device)
     return {
         "move_in_parts": (problem, nodes // 2, 1, 3, 0),
         "refine_clusters": (problem, nodes % 3, 1),

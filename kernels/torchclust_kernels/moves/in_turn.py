@@ -9,14 +9,19 @@ from .problem import LARGEST_COST, LOT_MASK, MARGIN_SHIFT, Problem
 
 
 def move_in_turn(problem: Problem, labels: Tensor, seed: int, max_sweeps: int) -> tuple[Tensor, bool]:
-    indptr, columns = problem.adjacency.indptr.tolist(), problem.adjacency.indices.numpy()
+    indptr = problem.adjacency.indptr.tolist()
+    columns = problem.adjacency.indices.numpy()
     units = problem.adjacency.values.numpy().astype(np.float64) * problem.scale
-    sizes, factors, totals = problem.sizes.numpy(), problem.factors().numpy(), problem.totals(labels).numpy()
-    moved, is_awake = labels.numpy().copy(), np.ones(len(labels), bool)
+    sizes = problem.sizes.numpy()
+    factors = problem.factors().numpy()
+    totals = problem.totals(labels).numpy()
+    moved = labels.numpy().copy()
+    is_awake = np.ones(len(labels), bool)
     draws = hashed(derive(seed), torch.arange(len(labels))).numpy()  # the order of the visits; the low bits break ties
 
     def best_label(node: int, neighbors: np.ndarray, weights: np.ndarray) -> int:
-        home, alone = moved[node], len(moved) + node
+        home = moved[node]
+        alone = len(moved) + node
         clusters = np.concatenate([(home, alone), moved[neighbors]])
         links = np.bincount(clusters[2:], weights, 2 * len(moved))[clusters].astype(np.int64)
         held = totals[:, clusters]
@@ -37,12 +42,14 @@ def move_in_turn(problem: Problem, labels: Tensor, seed: int, max_sweeps: int) -
         for node in np.argsort(draws, kind="stable").tolist():
             if not is_awake[node]:
                 continue
-            is_awake[node], entries = False, slice(indptr[node], indptr[node + 1])
+            is_awake[node] = False
+            entries = slice(indptr[node], indptr[node + 1])
             neighbors = columns[entries]
             if (target := best_label(node, neighbors, units[entries])) != moved[node]:
                 totals[:, moved[node]] -= sizes[:, node]
                 totals[:, target] += sizes[:, node]
-                moved[node], has_moved = target, True
+                moved[node] = target
+                has_moved = True
                 is_awake[neighbors[moved[neighbors] != target]] = True
         if not has_moved:
             return torch.from_numpy(moved), True

@@ -30,7 +30,7 @@ class Problem(NamedTuple):
 
     adjacency: Csr  # each weight is a whole number of units
     scale: float  # units in a weight of 1; a power of two
-    sizes: Tensor  # int64 and at least 0, a row for each of up to four vectors
+    sizes: Tensor  # int64 and at least 0, a row for each of up to five vectors
     penalties: tuple[float, ...]
     partners: tuple[int, ...] = (0,)
     is_even: bool = False  # all weights are equal, so that none needs to be read

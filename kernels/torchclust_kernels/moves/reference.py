@@ -90,7 +90,9 @@ def refine_clusters(problem: Problem, labels: Tensor, seed: int) -> Tensor:
 def sweep_until_calm(
     steps: Steps, problem: Problem, labels: Tensor | None, seed: int, max_sweeps: int, calm: int
 ) -> tuple[Tensor, bool]:
-    state, is_awake, stop = _start(problem, labels, None), None, Stop.of(calm, problem.adjacency.n_rows)
+    state = _start(problem, labels, None)
+    is_awake = None
+    stop = Stop.of(calm, problem.adjacency.n_rows)
     for sweep in range(max_sweeps):
         before = state.labels.clone()
         state = _sweep(steps, problem, state, is_awake, derive(seed, 0), sweep)
@@ -140,12 +142,14 @@ def _sweep(steps: Steps, problem: Problem, state: State, is_awake: Tensor | None
 def _parts(adjacency: Csr, turns: Tensor) -> Iterator[tuple[int, Tensor, Iterator[Block]]]:
     """Each turn that has nodes, with those. The device is waited for once, unless a part needs several blocks."""
     turns, order = torch.sort(turns, stable=True)
-    starts, lengths = adjacency.indptr[order], adjacency.lengths()[order]
+    starts = adjacency.indptr[order]
+    lengths = adjacency.lengths()[order]
     edges = torch.searchsorted(turns, torch.arange(1, PARTS + 2, device=turns.device))
     edges_on_host, entries_before = torch.stack([edges, offsets(lengths)[edges]]).tolist()
     budget = block_items(turns.device, BYTES_PER_ENTRY)
 
-    first, n_entries = edges_on_host[0], entries_before[-1] - entries_before[0]
+    first = edges_on_host[0]
+    n_entries = entries_before[-1] - entries_before[0]
     whole = ranges(starts[first:], lengths[first:], n_entries) if n_entries <= budget else None
 
     def blocks(index: int, part: slice) -> Iterator[Block]:
@@ -169,17 +173,23 @@ def _costs(factors: Tensor, totals: Tensor) -> Tensor:
 
 
 def _choose(problem: Problem, state: State, block: Block, turn: int) -> Tensor:
-    (nodes, owners, entries), labels = block, state.labels
-    neighbors, homes, draws = problem.adjacency.indices[entries], labels[nodes], state.draws[nodes]
-    clusters, units = labels[neighbors], (problem.adjacency.values[entries] * problem.scale).long()
+    nodes, owners, entries = block
+    labels = state.labels
+    neighbors = problem.adjacency.indices[entries]
+    homes = labels[nodes]
+    draws = state.draws[nodes]
+    clusters = labels[neighbors]
+    units = (problem.adjacency.values[entries] * problem.scale).long()
     if state.bounds is not None:
         may_go = (state.turns[nodes] == turn)[owners] & (state.bounds[neighbors] == state.bounds[nodes][owners])
         units *= may_go & (state.turns[clusters] != turn)
     pairs, pair_of = torch.unique(clusters.add(owners, alpha=2**32), return_inverse=True)
     links = torch.zeros_like(pairs).scatter_add_(0, pair_of, units)
-    bidders, offered = pairs >> 32, pairs & LOT_MASK
+    bidders = pairs >> 32
+    offered = pairs & LOT_MASK
 
-    factors, is_home = state.factors[:, nodes], offered == homes[bidders]
+    factors = state.factors[:, nodes]
+    is_home = offered == homes[bidders]
     scores = links - _costs(factors[:, bidders], state.totals[:, offered])
     bids = (offered ^ draws[bidders]).add_(scores.float().view(torch.int32), alpha=2**32)
     bids *= (torch.minimum(links, scores) > 0) & ~is_home
@@ -192,7 +202,8 @@ def _choose(problem: Problem, state: State, block: Block, turn: int) -> Tensor:
     targets = torch.where(joins, (best & LOT_MASK) ^ draws, homes)
     if state.bounds is not None:
         return targets
-    alone, rivals = nodes + len(labels), rivals.long()
+    alone = nodes + len(labels)
+    rivals = rivals.long()
     targets = torch.where(~joins & (_costs(factors, state.totals[:, alone]) < -bar), alone, targets)
     state.gains.scatter_(0, nodes, rivals - bar)
     if state.is_crowded:
@@ -209,7 +220,8 @@ def _choose(problem: Problem, state: State, block: Block, turn: int) -> Tensor:
 
 
 def _move(problem: Problem, state: State, nodes: Tensor, targets: Tensor) -> None:
-    sizes, homes = problem.sizes[:, nodes], state.labels[nodes]
+    sizes = problem.sizes[:, nodes]
+    homes = state.labels[nodes]
     state.totals.scatter_add_(1, homes.expand_as(sizes), -sizes).scatter_add_(1, targets.expand_as(sizes), sizes)
     state.labels.scatter_(0, nodes, targets)
     if state.bounds is not None:  # a node that has been joined stays put

@@ -3,4 +3,4 @@
 from ..dispatch import dispatched
 from . import reference
 
-nearest_centres = dispatched(reference.nearest_centres)
+nearest_centres = dispatched(reference.nearest_centres, "cpu", "gpu")

@@ -14,7 +14,8 @@ def _least(products: Array, norms: Array, indices: Array, values: Array) -> None
     """`products` has a row a centre, so that the inner loop runs along the points in vectors."""
     values[:] = np.inf
     for centre in range(len(products)):
-        row, norm = products[centre], norms[centre]
+        row = products[centre]
+        norm = norms[centre]
         for point in range(len(row)):
             value = norm + row[point]
             indices[point] = np.int32(centre) if value < values[point] else indices[point]
@@ -22,8 +23,10 @@ def _least(products: Array, norms: Array, indices: Array, values: Array) -> None
 
 
 def nearest_centres(points: Tensor, centres: Tensor) -> tuple[Tensor, Tensor]:
-    norms, doubled = view(centres.square().sum(1)), -2 * centres
-    indices, values = np.zeros(len(points), np.int32), np.empty(len(points), np.float32)
+    norms = view(centres.square().sum(1))
+    doubled = -2 * centres
+    indices = np.zeros(len(points), np.int32)
+    values = np.empty(len(points), np.float32)
     size = max(256, BLOCK_CELLS // len(centres))
     buffer = points.new_empty(len(centres) * min(size, len(points)))
     for start in range(0, len(points), size):

@@ -14,7 +14,9 @@ from ..examples import launching_on
 from ..gpu_lanes import lanes, launch
 from ..random import bits
 
-POINTS, CENTRES, DEPTH = 32, 32, 16
+POINTS = 32
+CENTRES = 32
+DEPTH = 16
 LOW_BITS = tl.constexpr(2**31 - 1)
 
 
@@ -59,10 +61,13 @@ def _nearest(
     points, centres, bids, squares, n_points, n_centres, width,
     POINTS: tl.constexpr, CENTRES: tl.constexpr, DEPTH: tl.constexpr,
 ):  # fmt: skip
-    n_tiles, tile = tl.cdiv(n_centres, CENTRES), tl.program_id(0).to(tl.int64)
-    rows, first = tile // n_tiles * POINTS + tl.arange(0, POINTS), tile % n_tiles * CENTRES
+    n_tiles = tl.cdiv(n_centres, CENTRES)
+    tile = tl.program_id(0).to(tl.int64)
+    rows = tile // n_tiles * POINTS + tl.arange(0, POINTS)
+    first = tile % n_tiles * CENTRES
     columns = first + tl.arange(0, CENTRES)
-    is_row, is_column = rows < n_points, columns < n_centres
+    is_row = rows < n_points
+    is_column = columns < n_centres
     dots, own, norms = products(points, rows, is_row, centres, columns, is_column, width, POINTS, CENTRES, DEPTH)
     tl.store(squares + rows, own, mask=rows < tl.where(first == 0, n_points, 0))
     values = tl.where(is_column, norms, float("inf"))[None, :] - 2 * dots
@@ -74,7 +79,8 @@ def _nearest(
 def _unpack(count, bids, squares, BLOCK: tl.constexpr):
     """In place: the bids become centres, and the points' squared lengths squared distances."""
     rows, is_row = lanes(count, BLOCK)
-    bid, own = tl.load(bids + rows, mask=is_row, other=0), tl.load(squares + rows, mask=is_row, other=0.0)
+    bid = tl.load(bids + rows, mask=is_row, other=0)
+    own = tl.load(squares + rows, mask=is_row, other=0.0)
     least = _ordered((bid >> 32).to(tl.int32)).to(tl.float32, bitcast=True)
     tl.store(bids + rows, bid & LOW_BITS, mask=is_row)
     tl.store(squares + rows, tl.maximum(own + least, 0.0), mask=is_row)

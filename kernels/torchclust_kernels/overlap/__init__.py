@@ -3,4 +3,4 @@
 from ..dispatch import dispatched
 from . import reference
 
-count_shared = dispatched(reference.count_shared)
+count_shared = dispatched(reference.count_shared, "cpu")

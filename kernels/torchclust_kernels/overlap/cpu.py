@@ -25,8 +25,10 @@ def _searched(short: Array, long: Array) -> int:
 def _count(indptr: Array, columns: Array, ones: Array, others: Array, counts: Array, marks: Array) -> None:
     marked = -1
     for pair in range(len(ones)):
-        one, other = ones[pair], others[pair]
-        first, second = columns[indptr[one] : indptr[one + 1]], columns[indptr[other] : indptr[other + 1]]
+        one = ones[pair]
+        other = others[pair]
+        first = columns[indptr[one] : indptr[one + 1]]
+        second = columns[indptr[other] : indptr[other + 1]]
         if len(second) > LOPSIDED * len(first):
             counts[pair] = _searched(first, second)
         elif one != marked and len(first) > LOPSIDED * len(second):
@@ -44,7 +46,9 @@ def _count(indptr: Array, columns: Array, ones: Array, others: Array, counts: Ar
 
 def count_shared(sets: Csr, ones: Tensor, others: Tensor) -> Tensor:
     indptr, columns, _ = views(sets)
-    one, other, counts = view(ones, torch.int32), view(others, torch.int32), np.empty(len(ones), np.int64)
+    one = view(ones, torch.int32)
+    other = view(others, torch.int32)
+    counts = np.empty(len(ones), np.int64)
     map_blocks(
         lambda start, stop, marks: _count(
             indptr, columns, one[start:stop], other[start:stop], counts[start:stop], marks

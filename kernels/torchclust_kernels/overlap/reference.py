@@ -12,7 +12,8 @@ def count_shared(sets: Csr, ones: Tensor, others: Tensor) -> Tensor:
     """
     lengths = sets.lengths()
     swap = lengths[ones] > lengths[others]
-    short, long = torch.where(swap, others, ones).long(), torch.where(swap, ones, others).long()
+    short = torch.where(swap, others, ones).long()
+    long = torch.where(swap, ones, others).long()
     keys = torch.nn.functional.pad(sets.rows() * sets.n_cols + sets.indices, (0, 1), value=-1)
     counts = [short[:0]]
     for start, stop in balanced_blocks(offsets(lengths[short]), block_items(sets.device, 64)):

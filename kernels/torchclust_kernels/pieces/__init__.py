@@ -2,10 +2,10 @@
 
 from ..dispatch import dispatched
 from . import reference
-from .reference import Survey
+from .reference import UNITS, Survey
 
-flow_hashes = dispatched(reference.flow_hashes)
-survey_pieces = dispatched(reference.survey_pieces)
-similar_order = dispatched(reference.similar_order)
+flow_hashes = dispatched(reference.flow_hashes, "cpu")
+survey_pieces = dispatched(reference.survey_pieces, "cpu")
+similar_order = dispatched(reference.similar_order, "cpu")
 
-__all__ = ["Survey", "flow_hashes", "similar_order", "survey_pieces"]
+__all__ = ["UNITS", "Survey", "flow_hashes", "similar_order", "survey_pieces"]

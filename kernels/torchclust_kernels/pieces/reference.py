@@ -31,7 +31,9 @@ class Survey(NamedTuple):
 
 def flow_hashes(flow: Csr) -> Tensor:
     """Two rows of 64-bit hashes: of each node's row, and of its column. The order of the entries does not matter."""
-    keys, rows, columns = bits(0, flow.n_rows, flow.device), flow.rows(), flow.indices.long()
+    keys = bits(0, flow.n_rows, flow.device)
+    rows = flow.rows()
+    columns = flow.indices.long()
     mixed = flow.values.view(torch.int32).long().mul_(MIX)
     mixed ^= mixed >> 32
     hashes = keys.new_zeros(2, flow.n_rows)
@@ -41,15 +43,19 @@ def flow_hashes(flow: Csr) -> Tensor:
 
 
 def survey_pieces(flow: Csr, copies: Tensor, ratio: float) -> Survey:
-    n_nodes, columns, lengths = flow.n_rows, flow.indices.long(), flow.lengths()
+    n_nodes = flow.n_rows
+    columns = flow.indices.long()
+    lengths = flow.lengths()
     lowest = _weak_components(flow, columns)
     numbers = (lowest == torch.arange(n_nodes, device=flow.device)).cumsum(0)
-    piece_of, n_pieces = numbers[lowest] - 1, int(numbers[-1])
+    piece_of = numbers[lowest] - 1
+    n_pieces = int(numbers[-1])
 
     def by_piece(values: Tensor) -> Tensor:
         return piece_of.new_zeros(n_pieces).scatter_add_(0, piece_of, values.long())
 
-    inflows, sizes = scatter_count(columns, n_nodes), scatter_count(piece_of, n_pieces)
+    inflows = scatter_count(columns, n_nodes)
+    sizes = scatter_count(piece_of, n_pieces)
     highs = flow.values.new_zeros(n_nodes).scatter_reduce_(0, columns, flow.values, "amax")
     lows = highs.scatter_reduce(0, columns, flow.values, "amin") * (inflows == sizes[piece_of])
     return Survey(
@@ -68,7 +74,8 @@ def survey_pieces(flow: Csr, copies: Tensor, ratio: float) -> Survey:
 
 def _weak_components(flow: Csr, columns: Tensor) -> Tensor:
     """Two entries of each row join nearly everything, so that few of the others need a second look."""
-    nodes, lengths = torch.arange(flow.n_rows, device=flow.device), flow.lengths()
+    nodes = torch.arange(flow.n_rows, device=flow.device)
+    lengths = flow.lengths()
     if not flow.nnz:
         return nodes
     ends = torch.stack([flow.indptr[:-1], flow.indptr[1:] - 1]).clamp_(0, flow.nnz - 1)
@@ -86,8 +93,10 @@ def similar_order(flow: Csr, survey: Survey) -> Tensor:
     A node's parent is the one it sends most to, among those with more inflows (or as many and a lower
     number). The order goes down that forest depth first, a node's childless children before its others.
     """
-    n_nodes, n_pieces = flow.n_rows, len(survey.sizes)
-    nodes, rows = torch.arange(n_nodes, device=flow.device), flow.rows()
+    n_nodes = flow.n_rows
+    n_pieces = len(survey.sizes)
+    nodes = torch.arange(n_nodes, device=flow.device)
+    rows = flow.rows()
     standing = survey.inflows * n_nodes - nodes
     is_above = standing.index_select(0, flow.indices) > standing.index_select(0, rows)
     keys = (flow.values.view(torch.int32).long() << 31).sub_(flow.indices).mul_(is_above)
@@ -102,7 +111,9 @@ def similar_order(flow: Csr, survey: Survey) -> Tensor:
 
 def _depth_first(parents: Tensor) -> Tensor:
     """Each node's place in the walk down a tree whose root comes last. Both loops double their reach."""
-    top, sizes, jumps = len(parents) - 1, torch.ones_like(parents), [parents]
+    top = len(parents) - 1
+    sizes = torch.ones_like(parents)
+    jumps = [parents]
     while bool((jumps[-1] != top).any()):
         jumps.append(jumps[-1][jumps[-1]])
     for ancestors in jumps:

@@ -4,7 +4,7 @@ from ..dispatch import dispatched
 from . import reference
 from .reference import scatter_count, scatter_max, scatter_min
 
-scatter_sum = dispatched(reference.scatter_sum)
-scatter_argmax = dispatched(reference.scatter_argmax)
+scatter_sum = dispatched(reference.scatter_sum, "cpu")
+scatter_argmax = dispatched(reference.scatter_argmax, "cpu")
 
 __all__ = ["scatter_argmax", "scatter_count", "scatter_max", "scatter_min", "scatter_sum"]

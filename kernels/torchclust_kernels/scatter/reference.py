@@ -24,7 +24,8 @@ def scatter_sum(values: Tensor, groups: Tensor, size: int) -> Tensor:
     Atomic float additions land in any order and so round differently from run to run.
     Integers do not: each group is summed in fixed point, scaled to its own largest value.
     """
-    values, groups = values.to(wide_float(values.device)), groups.long()
+    values = values.to(wide_float(values.device))
+    groups = groups.long()
     headroom = scatter_count(groups, size).clamp(min=1).to(values.dtype).log2().ceil()
     peak = scatter_max(values.abs(), groups, size).clamp(min=1e-18 if values.itemsize == 4 else 1e-280)
     unit = torch.exp2(peak.log2().ceil() + headroom - 61)

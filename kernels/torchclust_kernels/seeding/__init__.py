@@ -3,6 +3,6 @@
 from ..dispatch import dispatched
 from . import reference
 
-fresh_seeds = dispatched(reference.fresh_seeds)
-halved_clusters = dispatched(reference.halved_clusters)
-merging_costs = dispatched(reference.merging_costs)
+fresh_seeds = dispatched(reference.fresh_seeds, "gpu")
+halved_clusters = dispatched(reference.halved_clusters, "gpu")
+merging_costs = dispatched(reference.merging_costs, "gpu")

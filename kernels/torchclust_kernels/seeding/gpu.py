@@ -15,9 +15,11 @@ from ..nearest.gpu import example_points, products
 from ..random import derive
 from . import reference
 
-TILE, DEPTH = 32, 16
+TILE = 32
+DEPTH = 16
 MOST_CELLS = 4096  # that a program holds of a cluster's points; it needs a whole point at least
-SHADOW, HALVING_STEPS = tl.constexpr(reference.SHADOW), tl.constexpr(reference.HALVING_STEPS)
+SHADOW = tl.constexpr(reference.SHADOW)
+HALVING_STEPS = tl.constexpr(reference.HALVING_STEPS)
 
 
 @triton.jit
@@ -87,9 +89,12 @@ def fresh_seeds(
     points: Tensor, norms: Tensor, squares: Tensor, seed: int, n_candidates: int, wanted: int
 ) -> tuple[Tensor, Tensor]:
     points, (n_points, width) = points.contiguous(), points.shape
-    point_tiles, candidate_tiles = triton.cdiv(n_points, TILE), triton.cdiv(n_candidates, TILE)
-    times, served = torch.empty_like(squares), torch.empty_like(squares)
-    gains, merits = squares.new_empty(point_tiles, n_candidates), squares.new_empty(n_candidates)
+    point_tiles = triton.cdiv(n_points, TILE)
+    candidate_tiles = triton.cdiv(n_candidates, TILE)
+    times = torch.empty_like(squares)
+    served = torch.empty_like(squares)
+    gains = squares.new_empty(point_tiles, n_candidates)
+    merits = squares.new_empty(n_candidates)
     launch(_race, n_points, squares, times, derive(seed))
     candidates = times.topk(n_candidates, largest=False).indices
     with launching_on(points.device):
@@ -107,7 +112,8 @@ def fresh_seeds(
 def _sides(points, order, first, last, centre, direction, width, ROWS: tl.constexpr, WIDTH: tl.constexpr):
     """The sum and the number of a cluster's points behind the plane through the centre, and of those before it."""
     columns = tl.arange(0, WIDTH)
-    behind, before = tl.zeros((WIDTH,), tl.float32), tl.zeros((WIDTH,), tl.float32)
+    behind = tl.zeros((WIDTH,), tl.float32)
+    before = tl.zeros((WIDTH,), tl.float32)
     n_before = 0 * first
     place = first
     while place < last:
@@ -141,9 +147,11 @@ def _halve(
     points, labels, order, squares, centres, moved, counts, halves, gains, n_points, width,
     ROWS: tl.constexpr, WIDTH: tl.constexpr,
 ):  # fmt: skip
-    cluster, columns = tl.program_id(0).to(tl.int64), tl.arange(0, WIDTH)
+    cluster = tl.program_id(0).to(tl.int64)
+    columns = tl.arange(0, WIDTH)
     is_column = columns < width
-    first, last = first_at_least(labels, n_points, cluster), first_at_least(labels, n_points, cluster + 1)
+    first = first_at_least(labels, n_points, cluster)
+    last = first_at_least(labels, n_points, cluster + 1)
     centre = tl.load(centres + cluster * width + columns, mask=is_column, other=0.0)
     one, count, other, n_other = _sides(points, order, first, last, centre, 0 * centre, width, ROWS, WIDTH)
     centre = tl.where(count > 0, tl.math.div_rn(one, tl.maximum(count, 1.0)), centre)
@@ -162,7 +170,8 @@ def _halve(
 
 
 def halved_clusters(points: Tensor, labels: Tensor, squares: Tensor, centres: Tensor) -> tuple[Tensor, ...]:
-    (k, width), padded = centres.shape, max(triton.next_power_of_2(points.shape[1]), TILE)
+    k, width = centres.shape
+    padded = max(triton.next_power_of_2(points.shape[1]), TILE)
     if padded > MOST_CELLS:
         return reference.halved_clusters(points, labels, squares, centres)
     inputs = points.contiguous(), *torch.sort(labels, stable=True), squares, centres.contiguous()
@@ -194,14 +203,16 @@ def _pair_costs(count, partners, counts, costs, BLOCK: tl.constexpr):
     """In place: squared distances become costs."""
     centres, is_centre = lanes(count, BLOCK)
     partner = tl.load(partners + centres)
-    own, theirs = tl.load(counts + centres), tl.load(counts + partner)
+    own = tl.load(counts + centres)
+    theirs = tl.load(counts + partner)
     cost = tl.load(costs + centres, mask=is_centre, other=0.0) * own * theirs / tl.maximum(own + theirs, 1.0)
     is_pair = (tl.load(partners + partner) == centres) & (centres < partner)
     tl.store(costs + centres, tl.where(is_pair, cost, float("inf")), mask=is_centre)
 
 
 def merging_costs(centres: Tensor, counts: Tensor) -> tuple[Tensor, Tensor]:
-    partners, costs = counts.new_empty(len(counts), dtype=torch.int64), torch.empty_like(counts)
+    partners = counts.new_empty(len(counts), dtype=torch.int64)
+    costs = torch.empty_like(counts)
     with launching_on(centres.device):
         _partners[(triton.cdiv(len(centres), TILE),)](
             centres.contiguous(), partners, costs, *centres.shape, TILE, DEPTH

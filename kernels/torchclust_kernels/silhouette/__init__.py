@@ -2,5 +2,8 @@
 
 from ..dispatch import dispatched
 from . import reference
+from .reference import cluster_sizes
 
-mean_distances = dispatched(reference.mean_distances)
+mean_distances = dispatched(reference.mean_distances, "cpu", "gpu")
+
+__all__ = ["cluster_sizes", "mean_distances"]

@@ -8,7 +8,8 @@ from ..compiled import Array, jit_vectorised, view
 from ..threads import map_blocks
 from .reference import NOISE, cluster_sizes, from_sums
 
-QUERIES, POINTS = 128, 2048  # a tile
+QUERIES = 128
+POINTS = 2048  # a tile
 
 
 @jit_vectorised
@@ -26,7 +27,8 @@ def _add_tile(
         if first <= queries[query] < first + len(tile):
             tile[queries[query] - first, query] = -4 * query_norms[query]  # a point is at distance 0 from itself
     for point in range(len(tile)):
-        row, norm = tile[point], norms[first + point]
+        row = tile[point]
+        norm = norms[first + point]
         for query in range(len(row)):
             square = row[query] + norm + query_norms[query]
             row[query] = np.sqrt(square) if square > floors[query] else floors[query] - floors[query]
@@ -37,16 +39,15 @@ def _add_tile(
 
 
 def mean_distances(points: Tensor, queries: Tensor, labelings: Tensor, n_clusters: int) -> tuple[Tensor, Tensor]:
-    norms, labels, sizes = (
-        view(points.square().sum(1)),
-        view(labelings.T),
-        cluster_sizes(labelings, n_clusters),
-    )
+    norms = view(points.square().sum(1))
+    labels = view(labelings.T)
+    sizes = cluster_sizes(labelings, n_clusters)
     noise = NOISE * torch.finfo(points.dtype).eps
 
     def work(start: int, stop: int, buffer: Tensor) -> tuple[Tensor, Tensor]:
         block = queries[start:stop]
-        doubled, block_norms = -2 * points[block].T, norms[view(block)]
+        doubled = -2 * points[block].T
+        block_norms = norms[view(block)]
         sums = points.new_zeros(len(labelings), n_clusters, len(block))
         for first in range(0, len(points), POINTS):
             rows = points[first : first + POINTS]

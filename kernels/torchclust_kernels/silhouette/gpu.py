@@ -14,7 +14,8 @@ from ..examples import launching_on
 from ..nearest.gpu import DEPTH, example_points, products
 from . import reference
 
-QUERIES, MEMBERS = 64, 32
+QUERIES = 64
+MEMBERS = 32
 NOISE = tl.constexpr(reference.NOISE * 2.0**-23)
 
 
@@ -24,10 +25,13 @@ def _means(
     QUERIES: tl.constexpr, MEMBERS: tl.constexpr, DEPTH: tl.constexpr,
 ):  # fmt: skip
     places = tl.program_id(0).to(tl.int64) * QUERIES + tl.arange(0, QUERIES)
-    labeling, is_query = tl.program_id(1).to(tl.int64), places < n_queries
+    labeling = tl.program_id(1).to(tl.int64)
+    is_query = places < n_queries
     rows = tl.load(queries + places, mask=is_query, other=0)
-    own, own_norms = tl.load(labelings + labeling * n_points + rows), tl.load(norms + rows)
-    within, nearest = tl.zeros((QUERIES,), tl.float32), tl.full((QUERIES,), float("inf"), tl.float32)
+    own = tl.load(labelings + labeling * n_points + rows)
+    own_norms = tl.load(norms + rows)
+    within = tl.zeros((QUERIES,), tl.float32)
+    nearest = tl.full((QUERIES,), float("inf"), tl.float32)
     start = labeling * n_points
     cluster = 0
     while cluster < n_clusters:

@@ -15,7 +15,8 @@ def mean_distances(points: Tensor, queries: Tensor, labelings: Tensor, n_cluster
     `queries` are positions in `points`, which should be centred. `labelings` has a row of labels below
     `n_clusters` for each labeling.
     """
-    norms, members = points.square().sum(1), [membership(labels, n_clusters) for labels in labelings]
+    norms = points.square().sum(1)
+    members = [membership(labels, n_clusters) for labels in labelings]
     blocks = []
     for block in queries.split(block_items(points.device, 3 * points.itemsize * len(points))):
         squares = torch.addmm(norms[:, None], points, points[block].T, alpha=-2).add_(norms[block])

@@ -7,8 +7,8 @@ from ..dispatch import dispatched
 from . import reference
 from .contract import MOST_NODES, UNITS, Batch, Climbed, Schedule
 
-climb_each = dispatched(reference.climb_each)
-propagate_each = dispatched(reference.propagate_each)
-rank_each = dispatched(reference.rank_each)
+climb_each = dispatched(reference.climb_each, "cpu")
+propagate_each = dispatched(reference.propagate_each, "cpu")
+rank_each = dispatched(reference.rank_each, "cpu")
 
 __all__ = ["MOST_NODES", "UNITS", "Batch", "Climbed", "Schedule", "climb_each", "propagate_each", "rank_each"]

@@ -16,7 +16,8 @@ MOST_LEVELS = 10  # each has at most half the clusters of the last, so one is al
 STEPS_A_PASS = 2 * MOST_NODES + 2  # every level has one step of the hash to move by, and one to refine by
 TIE_MASK = 2**10 - 1  # labels are below twice the number of nodes
 # Odd, so that multiplying by them permutes the numbers under a power of two.
-SHUFFLE_FIRST, SHUFFLE_SECOND = 0x2545F491, 0x4F6CDD1D
+SHUFFLE_FIRST = 0x2545F491
+SHUFFLE_SECOND = 0x4F6CDD1D
 
 
 class Batch(NamedTuple):

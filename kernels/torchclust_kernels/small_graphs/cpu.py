@@ -110,7 +110,8 @@ def _move(
     level: _Level, node: int, labels: Array, is_bounded: bool, rate: float, draw: int, alone: int, room: _Room
 ) -> bool:
     """With `is_bounded`, only links inside the clusters of `room.labels` count."""
-    links, totals = room.links, room.totals
+    links = room.links
+    totals = room.totals
     n_listed = 0
     for entry in range(level.indptr[node], level.indptr[node + 1]):
         neighbor = level.columns[entry]
@@ -187,7 +188,9 @@ def _renumber(labels: Array, n_nodes: int, numbers: Array) -> int:
 
 @jit
 def _contract(level: _Level, n_nodes: int, n_parts: int, above: _Level, room: _Room) -> None:
-    parts, ends, links = room.parts, room.ends, room.links
+    parts = room.parts
+    ends = room.ends
+    links = room.links
     ends[: n_parts + 1] = 0
     for node in range(n_nodes):
         ends[parts[node] + 1] += 1
@@ -379,7 +382,8 @@ def _scratch(given: _Given) -> tuple[tuple[_Level, ...], _Room, Array]:
 
 def climb_each(batch: Batch, schedule: Schedule) -> Climbed:
     given = _given(batch)
-    n_nodes, n_graphs = len(given.sizes), len(given.rates)
+    n_nodes = len(given.sizes)
+    n_graphs = len(given.rates)
     found = _Found(
         labels=np.empty(n_nodes, np.int64),
         levels=np.empty((MOST_LEVELS, n_nodes), np.int16),

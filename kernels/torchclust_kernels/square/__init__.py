@@ -9,7 +9,7 @@ import torch
 from ..dispatch import choose, dispatched
 from . import reference
 
-square_rows = dispatched(reference.square_rows)
+square_rows = dispatched(reference.square_rows, "cpu", "gpu", "uncompiled")
 
 
 def path_on(device: torch.device) -> str:

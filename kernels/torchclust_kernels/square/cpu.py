@@ -25,7 +25,8 @@ RUN = 16 * LANES
 OUTPUT_ENTRIES = 1 << 20
 SCRATCH_BYTES = 200  # for each node and thread
 # Up to this many columns a panel's sums stay near the core. Beyond, a vector step costs this many products of a row.
-CACHED_COLUMNS, FAR_STEP = 1 << 15, 5
+CACHED_COLUMNS = 1 << 15
+FAR_STEP = 5
 # Rows that are shorter than this, on average, have too little to share.
 SHORT_ROW = 4
 
@@ -40,18 +41,26 @@ class _Worker:
     """One thread's buffers."""
 
     def __init__(self, flow: Flow, plan: Round, lengths: Array, chaos: Array, capacity: int) -> None:
-        self.flow, self.plan, self.lengths, self.chaos, self.capacity = flow, plan, lengths, chaos, capacity
+        self.flow = flow
+        self.plan = plan
+        self.lengths = lengths
+        self.chaos = chaos
+        self.capacity = capacity
         self.width = width = (len(flow.tops) // MASK_WIDTH + 2) * MASK_WIDTH
         self.row = Row(np.empty(width, np.uint32), np.empty(width, np.float32), np.empty(RADIX, np.uint32))
         self.middles = Middles(*(np.empty(width, kind) for kind in (np.uint32, np.float32, np.int64, np.int64)))
-        self.slot_of, self.sums = np.zeros(width, np.uint32), np.zeros(width, np.int32)
-        self.columns, self.values = np.empty(0, np.uint32), np.empty(0, np.float32)
+        self.slot_of = np.zeros(width, np.uint32)
+        self.sums = np.zeros(width, np.int32)
+        self.columns = np.empty(0, np.uint32)
+        self.values = np.empty(0, np.float32)
 
     @cached_property
     def panel_scratch(self) -> tuple[Panel, Tally, Found]:
         nodes, listed = np.empty((2, self.width), np.uint32)
-        factors, sums = _vectors(self.width, np.float32), _vectors(self.width, np.int32)
-        reach, touched = np.empty(self.width, np.float32), np.zeros(self.width, np.uint8)
+        factors = _vectors(self.width, np.float32)
+        sums = _vectors(self.width, np.int32)
+        reach = np.empty(self.width, np.float32)
+        touched = np.zeros(self.width, np.uint8)
         tally = Tally(*(np.ones(LANES, kind) for kind in (np.float32, np.int32, np.int32, np.int32, np.float32)))
         # The slots are done with by the time that sums are collected.
         found = Found(nodes, factors.view(np.int32), np.empty(self.width, np.uint16))
@@ -69,11 +78,13 @@ class _Worker:
             output = Output(self.columns, self.values, self.lengths[start:], self.chaos[start:])
             n_rows, size = kernel(self.flow, rows[start:stop], self.plan, output, self.row, self.middles, scratch)
             parts.append((self.columns[:size], self.values[:size]))
-            self.columns, self.values = self.columns[size:], self.values[size:]
+            self.columns = self.columns[size:]
+            self.values = self.values[size:]
             start += n_rows
             if start < stop:
                 room = max(self.capacity, 2 * len(self.columns))
-                self.columns, self.values = np.empty(room, np.uint32), np.empty(room, np.float32)
+                self.columns = np.empty(room, np.uint32)
+                self.values = np.empty(room, np.float32)
         return parts
 
 
@@ -85,7 +96,8 @@ def _rename(columns: Array, places: Array, renamed: Array) -> None:
 
 def _joined(parts: list[Any], places: Array) -> tuple[Tensor, Tensor]:
     starts = np.cumsum([0, *(len(columns) for columns, _ in parts)])
-    columns, values = np.empty(starts[-1], np.int32), np.empty(starts[-1], np.float32)
+    columns = np.empty(starts[-1], np.int32)
+    values = np.empty(starts[-1], np.float32)
 
     def copy(first: int, last: int) -> None:
         for index in range(first, last):
@@ -119,12 +131,15 @@ def square_rows(
     max_entries: int,
     work_bytes: int,
 ) -> tuple[Csr, Tensor]:
-    arrays, order, n_rows = _prepared(flow, copies, pruning.skip > 0), view(rows), len(rows)
-    rule = (float(np.float32(pruning.threshold)), *map(float, pruning[1:4]))
+    arrays = _prepared(flow, copies, pruning.skip > 0)
+    order = view(rows)
+    n_rows = len(rows)
+    rule = pruning.cuts()
     plan = Round(
         float(inflation), float(pruning.skip), float(pruning.diffuse), pruning.least_share(inflation), float(trim), rule
     )
-    indptr, chaos = np.zeros(n_rows + 1, np.int64), np.empty(n_rows, np.float32)
+    indptr = np.zeros(n_rows + 1, np.int64)
+    chaos = np.empty(n_rows, np.float32)
     capacity = min(OUTPUT_ENTRIES, 4 * flow.nnz + 1024, work_bytes // (16 * torch.get_num_threads()) + 1024)
     done: list[tuple[int, int]] = []
 

@@ -34,8 +34,10 @@ def _finish(row: Row, count: int, copies: Array, plan: Round, output: Output, in
     columns, values, histogram = row
     peak = largest(values[:count])
     if count == 1 and peak * np.float32(copies[columns[0]]) == 1 and written < len(output.columns):
-        output.columns[written], output.values[written] = columns[0], peak
-        output.lengths[index], output.chaos[index] = 1, 0
+        output.columns[written] = columns[0]
+        output.values[written] = peak
+        output.lengths[index] = 1
+        output.chaos[index] = 0
         return written + 1
     count, square = prune(columns, values, count, plan.rule, histogram, copies)
     if written + count > len(output.columns):
@@ -43,9 +45,11 @@ def _finish(row: Row, count: int, copies: Array, plan: Round, output: Output, in
     output.chaos[index] = (peak - square) * inflate(columns, values[:count], peak, plan.inflation, copies)
     if plan.trim:
         count = keep(columns, values, count, largest(values[:count]) * np.float32(plan.trim))
-    out_columns, out_values = output.columns[written:], output.values[written:]
+    out_columns = output.columns[written:]
+    out_values = output.values[written:]
     for entry in range(unsigned(count)):
-        out_columns[entry], out_values[entry] = columns[entry], values[entry]
+        out_columns[entry] = columns[entry]
+        out_values[entry] = values[entry]
     output.lengths[index] = count
     return written + count
 
@@ -85,7 +89,7 @@ def by_rows(
     """The same, without vectors."""
     written = np.int64(0)
     for index in range(len(rows)):
-        count = sum_row(flow, rows[index], plan, middles, (sums, row.columns, row.values))
+        count = sum_row(flow, rows[index], plan, middles, sums, row.columns, row.values)
         end = _finish(row, count, flow.copies, plan, output, index, written)
         if end < 0:
             return index, written

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..compiled import Array, jit, unsigned
-from ..expand.contract import GRADE_MASK
+from ..expand.contract import GRADE_MASK, Cuts
 from ..expand.cpu_prune import largest, store_descending
 from ..expand.cpu_sum import product_bound
 from ..intrinsics import prefetch
@@ -29,7 +29,7 @@ class Round(NamedTuple):
     diffuse: float
     share: float  # `Pruning.least_share`
     trim: float
-    rule: tuple[float, ...]  # the first four of `Pruning`
+    rule: Cuts
 
 
 class Middles(NamedTuple):
@@ -45,22 +45,29 @@ class Middles(NamedTuple):
 def prepare(flow: Flow, start: int, stop: int, sorts: bool, columns: Array, values: Array, histogram: Array) -> None:
     """Find the tops of these rows, and sort them by grade if products are to be skipped."""
     for row in range(start, stop):
-        first, last = flow.indptr[row], flow.indptr[row + 1]
-        row_columns, row_values = flow.columns[first:last], flow.values[first:last]
+        first = flow.indptr[row]
+        last = flow.indptr[row + 1]
+        row_columns = flow.columns[first:last]
+        row_values = flow.values[first:last]
         flow.tops[row] = largest(row_values)
         if sorts:
             for entry in range(len(row_values)):
-                columns[entry], values[entry] = row_columns[entry], row_values[entry]
+                columns[entry] = row_columns[entry]
+                values[entry] = row_values[entry]
             store_descending(columns, values[: len(row_values)], histogram, row_columns, row_values)
 
 
 @jit
 def unit_and_bound(flow: Flow, row: int, plan: Round) -> tuple[float, float]:
     """What 1 is worth in the row's integer sums, and the bound under which its products may be skipped."""
-    square, ceiling, best = 0.0, 1e-20, np.float32(0)
+    square = 0.0
+    ceiling = 1e-20
+    best = np.float32(0)
     for entry in range(unsigned(flow.indptr[row]), unsigned(flow.indptr[row + 1])):
-        node, value = flow.columns[entry], flow.values[entry]
-        product, times = value * flow.tops[node], np.float32(flow.copies[node])
+        node = flow.columns[entry]
+        value = flow.values[entry]
+        product = value * flow.tops[node]
+        times = np.float32(flow.copies[node])
         square += value * value * times
         ceiling += product * times
         best = max(best, product)
@@ -73,8 +80,10 @@ def unit_and_bound(flow: Flow, row: int, plan: Round) -> tuple[float, float]:
 def enlist(flow: Flow, node: int, key: int, least: float, middles: Middles, count: int) -> int:
     """Add a middle node to the list if any of its row reaches the grade of `least`; return the new count."""
     grade = np.int32(np.float32(least).view(np.int32) & GRADE_MASK).view(np.float32)
-    middles.keys[count], middles.leasts[count] = key, grade
-    middles.starts[count], middles.ends[count] = flow.indptr[node], flow.indptr[node + ONE]
+    middles.keys[count] = key
+    middles.leasts[count] = grade
+    middles.starts[count] = flow.indptr[node]
+    middles.ends[count] = flow.indptr[node + ONE]
     return count + unsigned(flow.tops[node] >= grade)
 
 

@@ -37,7 +37,8 @@ def _tally(sums: Array, listed: Array, copies: Array, tally: Tally) -> None:
     peaks = counts = spread(np.int32(0))
     masses = spread(np.float32(0))
     for index in range(len(listed)):
-        vector, times = load(sums, listed[index]), spread(copies[listed[index]])
+        vector = load(sums, listed[index])
+        times = spread(copies[listed[index]])
         peaks = maximum(peaks, vector)
         counts = add(counts, where_at_least(vector, levels, times))
         masses = add(masses, float_product(where_at_least(vector, levels, vector), times))
@@ -53,7 +54,8 @@ def set_levels(sums: Array, listed: Array, copies: Array, n_rows: int, plan: Rou
     units, levels, peaks, counts, masses = tally
     for lane in range(LANES):
         levels[lane] = min(max(1.0, (1 - SLACK) * threshold / units[lane]), NEVER) if lane < n_rows else NEVER
-    recovering, is_first = 0, True
+    recovering = 0
+    is_first = True
     while is_first or recovering:
         _tally(sums, listed, copies, tally)
         for lane in range(n_rows):
@@ -73,13 +75,16 @@ def set_levels(sums: Array, listed: Array, copies: Array, n_rows: int, plan: Rou
 @jit
 def collect(sums: Array, listed: Array, levels: Array, found: Found) -> int:
     """Move out the sums that some lane needs, and clear all."""
-    level, zeros, count = load(levels, 0), spread(np.int32(0)), unsigned(0)
+    level = load(levels, 0)
+    zeros = spread(np.int32(0))
+    count = unsigned(0)
     for index in range(len(listed)):
         vector = load(sums, listed[index])
         lanes = lanes_at_least(vector, level)
         store(sums, listed[index], zeros)
         store(found.sums, count, vector)
-        found.columns[count], found.lanes[count] = listed[index], lanes
+        found.columns[count] = listed[index]
+        found.lanes[count] = lanes
         count += unsigned(lanes != 0)
     for index in range(MASK_WIDTH):
         found.lanes[count + unsigned(index)] = 0

@@ -30,7 +30,8 @@ class Panel(NamedTuple):
 @jit
 def sharing(flow: Flow, rows: Array, slot_of: Array) -> float:
     """How many lanes would be of use in the average vector step, if nothing were skipped."""
-    n_products, n_steps = 1, 1
+    n_products = 1
+    n_steps = 1
     for row in rows:
         for node in flow.columns[flow.indptr[row] : flow.indptr[row + 1]]:
             length = flow.indptr[node + ONE] - flow.indptr[node]
@@ -50,7 +51,8 @@ def _gather(flow: Flow, rows: Array, plan: Round, panel: Panel, units: Array) ->
     end = ONE
     for lane in range(len(rows)):
         units[lane], bound = unit_and_bound(flow, rows[lane], plan)
-        scale, to_reach = np.float32(1) / units[lane], np.float32(1) / max(bound, np.float32(1e-30))
+        scale = np.float32(1) / units[lane]
+        to_reach = np.float32(1) / max(bound, np.float32(1e-30))
         entries = range(unsigned(flow.indptr[rows[lane]]), unsigned(flow.indptr[rows[lane] + 1]))
         first_new = end
         for entry in entries:
@@ -59,10 +61,12 @@ def _gather(flow: Flow, rows: Array, plan: Round, panel: Panel, units: Array) ->
             nodes[end] = node
             end += unsigned(known == 0)
         for slot in range(first_new, end):
-            slot_of[nodes[slot]], reach[slot] = slot, 0
+            slot_of[nodes[slot]] = slot
+            reach[slot] = 0
             store(factors, slot, spread(np.float32(0)))
         for entry in entries:
-            node, value = flow.columns[entry], flow.values[entry]
+            node = flow.columns[entry]
+            value = flow.values[entry]
             slot = unsigned(slot_of[node])
             factors[slot * unsigned(LANES) + unsigned(lane)] = value * np.float32(flow.copies[node]) * scale
             reach[slot] = max(reach[slot], value * to_reach)
@@ -72,12 +76,18 @@ def _gather(flow: Flow, rows: Array, plan: Round, panel: Panel, units: Array) ->
 @jit
 def _add_row(flow: Flow, middles: Middles, index: int, factors: Any, sums: Array, touched: Array) -> int:
     """One middle node's products; return the number of vector steps."""
-    columns, values, least = flow.columns, flow.values, middles.leasts[index]
-    entry, stop = unsigned(middles.starts[index]), unsigned(middles.ends[index])
+    columns = flow.columns
+    values = flow.values
+    least = middles.leasts[index]
+    entry = unsigned(middles.starts[index])
+    stop = unsigned(middles.ends[index])
     # Four columns are read before the first is written. Many cloud machines let no load pass a store
     # whose address is still unknown, and each step would wait for the last.
     while entry + THREE < stop and values[entry + THREE] >= least:
-        a, b, c, d = columns[entry], columns[entry + ONE], columns[entry + TWO], columns[entry + THREE]
+        a = columns[entry]
+        b = columns[entry + ONE]
+        c = columns[entry + TWO]
+        d = columns[entry + THREE]
         add_product(sums, a, factors, values[entry])
         add_product(sums, b, factors, values[entry + ONE])
         add_product(sums, c, factors, values[entry + TWO])
@@ -103,7 +113,8 @@ def _add_products(flow: Flow, middles: Middles, count: int, panel: Panel) -> int
             n_steps += _add_row(flow, middles, index, load(panel.factors, slot), panel.sums, panel.touched)
         else:  # Most middle nodes serve few lanes, and half a vector is less work for most processors.
             half = unsigned(used > LOWER_HALF)
-            factors, sums = load_half(panel.factors, TWO * slot + half), panel.sums[half * unsigned(LANES // 2) :]
+            factors = load_half(panel.factors, TWO * slot + half)
+            sums = panel.sums[half * unsigned(LANES // 2) :]
             n_steps += _add_row(flow, middles, index, factors, sums, panel.touched)
     return np.int64(n_steps)
 

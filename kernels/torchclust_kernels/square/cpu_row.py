@@ -17,11 +17,14 @@ def _add_products(
     flow: Flow, middles: Middles, count: int, row_start: int, scale: float, sums: Array
 ) -> tuple[int, int]:
     """Return the number of products, and a sum that is about the largest."""
-    columns, values = flow.columns, flow.values
-    n_products, large = unsigned(0), 0
+    columns = flow.columns
+    values = flow.values
+    n_products = unsigned(0)
+    large = 0
     for index in range(count):
         look_ahead(flow, middles, index, count)
-        key, least = row_start + middles.keys[index], middles.leasts[index]
+        key = row_start + middles.keys[index]
+        least = middles.leasts[index]
         factor = values[key] * np.float32(flow.copies[columns[key]]) * scale
         first = entry = unsigned(middles.starts[index])
         stop = unsigned(middles.ends[index])
@@ -40,7 +43,8 @@ def _add_products(
 
 @jit
 def _count_at_least(sums: Array, level: int) -> int:
-    count, bar = np.int32(0), np.int32(level)
+    count = np.int32(0)
+    bar = np.int32(level)
     for column in range(len(sums)):
         count = np.int32(count + np.int32(sums[column] >= bar))
     return count
@@ -54,20 +58,22 @@ def _collect_by_replay(
     for index in range(n_middles):
         for column in flow.columns[middles.starts[index] : middles.ends[index]]:
             if sums[column] >= level:
-                columns[count], values[count] = column, np.float32(sums[column]) * unit
+                columns[count] = column
+                values[count] = np.float32(sums[column]) * unit
                 count += ONE
             sums[column] = 0
     return np.int64(count)
 
 
 @jit
-def sum_row(flow: Flow, row: int, plan: Round, middles: Middles, scratch: tuple[Array, ...]) -> int:
-    """Leave the row's candidates, a few more entries than pruning will keep, in the scratch; return their count."""
-    sums, columns, values = scratch
-    nodes, weights = flow.columns[flow.indptr[row] : flow.indptr[row + 1]], flow.values[flow.indptr[row] :]
+def sum_row(flow: Flow, row: int, plan: Round, middles: Middles, sums: Array, columns: Array, values: Array) -> int:
+    """List the row's candidates, a few more entries than pruning will keep, and return their count."""
+    nodes = flow.columns[flow.indptr[row] : flow.indptr[row + 1]]
+    weights = flow.values[flow.indptr[row] :]
     if len(nodes) == 1 and flow.indptr[nodes[0] + ONE] - flow.indptr[nodes[0]] == 1:
         # All flow goes one way, as it does for most rows in the late rounds.
-        columns[0], values[0] = flow.columns[flow.indptr[nodes[0]]], flow.values[flow.indptr[nodes[0]]]
+        columns[0] = flow.columns[flow.indptr[nodes[0]]]
+        values[0] = flow.values[flow.indptr[nodes[0]]]
         return 1
     unit, bound = unit_and_bound(flow, row, plan)
     count = unsigned(0)

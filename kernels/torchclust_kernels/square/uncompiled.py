@@ -12,7 +12,8 @@ from ..sparse import Csr, balanced_blocks, offsets, stack
 from ..threads import map_blocks
 from .members import with_all_copies, with_first_copies
 
-BLOCK_PRODUCTS, BYTES_PER_PRODUCT = 1 << 22, 32
+BLOCK_PRODUCTS = 1 << 22
+BYTES_PER_PRODUCT = 32
 
 
 def square_rows(
@@ -31,7 +32,8 @@ def square_rows(
     right = scipy.sparse.csr_array(parts, shape=(flow.n_rows, flow.n_cols))
     products = offsets(flow.lengths().index_select(0, flow.indices))[flow.indptr].diff()[rows]
     budget = min(BLOCK_PRODUCTS, 1 + work_bytes // (BYTES_PER_PRODUCT * torch.get_num_threads()))
-    bounds, sizes = balanced_blocks(offsets(products), budget), []
+    bounds = balanced_blocks(offsets(products), budget)
+    sizes = []
 
     def square(index: int, _: int) -> tuple[Csr, Tensor]:
         left = right[rows[slice(*bounds[index])].numpy()]

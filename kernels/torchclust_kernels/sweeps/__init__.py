@@ -3,4 +3,4 @@
 from ..dispatch import dispatched
 from . import reference
 
-sweep_in_order = dispatched(reference.sweep_in_order)
+sweep_in_order = dispatched(reference.sweep_in_order, "cpu")

@@ -4,7 +4,7 @@ from ..dispatch import dispatched
 from . import reference
 from .alias import WalkTable, walk_table
 
-walk = dispatched(reference.walk)
-first_visits = dispatched(reference.first_visits)
+walk = dispatched(reference.walk, "cpu", "gpu")
+first_visits = dispatched(reference.first_visits, "cpu", "gpu")
 
 __all__ = ["WalkTable", "first_visits", "walk", "walk_table"]

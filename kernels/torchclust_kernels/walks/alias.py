@@ -31,12 +31,14 @@ def walk_table(adjacency: Csr) -> WalkTable:
     indptr, neighbors, values, _ = adjacency
     if bool((values == values[:1]).all()):
         return WalkTable(indptr, neighbors, neighbors[:0], neighbors[:0])
-    rows, degrees = adjacency.rows(), adjacency.lengths()
+    rows = adjacency.rows()
+    degrees = adjacency.lengths()
     shares = (values / scatter_sum(values, rows, adjacency.n_rows)[rows] * degrees[rows] * COIN).long()
     rounding = degrees * COIN - offsets(shares)[indptr].diff()
     shares.scatter_add_(0, scatter_argmax(values, rows, adjacency.n_rows).clamp(min=0), rounding)
 
-    lacking, spare = offsets((COIN - shares).clamp(min=0)), offsets((shares - COIN).clamp(min=0))
+    lacking = offsets((COIN - shares).clamp(min=0))
+    spare = offsets((shares - COIN).clamp(min=0))
     # A light edge is topped up by the heavy edge at which its lack begins. A heavy edge that thereby
     # gives too much is topped up by the next.
     overdrawn = lacking[torch.searchsorted(lacking, spare[1:])] - spare[1:]

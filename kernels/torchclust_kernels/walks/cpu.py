@@ -1,3 +1,5 @@
+from typing import NamedTuple
+
 import numpy as np
 import torch
 from torch import Tensor
@@ -11,20 +13,28 @@ from .alias import COIN, WalkTable
 ABREAST = 64  # walks that step together, so that their cache misses overlap
 
 
+class _Table(NamedTuple):
+    """A `WalkTable` as arrays."""
+
+    indptr: Array
+    neighbors: Array
+    odds: Array
+    aliases: Array
+
+
 @jit
-def _walk(start: int, stop: int, table: tuple[Array, ...], seed: int, walks: Array, edges: Array, coins: Array) -> None:
+def _walk(start: int, stop: int, table: _Table, seed: int, walks: Array, edges: Array, coins: Array) -> None:
     indptr, neighbors, odds, aliases = table
     for base in range(start, stop, ABREAST):
         count = min(ABREAST, stop - base)
         for step in range(1, walks.shape[1]):
             for lane in range(count):
                 here = unsigned(walks[base + lane, step - 1])
-                first, bits = indptr[here], hashed(seed, base + lane, step)
+                first = indptr[here]
+                bits = hashed(seed, base + lane, step)
                 degree = indptr[here + unsigned(1)] - first
-                edges[lane], coins[lane] = (
-                    first + ((bits >> 31) * degree >> 32) if degree else -1,
-                    bits & (COIN - 1),
-                )
+                edges[lane] = first + ((bits >> 31) * degree >> 32) if degree else -1
+                coins[lane] = bits & (COIN - 1)
                 prefetch(neighbors, edges[lane])
             for lane in range(count):
                 edge = edges[lane]
@@ -39,7 +49,8 @@ def _walk(start: int, stop: int, table: tuple[Array, ...], seed: int, walks: Arr
 
 
 def walk(table: WalkTable, starts: Tensor, length: int, seed: int) -> Tensor:
-    arrays, walks = tuple(map(view, table)), np.empty((len(starts), length), np.int32)
+    arrays = _Table(*map(view, table))
+    walks = np.empty((len(starts), length), np.int32)
     walks[:, 0] = view(starts)
     map_blocks(
         lambda start, stop, *lanes: _walk(start, stop, arrays, seed, walks, *lanes),
@@ -59,7 +70,8 @@ def _first_visits(walks: Array, visits: Array, table: Array) -> None:
         for step in range(walks.shape[1]):
             node = walks[row, step]
             if node >= 0:
-                key, slot = row << 32 | node, unsigned(node * 0x9E3779B1 >> 15) & mask
+                key = row << 32 | node
+                slot = unsigned(node * 0x9E3779B1 >> 15) & mask
                 while table[slot] >> 32 == row and table[slot] != key:
                     slot = (slot + unsigned(1)) & mask
                 node = -1 if table[slot] == key else node
@@ -68,7 +80,8 @@ def _first_visits(walks: Array, visits: Array, table: Array) -> None:
 
 
 def first_visits(walks: Tensor) -> Tensor:
-    nodes, visits = view(walks, torch.int32), np.empty(walks.shape, np.int32)
+    nodes = view(walks, torch.int32)
+    visits = np.empty(walks.shape, np.int32)
     map_blocks(
         lambda start, stop, table: _first_visits(nodes[start:stop], visits[start:stop], table),
         len(nodes),

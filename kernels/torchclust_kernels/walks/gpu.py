@@ -68,7 +68,8 @@ def walk(table: WalkTable, starts: Tensor, length: int, seed: int) -> Tensor:
 @triton.jit(do_not_specialize=["count", "length"])
 def _first_visits(count, walks, out, length, BLOCK: tl.constexpr):
     places, is_place = lanes(count, BLOCK)
-    node, step = tl.load(walks + places), places % length
+    node = tl.load(walks + places)
+    step = places % length
     back = 1
     while back < length:
         node = tl.where(tl.load(walks + places - back, mask=step >= back, other=-1) == node, -1, node)
@@ -85,7 +86,8 @@ def first_visits(walks: Tensor) -> Tensor:
 
 
 def examples(device: torch.device) -> dict[str, tuple[Any, ...]]:
-    table, starts = walk_table(example_graph(300, device)), torch.arange(20 * BLOCK + 5, device=device) % 300
+    table = walk_table(example_graph(300, device))
+    starts = torch.arange(20 * BLOCK + 5, device=device) % 300
     visits = (random.bits(1, 300 * 9, device) % 12 - 1).int().view(300, 9)
     return {"walk": (table, starts, 9, random.derive(1)), "first_visits": (visits,)}
 

@@ -10,12 +10,14 @@ def walk(table: WalkTable, starts: Tensor, length: int, seed: int) -> Tensor:
 
     Step s of walk i depends only on `hashed(seed, i, s)`; `seed` should come from `derive`.
     """
-    items, here = torch.arange(len(starts), device=starts.device), starts.long()
+    items = torch.arange(len(starts), device=starts.device)
+    here = starts.long()
     steps = [here.int()]
     for step in range(1, length):
         if len(table.neighbors):
             first = table.indptr[here]
-            degree, bits = table.indptr[here + 1] - first, hashed(seed, items, step)
+            degree = table.indptr[here + 1] - first
+            bits = hashed(seed, items, step)
             edge = (first + ((bits >> 31) * degree >> 32)).clamp(max=len(table.neighbors) - 1)
             there = table.neighbors[edge]
             if len(table.odds):

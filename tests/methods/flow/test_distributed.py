@@ -65,10 +65,12 @@ def assert_like_one_process(outputs):
             assert 0 < info["peak_exchange_entries"] <= max(BUFFER_ENTRIES, expected.info["peak_flow_entries"] // 2)
 
 
+@pytest.mark.slow
 def test_three_ranks_share_the_flow_and_agree_with_one(tmp_path):
     assert_like_one_process(launch(3, "live", tmp_path))
 
 
+@pytest.mark.slow
 def test_ranks_balance_a_flow_as_one_process_does(tmp_path):
     graph, _ = with_hubs()
     scipy.sparse.save_npz(tmp_path / "graph.npz", graph.to_scipy())
@@ -85,6 +87,7 @@ print(json.dumps([result.labels.tolist(), result.info["options"]["balance"]]))
         assert tc.metrics.ari(labels, alone) > 0.99
 
 
+@pytest.mark.slow
 def test_a_lost_rank_is_an_error_and_the_checkpoint_resumes(tmp_path):
     assert "DeviceError: rank 0 lost contact" in launch(2, "die", tmp_path)[0][1]
     outputs = launch(2, "live", tmp_path)
@@ -126,6 +129,7 @@ if sys.argv[1] == "limit":
         ),
     ],
 )
+@pytest.mark.slow
 def test_an_error_on_one_rank_ends_the_job_on_all_with_that_error(tmp_path, fate, expected):
     outputs = launch(2, fate, tmp_path, FAILING)
     assert [out for out, _ in outputs] == expected, outputs
@@ -146,6 +150,7 @@ print(json.dumps([(result.labels.tolist(), result.info) for result in results]))
 
 
 @pytest.mark.parametrize(("largest", "is_shared"), [(90, False), (800, True)])
+@pytest.mark.slow
 def test_whole_components_go_to_ranks_and_exchange_no_flow(tmp_path, largest, is_shared):
     for out, err in launch(2, str(largest), tmp_path, COMPONENTS):
         assert out, err
@@ -155,6 +160,7 @@ def test_whole_components_go_to_ranks_and_exchange_no_flow(tmp_path, largest, is
         assert 0 < info["peak_flow_entries"] <= 0.65 * alone["peak_flow_entries"]
 
 
+@pytest.mark.slow
 def test_a_checkpoint_of_two_ranks_in_version_1_resumes(tmp_path):
     for stored in (Path(__file__).parents[2] / "stored").glob("mcl-ranks-v1.npz*"):
         shutil.copy(stored, tmp_path)
@@ -167,6 +173,7 @@ print(result.info["resumed_at"], result.labels.tolist())
         assert out == f"2 {[node // 6 for node in range(24)]}\n", err
 
 
+@pytest.mark.slow
 def test_the_command_runs_under_torchrun_and_writes_once(file):
     torchrun = [
         "-m",
@@ -192,6 +199,7 @@ def test_the_command_runs_under_torchrun_and_writes_once(file):
     assert output.stdout == "node\tcluster\na\t0\nb\t0\nc\t0\nx\t1\ny\t1\n", output.stderr
 
 
+@pytest.mark.slow
 def test_without_torchrun_it_says_so():
     with pytest.raises(ValueError, match="torchrun"):
         tc.mcl([(0, 1)], distributed=True)

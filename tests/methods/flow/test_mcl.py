@@ -49,6 +49,7 @@ def test_pruning_options_mean_what_they_mean_to_the_mcl_program(prune, select, r
 
 
 @pytest.mark.parametrize("inflation", [1.2, 1.4, 1.6, 2, 4])
+@pytest.mark.slow
 def test_default_mode_agrees_with_the_mcl_program_on_a_real_graph(data, inflation):
     graph = tc.read_graph(data / "real/yeast/krogan2006_core.txt")
     theirs = mcl_clusters(nx.from_scipy_sparse_array(graph.to_scipy()), "-I", inflation)
@@ -171,6 +172,7 @@ def test_the_threads_change_no_bit_of_the_flow(exact, kernel_path, threads, tmp_
 
 
 @pytest.mark.parametrize(("power", "inflation"), [(0.5, 2), (1, 1.4), (1, 1.7)])
+@pytest.mark.slow
 def test_default_mode_is_safe_on_a_diffuse_flow(data, power, inflation):
     whole = tc.read_graph(data / "real/lactobacilli/bit_scores.abc.gz").to_scipy()
     _, component = scipy.sparse.csgraph.connected_components(whole)

@@ -11,7 +11,8 @@ import torchclust as tc
 from benchmarks.meter import metered
 from tests.support.graphs import cliques, clusters, partition, weighted
 from torchclust.core.labels import by_size, connected_parts
-from torchclust.methods.modularity import ladder, multilevel
+from torchclust.methods.climbing import multilevel
+from torchclust.methods.modularity import ladder
 from torchclust.methods.modularity.auto import GEOMETRIC
 from torchclust.methods.modularity.geometry import border_cohesion
 from torchclust.methods.modularity.resolution_search import SCOUTED_ENTRIES

@@ -116,6 +116,7 @@ def test_the_cosine_is_that_of_the_binary_codes(device):
 
 
 @pytest.mark.filterwarnings("ignore:.*equation 12")
+@pytest.mark.slow
 def test_the_cosine_is_chosen_where_degrees_differ(device):
     graph, truth = with_hubs()
     published, default = (tc.cluster(graph, "slp", decoding=name, device=device) for name in ("hamming", None))

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 
 import torchclust as tc
 from tests.support.graphs import cliques, with_hubs
-from torchclust.methods.walks.centres import Centres
+from torchclust.methods.sketching.centres import Centres
 from torchclust.methods.walks.replay import Replay, tape_of
 from torchclust.methods.walks.restrained_walks import _restrained
 from torchclust.methods.walks.streaming import KEPT_VISITS
@@ -71,6 +71,7 @@ def test_recovers_lfr_with_few_weights(refine, least, kernel_path):
 
 
 @pytest.mark.parametrize("calls", [1, 25])
+@pytest.mark.slow
 def test_walks_alone_find_communities_that_hubs_hide_from_the_papers_algorithm(calls, device):
     graph, truth = with_hubs()
     scores = []

@@ -115,9 +115,11 @@ class Column:
 
     def n_shared(self, other: "Column") -> int:
         """The number of distinct values that both columns hold."""
-        ours, theirs = self.distinct, other.distinct
+        ours = self.distinct
+        theirs = other.distinct
         if ours.type != theirs.type:
-            ours, theirs = ours.cast(pa.string()), theirs.cast(pa.string())
+            ours = ours.cast(pa.string())
+            theirs = theirs.cast(pa.string())
         return len(ours) + len(theirs) - len(encode(pa.chunked_array([ours, theirs])).values)
 
 

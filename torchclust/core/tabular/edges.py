@@ -54,7 +54,9 @@ def listed_edges(frame: Frame, request: Request, taken: Sequence[int] = ()) -> E
 
 def _doubt_first_row(frame: Frame, edges: Edges) -> None:
     """Two words that occur nowhere else may be titles that nobody has heard of."""
-    sources, targets, names = edges.sources, edges.targets, edges.names
+    sources = edges.sources
+    targets = edges.targets
+    names = edges.names
     # In a list of separate pairs, no name occurs twice.
     if not frame.may_start_with_titles or len(sources) < 4 or not 2 < len(names) < 2 * len(sources):
         return

@@ -122,13 +122,15 @@ def _are_fit(frame: Frame, pair: Pair) -> bool:
 
 def _overlap(frame: Frame, pair: Pair) -> float:
     """The share of their values that both columns hold: the two ends draw on the same names."""
-    one, other = frame[pair[0]], frame[pair[1]]
+    one = frame[pair[0]]
+    other = frame[pair[1]]
     shared = one.n_shared(other)
     return shared / max(len(one.distinct) + len(other.distinct) - shared, 1)
 
 
 def _could_replace(frame: Frame, pair: Pair, plain: Pair) -> bool:
-    one, other = frame[pair[0]], frame[pair[1]]
+    one = frame[pair[0]]
+    other = frame[pair[1]]
     if pair == plain or one.kind is not other.kind or not _can_be_an_end(frame, pair[0]) or one.spread == other.spread:
         return False
     dropped = [frame[column] for column in plain if column not in pair]
@@ -165,7 +167,8 @@ def _by_cells(frame: Frame, free: list[int]) -> Pair:
 
 
 def _is_strong_evidence(frame: Frame, plain: Pair, rival: Pair) -> bool:
-    ours, theirs = _overlap(frame, plain), _overlap(frame, rival)
+    ours = _overlap(frame, plain)
+    theirs = _overlap(frame, rival)
     first = frame[plain[0]]
     if first.counts_rows and not frame[plain[1]].counts_rows and frame.n_rows >= ENOUGH_ROWS:
         return theirs > 2 * ours
@@ -176,7 +179,8 @@ def _is_strong_evidence(frame: Frame, plain: Pair, rival: Pair) -> bool:
 
 
 def _stays_plausible(frame: Frame, plain: Pair, rival: Pair) -> bool:
-    ours, theirs = _overlap(frame, plain), _overlap(frame, rival)
+    ours = _overlap(frame, plain)
+    theirs = _overlap(frame, rival)
     if frame[plain[0]].counts_rows and not frame[plain[1]].counts_rows:
         return theirs >= 0.5
     return theirs >= 0.5 and theirs > 3 * ours and frame[rival[0]].n_shared(frame[rival[1]]) >= 3

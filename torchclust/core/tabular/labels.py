@@ -36,7 +36,8 @@ def labelled_nodes(frame: Frame) -> list[Labelled]:
     if listed := list(_listed_members(frame)):
         return listed
     node, cluster = _titled_roles(frame) if frame.titles else _untitled_roles(frame)
-    names, labels = _values(frame, node), _values(frame, cluster)
+    names = _values(frame, node)
+    labels = _values(frame, cluster)
     is_unlabelled = [label is None or str(label) in _UNLABELLED for label in labels]
     # pandas, whose gaps are empty, then writes the other labels as floats.
     may_be_empty = frame.width > 2 or not frame.origin.is_file or any("." in cell for cell in frame[cluster].sample)
@@ -92,7 +93,8 @@ def _split(cell: str) -> list[str]:
 
 
 def _untitled_roles(frame: Frame) -> tuple[int, int]:
-    one, other = frame[0], frame[1]
+    one = frame[0]
+    other = frame[1]
     if frame.width > 2 and one.counts_rows and other.kind is Kind.TEXT and other.is_unique:
         return 1, 2
     if not one.is_unique and other.is_unique and frame.width == 2:

@@ -26,7 +26,8 @@ class Shape(NamedTuple):
 
 def square_shape(frame: Frame) -> Shape | None:
     """How the table is an adjacency matrix, if it is one."""
-    width, head = frame.width, frame.head
+    width = frame.width
+    head = frame.head
     if len(head) > width + 1 or not _hold_numbers([row[1:] for row in head]):
         return None
     n_rows = frame.n_rows

@@ -25,7 +25,8 @@ def named_edges(frame: Frame, ends: Pair, bipartite: bool) -> Edges:
     for end in ends:
         check_filled(frame, end, "an edge needs two node names")
         _check_exact(frame, end)
-    one, other = frame[ends[0]], frame[ends[1]]
+    one = frame[ends[0]]
+    other = frame[ends[1]]
     if bipartite:
         (sources,), left = encode_names(frame, one)
         (targets,), right = encode_names(frame, other)
@@ -80,7 +81,8 @@ def _encode_objects(columns: tuple[Column, ...]) -> tuple[list[np.ndarray], list
             is_widened = has_integers and pa.types.is_floating(values.type) and column.kind is Kind.WHOLE
             names = [int(name) if is_widened and name % 1 == 0 else name for name in values.to_pylist()]
         else:
-            codes, names = np.arange(len(column)), column.objects
+            codes = np.arange(len(column))
+            names = column.objects
         sides.append(np.array([position.setdefault(name, len(position)) for name in names], np.int32)[codes])
     names = list(position)
     return sides, [names[code] for code in by_first_appearance(sides, len(names)).tolist()]
@@ -128,7 +130,8 @@ def _doubt_ends(frame: Frame, ends: Pair) -> None:
 
 
 def _doubt_shared_ids(frame: Frame, ends: Pair) -> None:
-    one, other = frame[ends[0]], frame[ends[1]]
+    one = frame[ends[0]]
+    other = frame[ends[1]]
     if not (frame.titles and one.kind is other.kind is Kind.WHOLE):
         return
     if titles.name_two_kinds(frame.titles[ends[0]], frame.titles[ends[1]]) and (n_shared := one.n_shared(other)):

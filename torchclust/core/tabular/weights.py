@@ -53,7 +53,9 @@ def _titled(frame: Frame, request: Request, taken: Collection[int]) -> int | Non
 
 def _is_usable(frame: Frame, request: Request, index: int) -> bool:
     """For a column whose title promises weights."""
-    origin, column, title = frame.origin, frame[index], (frame.titles or [])[index]
+    origin = frame.origin
+    column = frame[index]
+    title = (frame.titles or [])[index]
     n_marked = sum(map(bool, column.spread)) - len(column.sample)  # as missing
     if column.kind is Kind.EMPTY:
         origin.notes.append(f"column {title!r} is empty")

@@ -16,7 +16,8 @@ class ShrinkingGraph:
     def __init__(self, name: str, graph: Graph, size_limit: int | None) -> None:
         require_float64(name, graph.device)
         check_size(name, graph.n_edges, "edges", size_limit, "leiden")
-        self.edges, self.rows = graph._adjacency, graph._adjacency.rows()
+        self.edges = graph._adjacency
+        self.rows = graph._adjacency.rows()
         nodes = torch.arange(graph.n_nodes, device=graph.device)
         self.by_entry, self.by_node, self.parts = betweenness(self.edges, nodes)
 
@@ -24,14 +25,16 @@ class ShrinkingGraph:
         """Drop entries in the component of `node`, recompute only that component, and say whether it fell apart."""
         kept = (~is_gone).nonzero().squeeze(1)
         indptr, columns, weights, n_nodes = self.edges
-        self.rows, old = self.rows.index_select(0, kept), self.by_entry.index_select(0, kept)
+        self.rows = self.rows.index_select(0, kept)
+        old = self.by_entry.index_select(0, kept)
         self.edges = Csr(
             torch.searchsorted(kept, indptr), columns.index_select(0, kept), weights.index_select(0, kept), n_nodes
         )
         is_changed = self.parts == self.parts[node]
         by_entry, by_node, parts = betweenness(self.edges, is_changed.nonzero().squeeze(1))
         self.by_entry = torch.where(is_changed.index_select(0, self.rows), by_entry, old)
-        self.by_node, before = torch.where(is_changed, by_node, self.by_node), self.parts
+        self.by_node = torch.where(is_changed, by_node, self.by_node)
+        before = self.parts
         self.parts = torch.where(is_changed, parts, before)
         return not torch.equal(before, self.parts)
 

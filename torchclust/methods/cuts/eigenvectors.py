@@ -9,16 +9,17 @@ from collections.abc import Callable
 import torch
 from torch import Tensor
 
+from torchclust.core.adjacency import strengths
 from torchclust_kernels.dense import membership, multiply, symmetric_eigenpairs
 from torchclust_kernels.random import normal
 from torchclust_kernels.scatter import scatter_sum
 from torchclust_kernels.sparse import Csr
 
-from ..regroup import strengths
-
-MOST_ROUNDS, TOLERANCE = 60, 2e-3
+MOST_ROUNDS = 60
+TOLERANCE = 2e-3
 # A filter may stretch the block by this much, which float32 can still pull apart, and have at most this degree.
-MOST_GAIN, MOST_DEGREE = 3000, 40
+MOST_GAIN = 3000
+MOST_DEGREE = 40
 
 
 def smoothest_vectors(
@@ -56,13 +57,15 @@ def smoothest_vectors(
         vectors = symmetric_eigenpairs(times(identity) - 4 * along(constant, identity))[1]
         return vectors.flip(1)[:, :count], constant, True
 
-    block, edge = normal(seed, (adjacency.n_rows, width), parts.device), 0.0
+    block = normal(seed, (adjacency.n_rows, width), parts.device)
+    edge = 0.0
     for _ in range(MOST_ROUNDS):
         block = _filtered(times, block, edge)
         block = _orthonormal(block - along(constant, block))
         image = times(block)
         values, rotation = (part.flip(-1) for part in symmetric_eigenpairs(block.T @ image))
-        block, edge = block @ rotation, min(max(float(values[-1]), -0.5), 0.9999)
+        block = block @ rotation
+        edge = min(max(float(values[-1]), -0.5), 0.9999)
         residual = (image @ rotation[:, :count] - block[:, :count] * values[:count]).norm(dim=0)
         if bool((residual <= TOLERANCE * (1 - values[count - 1]).clamp(min=1e-4).sqrt()).all()):
             return block[:, :count], constant, True
@@ -71,9 +74,11 @@ def smoothest_vectors(
 
 def _filtered(times: Callable[[Tensor], Tensor], block: Tensor, edge: float) -> Tensor:
     """Apply the Chebyshev polynomial that is small on eigenvalues from −1 to `edge`, and grows fastest above."""
-    centre, radius = (edge - 1) / 2, (edge + 1) / 2
+    centre = (edge - 1) / 2
+    radius = (edge + 1) / 2
     degree = min(MOST_DEGREE, int(math.acosh(MOST_GAIN) / math.acosh((1 - centre) / radius)))
-    before, current = block, times(block).sub_(block, alpha=centre).div_(radius)
+    before = block
+    current = times(block).sub_(block, alpha=centre).div_(radius)
     for _ in range(degree - 1):
         before, current = (
             current,

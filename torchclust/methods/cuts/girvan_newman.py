@@ -36,9 +36,13 @@ def girvan_newman(
     """
     left = ShrinkingGraph("girvan_newman", graph, size_limit)
     bulk = Bulk(graph, n_clusters)
-    initial, n_pairs = left.by_entry, graph.n_nodes * (graph.n_nodes - 1) / 2
+    initial = left.by_entry
+    n_pairs = graph.n_nodes * (graph.n_nodes - 1) / 2
     by_modularity = n_clusters is None and threshold is None
-    best, curve, has_split, removed = left.parts, {}, True, 0
+    best = left.parts
+    curve = {}
+    has_split = True
+    removed = 0
     with progress_bar(progress, "girvan_newman", graph.n_edges, "edge") as bar:
         while True:
             if has_split:
@@ -54,12 +58,10 @@ def girvan_newman(
             entry, top = first_highest(left.by_entry / left.edges.values)
             if threshold is not None and top <= threshold * n_pairs:
                 break
-            one, other, rows, cols = (
-                int(left.rows[entry]),
-                int(left.edges.indices[entry]),
-                left.rows,
-                left.edges.indices,
-            )
+            one = int(left.rows[entry])
+            other = int(left.edges.indices[entry])
+            rows = left.rows
+            cols = left.edges.indices
             has_split = left.remove((rows + cols == one + other) & ((rows == one) | (rows == other)), one)
             removed += 1
             bar.update()

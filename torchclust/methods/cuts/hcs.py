@@ -7,6 +7,7 @@ divided at a minimum cut. That test needs no cut: it holds exactly when every de
 import torch
 from torch import Tensor
 
+from torchclust.core.adjacency import induced, strongest
 from torchclust.core.clustering import Clustering
 from torchclust.core.graph import Graph
 from torchclust.core.labels import compact, component_labels
@@ -16,8 +17,6 @@ from torchclust_kernels.contract import sum_columns
 from torchclust_kernels.scatter import scatter_count, scatter_max
 from torchclust_kernels.sparse import Csr
 
-from ..bisecting import induced
-from ..regroup import strongest
 from .minimum_cut import minimum_cut
 
 PEELED_SHARE = 1 / 8
@@ -55,7 +54,9 @@ def hcs(
     adjacency = graph._adjacency.to("cpu")
     adjacency = adjacency.with_values(torch.ones_like(adjacency.values))
     nodes = torch.arange(graph.n_nodes)
-    labels, cores, rounds = torch.full_like(nodes, -1), torch.full_like(nodes, -1), 0
+    labels = torch.full_like(nodes, -1)
+    cores = torch.full_like(nodes, -1)
+    rounds = 0
     while not rounds or iterate:
         rounds += 1
         found = _highly_connected(adjacency, nodes[labels < 0], max(min_degree, 2), remove_low_degrees)
@@ -71,7 +72,8 @@ def hcs(
 
 
 def _highly_connected(adjacency: Csr, nodes: Tensor, min_degree: int, in_bulk: bool) -> list[Tensor]:
-    found, pending = [], [(nodes, induced(adjacency, nodes))]
+    found = []
+    pending = [(nodes, induced(adjacency, nodes))]
     while pending:
         nodes, part = pending.pop()
         if len(nodes) < 3:
@@ -98,7 +100,8 @@ def _highly_connected(adjacency: Csr, nodes: Tensor, min_degree: int, in_bulk: b
 
 def _adopted(adjacency: Csr, labels: Tensor, least_share: float) -> Tensor:
     """The nodes left over count as one more group, which can win a node too."""
-    n_groups, waiting = adjacency.n_rows + 1, (labels < 0).nonzero().squeeze(1)
+    n_groups = adjacency.n_rows + 1
+    waiting = (labels < 0).nonzero().squeeze(1)
     if not len(waiting):
         return labels
     links = sum_columns(adjacency.take(waiting), labels + 1, n_groups)

@@ -10,6 +10,7 @@ from typing import Literal
 import torch
 from torch import Tensor
 
+from torchclust.core.adjacency import strengths
 from torchclust.core.clustering import Clustering
 from torchclust.core.graph import Graph
 from torchclust.core.labels import within_components
@@ -21,11 +22,10 @@ from torchclust_kernels.random import derive, uniform
 from torchclust_kernels.scatter import scatter_argmax, scatter_count, scatter_max
 from torchclust_kernels.sparse import Csr
 
-from .. import regroup
 from ..bulk import Bulk
 from ..choose_k import best_n_clusters
-from ..walks.hippocluster import seeded_centres
-from ..walks.learner import SHORTEST_WALK, Walker, read_labels
+from ..repair.count import split_or_merge_to
+from ..sketching.walker import SHORTEST_WALK, Walker, read_labels, seeded_centres
 
 Cost = Literal["conductance", "inverse_weight"]
 TOLERANCE = 1e-7
@@ -55,7 +55,7 @@ def k_algorithm(
     @functools.lru_cache(maxsize=4)
     def fit(k: int) -> tuple[Tensor, int, bool]:
         start = read_labels(adjacency, seeded_centres(adjacency, walker, k, SHORTEST_WALK, seed))
-        return _descend(adjacency, regroup.exactly(adjacency, start, k, seed), k, cost, max_iter, seed)
+        return _descend(adjacency, split_or_merge_to(adjacency, start, k, seed), k, cost, max_iter, seed)
 
     chosen = n_clusters or best_n_clusters(adjacency, lambda k: fit(k)[0])[0]
     labels, rounds, converged = fit(chosen)
@@ -64,21 +64,25 @@ def k_algorithm(
 
 
 def _descend(adjacency: Csr, labels: Tensor, k: int, cost: Cost, max_iter: int, seed: int) -> tuple[Tensor, int, bool]:
-    strengths, n_nodes = regroup.strengths(adjacency), adjacency.n_rows
+    sizes = strengths(adjacency)
+    n_nodes = adjacency.n_rows
     unit = float(adjacency.values.mean())  # keeps the inverse of an empty inside finite
 
     def price(inside: Tensor, volume: Tensor) -> Tensor:
         return 1 - inside / volume.clamp(min=1e-9 * unit) if cost == "conductance" else unit / (inside + 0.1 * unit)
 
     volume, cut = cluster_weights(adjacency, labels)
-    inside, share = volume - cut, 0.5
+    inside = volume - cut
+    share = 0.5
     for round_ in range(1, max_iter + 1):
         links = sum_columns(adjacency, labels, k)
-        rows, clusters, prices = links.rows(), links.indices.long(), price(inside, volume)
+        rows = links.rows()
+        clusters = links.indices.long()
+        prices = price(inside, volume)
         is_own = clusters == labels[rows]
         own_link = scatter_max(links.values * is_own, rows, n_nodes)
-        leaving = prices[labels] - price(inside[labels] - 2 * own_link, volume[labels] - strengths)
-        joining = prices[clusters] - price(inside[clusters] + 2 * links.values, volume[clusters] + strengths[rows])
+        leaving = prices[labels] - price(inside[labels] - 2 * own_link, volume[labels] - sizes)
+        joining = prices[clusters] - price(inside[clusters] + 2 * links.values, volume[clusters] + sizes[rows])
         gains = (leaving[rows] + joining).masked_fill(is_own, 0)
         best = scatter_argmax(gains, rows, n_nodes)
         gains = gains[best] * ((best >= 0) & (scatter_count(labels, k)[labels] > 1))
@@ -90,7 +94,10 @@ def _descend(adjacency: Csr, labels: Tensor, k: int, cost: Cost, max_iter: int, 
         if bool(scatter_count(moved, k).all()):
             new_volume, cut = cluster_weights(adjacency, moved)
             if float(price(new_volume - cut, new_volume).sum()) < float(prices.sum()):
-                labels, volume, inside, share = moved, new_volume, new_volume - cut, min(2 * share, 0.5)
+                labels = moved
+                volume = new_volume
+                inside = new_volume - cut
+                share = min(2 * share, 0.5)
                 continue
         share /= 2
         if share * n_nodes < 1e-3:  # even single moves fail: what is left is rounding

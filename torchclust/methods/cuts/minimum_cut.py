@@ -3,13 +3,12 @@
 import torch
 from torch import Tensor
 
+from torchclust.core.adjacency import strengths
 from torchclust.core.labels import compact
 from torchclust_kernels.components import components
 from torchclust_kernels.contract import contract
 from torchclust_kernels.mincut import adjacency_order
 from torchclust_kernels.sparse import Csr
-
-from ..regroup import strengths
 
 
 def minimum_cut(adjacency: Csr) -> tuple[float, Tensor]:
@@ -18,15 +17,19 @@ def minimum_cut(adjacency: Csr) -> tuple[float, Tensor]:
     An edge whose ends no cut smaller than the best so far can separate is contracted, until one node is left.
     """
     places = torch.arange(adjacency.n_rows, device=adjacency.device)
-    least, side = float("inf"), places == 0
+    least = float("inf")
+    side = places == 0
     while adjacency.n_rows > 1:
         degrees = strengths(adjacency)
         if float(degrees.min()) < least:
-            least, side = float(degrees.min()), places == degrees.argmin()
+            least = float(degrees.min())
+            side = places == degrees.argmin()
         order, cuts, bounds = adjacency_order(adjacency)
         if float(cuts[:-1].min()) < least:
-            least, side = float(cuts[:-1].min()), torch.argsort(order)[places] <= cuts[:-1].argmin()
+            least = float(cuts[:-1].min())
+            side = torch.argsort(order)[places] <= cuts[:-1].argmin()
         is_safe = bounds >= min(least, float(bounds.max()))
         groups, count = compact(components(adjacency.rows()[is_safe], adjacency.indices[is_safe], adjacency.n_rows))
-        adjacency, places = contract(adjacency, groups, count), groups[places]
+        adjacency = contract(adjacency, groups, count)
+        places = groups[places]
     return least, side

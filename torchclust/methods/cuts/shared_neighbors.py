@@ -8,7 +8,7 @@ from torchclust.core.labels import inverse
 from torchclust.core.method import method
 from torchclust.core.options import Count, Whole
 from torchclust_kernels.components import components
-from torchclust_kernels.expand.reference_prune import descending_keys
+from torchclust_kernels.keys import descending_keys
 from torchclust_kernels.overlap import count_shared
 
 
@@ -22,13 +22,16 @@ def shared_neighbors(graph: Graph, *, threshold: Whole = 2, n_neighbors: Count |
             among those of both its ends. By default all edges count, whatever their weight.
     """
     lists = graph._adjacency
-    ones, others = lists.rows(), lists.indices
+    ones = lists.rows()
+    others = lists.indices
     is_used = ones < others
     if n_neighbors:
         places = inverse(torch.argsort(descending_keys(ones, lists.values), stable=True))
         is_near = places - lists.indptr[ones] < n_neighbors
         mirrors = torch.argsort(others, stable=True)  # the same edge from its other end
-        lists, is_used = lists.keep(is_near), is_used & is_near & is_near[mirrors]
-    ones, others = ones[is_used], others[is_used]
+        lists = lists.keep(is_near)
+        is_used = is_used & is_near & is_near[mirrors]
+    ones = ones[is_used]
+    others = others[is_used]
     stays = count_shared(lists, ones, others) >= threshold
     return Clustering.from_labels(graph, components(ones[stays], others[stays], graph.n_nodes))

@@ -27,17 +27,17 @@ def spanning_tree(graph: Graph, *, n_clusters: Count | None = None, distances: b
         n_clusters: By default the number with the highest modularity.
         distances: The weights are distances, so smaller is closer. An edge of weight 0 is still no edge.
     """
-    adjacency, n_nodes = graph._adjacency, graph.n_nodes
+    adjacency = graph._adjacency
+    n_nodes = graph.n_nodes
     entries = (adjacency.rows() < adjacency.indices).nonzero().squeeze(1)
-    ones, others, weights = (
-        adjacency.rows()[entries],
-        adjacency.indices[entries].long(),
-        graph._weights()[entries],
-    )
+    ones = adjacency.rows()[entries]
+    others = adjacency.indices[entries].long()
+    weights = graph._weights()[entries]
     order = torch.argsort(count_shared(adjacency, ones, others), descending=True, stable=True)
     order = order[torch.argsort(weights[order], descending=not distances, stable=True)]
     tree = order[_boruvka(ones[order], others[order], n_nodes)]
-    ones, others = ones[tree], others[tree]
+    ones = ones[tree]
+    others = others[tree]
     bulk = Bulk(graph, n_clusters)
     branches = (~bulk.is_crumb[ones]).nonzero().squeeze(1)
 
@@ -56,7 +56,8 @@ def _boruvka(ones: Tensor, others: Tensor, n_nodes: int) -> Tensor:
 
     Each round, every tree takes its first.
     """
-    ranks, chosen = torch.arange(len(ones), device=ones.device), []
+    ranks = torch.arange(len(ones), device=ones.device)
+    chosen = []
     while len(ones):
         firsts = scatter_min(
             torch.arange(len(ones), device=ones.device).repeat(2),
@@ -68,5 +69,7 @@ def _boruvka(ones: Tensor, others: Tensor, n_nodes: int) -> Tensor:
         chosen.append(ranks[firsts])
         trees = components(ones[firsts], others[firsts], n_nodes)
         between = (trees[ones] != trees[others]).nonzero().squeeze(1)
-        ones, others, ranks = trees[ones[between]], trees[others[between]], ranks[between]
+        ones = trees[ones[between]]
+        others = trees[others[between]]
+        ranks = ranks[between]
     return torch.cat(chosen).sort().values

@@ -7,6 +7,7 @@ from typing import Literal, NamedTuple
 import torch
 from torch import Tensor
 
+from torchclust.core.adjacency import strengths
 from torchclust.core.clustering import Clustering
 from torchclust.core.graph import Graph
 from torchclust.core.labels import compact, component_labels, within_components
@@ -20,10 +21,10 @@ from torchclust_kernels.random import derive
 from torchclust_kernels.scatter import scatter_count, scatter_max
 from torchclust_kernels.sparse import Csr
 
-from .. import regroup
 from ..bisecting import Groups
 from ..bulk import Bulk
 from ..choose_k import best_n_clusters
+from ..repair.count import split_or_merge_to
 from .eigenvectors import smoothest_vectors
 
 MOST_SEARCHED = 128
@@ -38,6 +39,11 @@ class _Attempt(NamedTuple):
     n_clusters: int
     regularization: float
     converged: bool
+
+
+# The scaled Laplacian's eigenvalues lie from 0 to 2. Taken from a little more than 2, all stay above 0.
+FLIP = 2.001
+SPIKE = 1.5  # its square is above FLIP, so the constant vector sinks below all others
 
 
 @method
@@ -71,7 +77,7 @@ def spectral(
     adjacency = graph._adjacency
     parts, n_parts = compact(component_labels(adjacency))
     if n_clusters and (n_clusters <= n_parts or n_clusters == graph.n_nodes):
-        return bulk.result(regroup.exactly(adjacency, parts, n_clusters))
+        return bulk.result(split_or_merge_to(adjacency, parts, n_clusters))
     if strategy == "bisection":
         labels, converged = _repeated_bisection(adjacency, parts, n_clusters, normalized, seed)
         return bulk.result(labels, converged=converged)
@@ -90,7 +96,7 @@ def spectral(
         @functools.lru_cache(maxsize=4)
         def fit(k: int) -> Tensor:
             labels = _k_way(vectors[:, : k - n_parts], constant, parts, n_parts, seed)
-            return regroup.exactly(adjacency, labels, k, seed) if n_clusters else within_components(adjacency, labels)
+            return split_or_merge_to(adjacency, labels, k, seed) if n_clusters else within_components(adjacency, labels)
 
         k = n_clusters or best_n_clusters(adjacency, fit, most)[0]
         return _Attempt(fit(k), k, regularization, converged)
@@ -121,10 +127,14 @@ def _repeated_bisection(
     adjacency: Csr, labels: Tensor, n_clusters: int | None, normalized: bool, seed: int
 ) -> tuple[Tensor, bool]:
     """Every cluster keeps its best halving ready. The cheapest cuts are made first, or those that raise modularity."""
-    sizes, count = regroup.strengths(adjacency), int(labels.max()) + 1
+    sizes = strengths(adjacency)
+    count = int(labels.max()) + 1
     n_parts = count
-    is_right, merits = torch.zeros_like(labels).bool(), torch.full_like(sizes, -torch.inf)
-    is_new, converged, total = adjacency.lengths() > 0, True, float(sizes.sum())
+    is_right = torch.zeros_like(labels).bool()
+    merits = torch.full_like(sizes, -torch.inf)
+    is_new = adjacency.lengths() > 0
+    converged = True
+    total = float(sizes.sum())
     while count < (n_clusters or adjacency.n_rows):
         is_new &= scatter_count(labels, count)[labels] > 1
         if bool(is_new.any()):
@@ -132,7 +142,8 @@ def _repeated_bisection(
             sides, is_exact = _fiedler_sides(groups, normalized, derive(seed, count))
             left, right, cut = groups.sides_and_cut(sides, sizes[groups.nodes])
             merit = -(cut / left + cut / right) if n_clusters else left * right / total - cut
-            is_right[groups.nodes], converged = sides, converged and is_exact
+            is_right[groups.nodes] = sides
+            converged = converged and is_exact
             merits[groups.nodes] = groups.spread(merit.masked_fill((left == 0) | (right == 0), -torch.inf))
         best = scatter_max(merits, labels, count)
         order = torch.argsort(best, descending=True, stable=True)
@@ -142,7 +153,7 @@ def _repeated_bisection(
             break
         labels, count = compact(labels + count * (is_new & is_right))
         merits = merits.masked_fill(is_new, -torch.inf)
-    return (regroup.exactly(adjacency, labels, n_clusters, seed) if n_clusters else labels), converged
+    return (split_or_merge_to(adjacency, labels, n_clusters, seed) if n_clusters else labels), converged
 
 
 def _fiedler_sides(groups: Groups, normalized: bool, seed: int) -> tuple[Tensor, bool]:
@@ -157,5 +168,5 @@ def _fiedler_sides(groups: Groups, normalized: bool, seed: int) -> tuple[Tensor,
 
     inside = groups.inside
     scaled = groups._replace(inside=inside.with_values(inside.values / (roots[inside.rows()] * roots[inside.indices])))
-    vector, converged = scaled.leading_vectors(2.001 - degrees / masses, 1.5 * constant, TOLERANCE, seed)
+    vector, converged = scaled.leading_vectors(FLIP - degrees / masses, SPIKE * constant, TOLERANCE, seed)
     return vector > 0, converged

@@ -11,8 +11,9 @@ from torchclust.core.options import Count, Fraction
 from torchclust.core.progress import progress_bar
 from torchclust.metrics.quality import cluster_weights
 
-from .. import regroup
 from ..bulk import Bulk
+from ..repair.count import split_or_merge_to
+from ..repair.unlabelled import label_by_neighbors
 from .divisive import ShrinkingGraph, first_highest
 
 
@@ -39,36 +40,47 @@ def vertex_betweenness(
             no limit.
         progress: Show a progress bar.
     """
-    adjacency, n_nodes = graph._adjacency, graph.n_nodes
+    adjacency = graph._adjacency
+    n_nodes = graph.n_nodes
     left = ShrinkingGraph("vertex_betweenness", graph, size_limit)
     bulk = Bulk(graph, n_clusters if threshold is None else None)
-    initial, is_cut = left.by_node / 2, torch.zeros(n_nodes, dtype=torch.bool, device=graph.device)
-    best, removed = (-1.0, left.parts, is_cut), 0
+    initial = left.by_node / 2
+    is_cut = torch.zeros(n_nodes, dtype=torch.bool, device=graph.device)
+    best_score = -1.0
+    best = left.parts, is_cut
+    removed = 0
     with progress_bar(progress, "vertex_betweenness", unit="node") as bar:
         while True:
-            labels, _ = compact(regroup.spread(adjacency, left.parts.masked_fill(is_cut, -1), n_nodes, rounds=n_nodes))
+            labels, _ = compact(
+                label_by_neighbors(adjacency, left.parts.masked_fill(is_cut, -1), n_nodes, rounds=n_nodes)
+            )
             score = (
                 cluster_weights(adjacency, labels).modularity() if n_clusters is None and threshold is None else removed
             )
-            best = (score, labels, is_cut) if score > best[0] else best
+            if score > best_score:
+                best_score = score
+                best = labels, is_cut
             node, top = first_highest(left.by_node)
             is_enough = bulk.count(labels) >= (n_clusters or n_nodes)
             if is_enough or top <= (threshold or 0) * (n_nodes - 1) * (n_nodes - 2) + 1e-9:
                 break
             left.remove((left.rows == node) | (left.edges.indices == node), node)
-            is_cut, removed = is_cut | (torch.arange(n_nodes, device=graph.device) == node), removed + 1
+            is_cut = is_cut | (torch.arange(n_nodes, device=graph.device) == node)
+            removed = removed + 1
             bar.update()
-    _, labels, is_cut = best
+    labels, is_cut = best
     if n_clusters and threshold is None:
-        labels = regroup.exactly(bulk.graph._adjacency, labels[bulk.nodes], n_clusters)
+        labels = split_or_merge_to(bulk.graph._adjacency, labels[bulk.nodes], n_clusters)
     result = bulk.result(labels, {"betweenness": initial}, iterations=removed)
     result.details["overlap"] = _overlap(graph, result.labels, is_cut)
     return result
 
 
 def _overlap(graph: Graph, labels: Tensor, is_cut: Tensor) -> dict[object, list[int]]:
-    rows, cols = graph._adjacency.rows(), graph._adjacency.indices
-    touches, cut_nodes = is_cut[rows] & ~is_cut[cols], is_cut.nonzero().squeeze(1)
+    rows = graph._adjacency.rows()
+    cols = graph._adjacency.indices
+    touches = is_cut[rows] & ~is_cut[cols]
+    cut_nodes = is_cut.nonzero().squeeze(1)
     keys = torch.cat(
         [rows[touches] * graph.n_nodes + labels[cols[touches]], cut_nodes * graph.n_nodes + labels[cut_nodes]]
     )

@@ -20,7 +20,8 @@ def attractor_labels(rows: Tensor, cols: Tensor, n_nodes: int) -> Tensor:
     core_size = scatter_count(core[is_attractor], n_nodes)
     rank = torch.where(is_attractor, core_size[core] * n_nodes + (n_nodes - 1 - core), 0)
 
-    rows, cols = rows[~is_attractor[rows]], cols[~is_attractor[rows]]
+    cols = cols[~is_attractor[rows]]
+    rows = rows[~is_attractor[rows]]
     while not torch.equal(reached := rank.scatter_reduce(0, rows, rank[cols], "amax"), rank):
         rank = reached
     # Flow that was stopped early can circle without an attractor: each such group is a cluster.
@@ -33,12 +34,17 @@ def main_arcs(flow: Csr, first_row: int = 0, copies: Tensor | None = None) -> tu
 
     With `copies`, a column counts that many times.
     """
-    n_nodes, rows, cols, values = flow.n_rows, flow.rows(), flow.indices.long(), flow.values
+    n_nodes = flow.n_rows
+    rows = flow.rows()
+    cols = flow.indices.long()
+    values = flow.values
     peak = scatter_max(values, rows, n_nodes)
     loop = scatter_max(values * (rows + first_row == cols), rows, n_nodes)
     bar = torch.where(loop < peak, torch.minimum(0.999 * loop + 0.001 * peak, peak), loop / 1.01)
     above = values >= bar[rows]
-    rows, cols, values = rows[above], cols[above], values[above]
+    rows = rows[above]
+    cols = cols[above]
+    values = values[above]
     times = torch.ones_like(values) if copies is None else copies[cols].float()
     share = scatter_sum(values * times, rows, n_nodes) / (scatter_sum(times, rows, n_nodes) + 1)
     above = values >= share[rows]

@@ -21,7 +21,8 @@ FALL = 0.02  # of the best modularity
 GIANT = 3  # times the weight of the next cluster
 # A strong balance can swing nodes to and fro for ever. So a balanced flow leaves a level after this many rounds
 # that have not raised the modularity by this share.
-PATIENCE, LEAST_GAIN = 3, 0.01
+PATIENCE = 3
+LEAST_GAIN = 0.01
 
 
 @dataclass

@@ -19,7 +19,9 @@ BATCH = 3e7  # the calls of one batch
 # A product and an entry, by path. Triton is given the torch path's.
 SPARSE = {"numba": (2.5, 500), "scipy": (60, 4000), "torch": (300, 6000), "triton": (300, 6000)}
 # Pieces whose sizes are within this factor are padded to one size, and so are all the smallest.
-PADDING, SMALLEST, MOST_KINDS = 1.5, 8, 64
+PADDING = 1.5
+SMALLEST = 8
+MOST_KINDS = 64
 MOST_HOST_TABLE_BYTES = 512 << 20
 
 
@@ -67,7 +69,9 @@ def plan_batches(survey: Survey, stays: Tensor, work_bytes: int) -> Batches:
 
 def _costs(survey: Survey, cells: Tensor) -> tuple[Tensor, Tensor]:
     """Of each piece's round as a sparse matrix, and as a dense one."""
-    cells, live, entries = cells.float(), survey.live.float(), survey.entries.float()
+    cells = cells.float()
+    live = survey.live.float()
+    entries = survey.entries.float()
     # Strips of similar rows leave out much of a large piece, and about this share of its product remains.
     used = torch.where(survey.sizes > strip_rows(cells.device), (2 * entries / cells.clamp(min=1)).sqrt().sqrt(), 1)
     product, entry = SPARSE[path_on(cells.device)]
@@ -94,7 +98,9 @@ def _kinds(sizes: Tensor) -> Tensor:
 
 def _batch_lengths(sizes: Tensor, device: torch.device, work_bytes: int) -> list[int]:
     """How many pieces each batch takes, of these ascending sizes."""
-    most_cells, lengths, end = block_items(device, BYTES_PER_SUM, work_bytes), [], 0
+    most_cells = block_items(device, BYTES_PER_SUM, work_bytes)
+    lengths = []
+    end = 0
     for count in torch.unique_consecutive(_kinds(sizes), return_counts=True)[1].tolist():
         end += count
         largest = int(sizes[end - 1])

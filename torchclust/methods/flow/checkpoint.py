@@ -21,7 +21,8 @@ from .balance import Course
 from .pieces import Pieces
 from .team import Team
 
-KIND, VERSION = "flow checkpoint", 3
+KIND = "flow checkpoint"
+VERSION = 3
 PIECE_TENSORS = ("nodes", "copies", "twins", "settled")
 # A round is saved if this many times the duration of the last save has passed since.
 WORK_PER_SAVE = 10
@@ -40,14 +41,16 @@ class Saved(NamedTuple):
 class Checkpoint:
     def __init__(self, path: PathLike, method: str, arcs: Csr, options: list[Any], team: Team) -> None:
         check_writable(path)
-        self.path, self.team = Path(path), team
+        self.path = Path(path)
+        self.team = team
         self.identity: dict[str, Any] = {
             "method": method,
             "graph": fingerprint(arcs[:3]),
             "options": options,
             "processes": team.size,
         }
-        self._due, self._saved_round = 0.0, 0
+        self._due = 0.0
+        self._saved_round = 0
 
     def load(self, device: torch.device) -> Saved | None:
         if not self.path.exists():
@@ -67,7 +70,8 @@ class Checkpoint:
         self._saved_round = header["rounds"]
         if self.team.size > 1:
             tensors |= load_state(self._shard(self._saved_round), KIND, VERSION, device)[1]
-        flow, order = _unpacked(tensors, "", header["n_cols"]), tensors.get("order")
+        flow = _unpacked(tensors, "", header["n_cols"])
+        order = tensors.get("order")
         pieces = None
         if is_first_mcl:
             flow, pieces, order = _with_pieces(flow, order, self.team)

@@ -12,7 +12,8 @@ from torchclust_kernels.sparse import Csr, wide_float
 from .team import Team
 
 # Sums that ranks share are whole numbers of these parts, so that they do not depend on who adds what.
-WEIGHT_UNITS, MASS_UNITS = 2.0**40, 2.0**20
+WEIGHT_UNITS = 2.0**40
+MASS_UNITS = 2.0**20
 
 
 @dataclass
@@ -43,7 +44,8 @@ class Level:
         """
         if not balance:
             return self.walk
-        rows, columns = flow.rows(), flow.indices.long()
+        rows = flow.rows()
+        columns = flow.indices.long()
         inflows = (flow.values * self.sizes.index_select(0, rows) * MASS_UNITS).long()
         masses = team.summed(inflows.new_zeros(flow.n_cols).scatter_add_(0, columns, inflows)) / MASS_UNITS
         propensities = scatter_sum(flow.values * masses.index_select(0, columns), rows, flow.n_rows)

@@ -30,7 +30,9 @@ def default_loops(adjacency: Csr) -> Tensor:
 
 def walk_matrix(adjacency: Csr, loops: Tensor) -> Csr:
     """The graph with its loops, each row summing to 1. It can stand on the left of a product."""
-    n_nodes, device, rows = adjacency.n_rows, adjacency.device, adjacency.rows()
+    n_nodes = adjacency.n_rows
+    device = adjacency.device
+    rows = adjacency.rows()
     totals = scatter_sum(adjacency.values, rows, n_nodes) + loops
     indptr = adjacency.indptr + torch.arange(n_nodes + 1, device=device)
     slots = torch.arange(1, adjacency.nnz + 1, device=device).add_(rows)
@@ -56,7 +58,9 @@ class Expander:
     """Products of flows within a memory budget."""
 
     def __init__(self, budget: Budget, remedy: str, held_entries: int = 0) -> None:
-        self.budget, self.remedy, self._held_entries = budget, remedy, held_entries
+        self.budget = budget
+        self.remedy = remedy
+        self._held_entries = held_entries
         self.work_bytes = min(budget.n_bytes // 4, MAX_WORK_BYTES)
 
     def beside(self, held_entries: int) -> "Expander":

@@ -27,7 +27,8 @@ from .signed import signed_first_round
 
 SETTLED_CHAOS = 1e-4
 # From this round on inflation creeps up, which tips flows that are balanced on a knife edge.
-CREEP_FROM, CREEP = 40, 1.001
+CREEP_FROM = 40
+CREEP = 1.001
 REMEDY = "keep less flow with a higher inflation, lower select and recover, or exact=False"
 
 
@@ -87,7 +88,8 @@ def simulate_flow(arcs: Csr, rule: Rule, settings: RunSettings, remedy: str, loo
 
     A process takes its components whole, as `Pieces`. Only one that is too large for a rank is shared among all.
     """
-    options = [rule.inflation, *rule.pruning[:4], rule.exact, *([] if loops is None else [fingerprint([loops])])]
+    cuts = rule.pruning.threshold, rule.pruning.select, rule.pruning.recover, rule.pruning.recover_mass
+    options = [rule.inflation, *cuts, rule.exact, *([] if loops is None else [fingerprint([loops])])]
     with FlowRun.open("mcl", arcs, options, settings, remedy, by_components=True) as run:
         shared, pieces = (run.saved_flow, run.saved_pieces) if run.rounds else _start(run, arcs, loops, rule)
         assert shared is not None and pieces is not None
@@ -115,7 +117,8 @@ def _start(run: FlowRun, arcs: Csr, loops: Tensor | None, rule: Rule) -> tuple[C
     loops = default_loops(arcs) if loops is None else loops
     is_signed = bool((arcs.values < 0).any() | (loops < 0).any())
     flow = signed_first_round(arcs, loops, rule.inflation, rule.pruning) if is_signed else walk_matrix(arcs, loops)
-    shared, nodes = descending(run.own_rows(flow)), run.whole_nodes
+    shared = descending(run.own_rows(flow))
+    nodes = run.whole_nodes
     pieces = Pieces.of(flow if len(nodes) == flow.n_rows else flow.among(nodes), nodes).without_twins()
     if is_signed:
         run.end_round(shared, is_calm=False, pieces=pieces)

@@ -7,6 +7,7 @@ from torchclust.core.clustering import Clustering
 from torchclust.core.graph import Graph
 from torchclust.core.method import if_edgeless, method
 from torchclust.core.options import Count, FilePath, Fraction, MemoryLimit, Seed, Whole
+from torchclust_kernels.keys import ranking_keys
 from torchclust_kernels.random import derive, hashed
 from torchclust_kernels.scatter import scatter_argmax
 from torchclust_kernels.sparse import Csr
@@ -18,6 +19,7 @@ from .regularised import Regularisation
 from .run import RunSettings
 
 HANDSHAKES = 6
+LOT_BITS = 30  # of the hash that breaks ties
 
 
 @method
@@ -56,12 +58,12 @@ def mlr_mcl(
 
 def heavy_edge_matching(adjacency: Csr, _sizes: Tensor, seed: int) -> Tensor:
     """Free nodes point along their heaviest free edge, and two that point at each other are matched."""
-    n_nodes, rows, cols = adjacency.n_rows, adjacency.rows(), adjacency.indices.long()
-    lots = hashed(derive(seed), torch.arange(n_nodes, device=rows.device)) >> 33
+    n_nodes = adjacency.n_rows
+    rows = adjacency.rows()
+    cols = adjacency.indices.long()
+    lots = hashed(derive(seed), torch.arange(n_nodes, device=rows.device)) >> 63 - LOT_BITS
     # The same from both ends of an edge, so the best edge of any neighbourhood is always taken.
-    merit = (adjacency.values.view(torch.int32).long() << 30) + (
-        lots.index_select(0, rows) ^ lots.index_select(0, cols)
-    )
+    merit = ranking_keys(adjacency.values, lots.index_select(0, rows) ^ lots.index_select(0, cols))
     nodes = mates = torch.arange(n_nodes, device=rows.device)
     for _ in range(HANDSHAKES):
         best = scatter_argmax(merit, rows, n_nodes)

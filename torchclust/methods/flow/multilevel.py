@@ -5,6 +5,7 @@ from collections.abc import Callable
 import torch
 from torch import Tensor
 
+from torchclust.core.adjacency import strengths
 from torchclust.core.clustering import Clustering
 from torchclust.core.graph import Graph
 from torchclust.core.labels import compact
@@ -13,7 +14,6 @@ from torchclust_kernels.random import derive
 from torchclust_kernels.scatter import scatter_sum
 from torchclust_kernels.sparse import Csr
 
-from ..regroup import strengths
 from .level import Level
 from .matrix import default_loops, walk_matrix
 from .regularised import REMEDY, SMALL_LEVEL, Regularisation, regularised_flow, without_stragglers

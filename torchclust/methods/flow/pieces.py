@@ -14,8 +14,7 @@ from torchclust_kernels import dispatch
 from torchclust_kernels.blocks import retrying
 from torchclust_kernels.dense_square import square_batch
 from torchclust_kernels.expand import Pruning
-from torchclust_kernels.pieces import Survey, similar_order, survey_pieces
-from torchclust_kernels.pieces.reference import UNITS
+from torchclust_kernels.pieces import UNITS, Survey, similar_order, survey_pieces
 from torchclust_kernels.scatter import scatter_count, scatter_min
 from torchclust_kernels.sparse import Csr, block_diagonal, places_in
 from torchclust_kernels.square import path_on, square_rows
@@ -31,7 +30,8 @@ STRAY_SHARE = 0.05
 # Pruning spares what matters in a piece whose common peak is this many times the threshold.
 CLEAR_OF_THRESHOLD = 10
 # A flow with no more products than this for each row is surveyed only now and then.
-LIGHT_ROW, ROUNDS_BETWEEN_SURVEYS = 64, 8
+LIGHT_ROW = 64
+ROUNDS_BETWEEN_SURVEYS = 8
 # Until a piece has left, a flow that fills under this share of its cells is surveyed in two rounds of four.
 THIN = 0.05
 SAMPLED_ENTRIES = 1 << 14  # from which the products are estimated without a survey
@@ -95,7 +95,8 @@ def next_round(pieces: Pieces, rule: Rule, expand: Expander, rounds: int) -> tup
 
 def _work_without_survey(pieces: Pieces, rounds: int) -> Work | None:
     """A round's work, if a survey would take more time than it could save."""
-    flow, n_rows = pieces.flow, pieces.flow.n_rows
+    flow = pieces.flow
+    n_rows = pieces.flow.n_rows
     if rounds % ROUNDS_BETWEEN_SURVEYS == 0:
         return None
     # The compiled product is the cheaper on a thin flow, so there a survey only finds pieces that may leave.
@@ -116,7 +117,8 @@ def _regroups(rounds: int, device: torch.device) -> bool:
 def _leaving(nodes: Tensor, piece_of: Tensor, has_settled: Tensor) -> Tensor:
     """Each node of a settled piece, over the piece's lowest node."""
     places = has_settled.index_select(0, piece_of).nonzero().squeeze(1)
-    nodes, piece_of = nodes.index_select(0, places), piece_of.index_select(0, places)
+    nodes = nodes.index_select(0, places)
+    piece_of = piece_of.index_select(0, places)
     return torch.stack([nodes, scatter_min(nodes, piece_of, len(has_settled)).index_select(0, piece_of)])
 
 
@@ -136,7 +138,8 @@ def _has_settled(survey: Survey, pruning: Pruning) -> Tensor:
 
 def _square(pieces: Pieces, order: Tensor, batches: Batches, rule: Rule, expand: Expander) -> tuple[Csr, Tensor]:
     """The sparse rows, which `order` has first, and then each batch."""
-    flow, copies = pieces.flow, pieces.copies
+    flow = pieces.flow
+    copies = pieces.copies
     sparse, *dense = order.split(batches.n_rows)
     results = [_square_sparse(pieces, sparse, batches.sparse_work, rule, expand)]
     for rows, sizes in zip(dense, batches.sizes, strict=True):
@@ -150,7 +153,8 @@ def _square(pieces: Pieces, order: Tensor, batches: Batches, rule: Rule, expand:
 
 
 def _square_sparse(pieces: Pieces, rows: Tensor, work: Work, rule: Rule, expand: Expander) -> tuple[Csr, Tensor]:
-    flow, copies = pieces.flow, pieces.copies
+    flow = pieces.flow
+    copies = pieces.copies
     if not len(rows):
         return Csr(flow.indptr[:1], flow.indices[:0], flow.values[:0], 0), flow.values[:0]
     places = places_in(rows, flow.n_rows)

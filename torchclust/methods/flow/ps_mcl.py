@@ -8,6 +8,7 @@ from torchclust.core.graph import Graph
 from torchclust.core.method import if_edgeless, method
 from torchclust.core.options import Count, FilePath, Fraction, MemoryLimit, Seed, Whole
 from torchclust_kernels.components import components
+from torchclust_kernels.keys import ranking_keys
 from torchclust_kernels.random import derive, hashed
 from torchclust_kernels.scatter import scatter_argmax, scatter_sum
 from torchclust_kernels.sparse import Csr, offsets
@@ -20,6 +21,8 @@ from .run import RunSettings
 
 # Unchecked, one level can collapse a whole graph. A group may weigh this many average nodes.
 GROWTH = 12
+LARGEST_SIZE = 0xFFFF  # that ties tell apart; it shares their 32 bits with a lot
+LOT_BITS = 16
 
 
 @method
@@ -58,11 +61,15 @@ def ps_mcl(
 
 def shotgun_groups(adjacency: Csr, sizes: Tensor, seed: int) -> Tensor:
     """Every node joins its heaviest edge's other end, the lightest such node among ties."""
-    n_nodes, rows, cols = adjacency.n_rows, adjacency.rows(), adjacency.indices
+    n_nodes = adjacency.n_rows
+    rows = adjacency.rows()
+    cols = adjacency.indices
     nodes = torch.arange(n_nodes, device=rows.device)
     lots = hashed(derive(seed), nodes)
-    appeal = ((0xFFFF - sizes.long().clamp(max=0xFFFF)) << 16)[cols] + ((lots >> 47)[rows] ^ (lots >> 47)[cols])
-    best = scatter_argmax((adjacency.values.view(torch.int32).long() << 32) + appeal, rows, n_nodes)
+    lightness = (LARGEST_SIZE - sizes.long().clamp(max=LARGEST_SIZE)) << LOT_BITS
+    short_lots = lots >> 63 - LOT_BITS
+    ties = lightness[cols] + (short_lots[rows] ^ short_lots[cols])
+    best = scatter_argmax(ranking_keys(adjacency.values, ties), rows, n_nodes)
     wanted = torch.where(best >= 0, cols[best], nodes)
     groups = components(nodes, wanted, n_nodes)
     cap = GROWTH * float(sizes.mean())

@@ -9,7 +9,7 @@ from torchclust_kernels.expand import Pruning, descending
 from torchclust_kernels.scatter import scatter_max, scatter_min
 from torchclust_kernels.sparse import Csr
 
-from ..regroup import absorb_small
+from ..repair.small_clusters import absorb_small
 from .balance import STRONG, Course
 from .level import Level
 from .run import FlowRun, Outcome
@@ -22,7 +22,8 @@ TIE = 1 - 1e-6
 # One calm round can come just before many alike nodes tip over together.
 CALM_ROUNDS = 3
 # The flow takes shape on the coarsest graph, and only adjusts on the way down.
-COARSEST_ROUNDS, CURTAILED_ROUNDS = 16, 2
+COARSEST_ROUNDS = 16
+CURTAILED_ROUNDS = 2
 LEAST_PROPENSITY = 1e-3
 SMALL_LEVEL = 3000  # nodes, on which rounds are quick
 
@@ -39,7 +40,8 @@ class Regularisation(NamedTuple):
 
 def regularised_flow(run: FlowRun, levels: list[Level], rule: Regularisation) -> Outcome:
     """Regularise and inflate until the attractors hold still. `levels` go from the given graph up."""
-    top, team = len(levels) - 1, run.team
+    top = len(levels) - 1
+    team = run.team
     heights = [h for h in range(top, 0, -1) for _ in range(COARSEST_ROUNDS if h == top else CURTAILED_ROUNDS)]
     flow = run.saved_flow or (descending(levels[top].walk) if top else levels[0].walk)
     course = run.saved_course or Course(rule.balance or 0.0, is_automatic=rule.balance is None)
@@ -63,13 +65,19 @@ def regularised_flow(run: FlowRun, levels: list[Level], rule: Regularisation) ->
             modularity = level.modularity(attractors, shares, team)
             course.note(flow, modularity)
             if course.has_collapsed(modularity, shares):
-                flow, attractors, is_calm = course.back_with_more_balance(), None, False
+                flow = course.back_with_more_balance()
+                attractors = None
+                is_calm = False
                 if course.balance >= STRONG and levels[0].walk.n_cols <= SMALL_LEVEL:
-                    flow, course = descending(levels[0].walk), Course(course.balance, True, age=len(heights))
+                    flow = descending(levels[0].walk)
+                    course = Course(course.balance, True, age=len(heights))
             elif course.has_stalled() and height:
-                flow, attractors = course.best_at(len(heights) - heights[::-1].index(height)), None
+                flow = course.best_at(len(heights) - heights[::-1].index(height))
+                attractors = None
             elif course.has_stalled() or (course.balance and is_calm):
-                flow, is_calm, patience = course.best_at(course.age), True, 1
+                flow = course.best_at(course.age)
+                is_calm = True
+                patience = 1
         run.end_round(flow, is_calm, patience, course=course)
     labels, info = run.outcome(run.by_original(team.gather(_strongest(run, _projected(flow, levels, 0)))))
     return labels, info | {"options": {"balance": course.balance}}

@@ -6,12 +6,12 @@ square. The graph thus has a say in every round, and communities do not break in
 
 import torch
 
+from torchclust.core.adjacency import strengths
 from torchclust.core.clustering import Clustering
 from torchclust.core.graph import Graph
 from torchclust.core.method import if_edgeless, method
 from torchclust.core.options import Count, FilePath, Fraction, MemoryLimit
 
-from ..regroup import strengths
 from .balance import Balance
 from .level import Level
 from .matrix import Inflation, default_loops, transition_matrix

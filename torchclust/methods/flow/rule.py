@@ -7,12 +7,16 @@ from torchclust_kernels.expand import Pruning
 from .batches import Work
 
 # See `Pruning` and `square_rows`. Rows with Σa² under DIFFUSE spread over more than about fifty nodes.
-SKIP, DIFFUSE, FLOOR, TRIM = 3e-5, 0.02, 1e-5, 1e-4
+SKIP = 3e-5
+DIFFUSE = 0.02
+FLOOR = 1e-5
+TRIM = 1e-4
 # Neglect sharpens the flow a little. A low inflation does so hardly more, over dozens of rounds, and the two add up
 # to other clusters. So neglect is whole at inflation 2, falls steeply below that, and ends here.
 LEAST_INFLATION = 1.6
 # Nothing is gained on a flow with fewer cells, and skipping needs these many products an entry to pay for its sort.
-LEAST_CELLS, LEAST_PRODUCTS_AN_ENTRY = 1 << 20, 40
+LEAST_CELLS = 1 << 20
+LEAST_PRODUCTS_AN_ENTRY = 40
 
 
 class Rule(NamedTuple):

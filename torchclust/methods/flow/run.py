@@ -77,14 +77,18 @@ class FlowRun:
         reorder: bool,
         by_components: bool,
     ) -> None:
-        self.team, self._max_iter, self._checkpoint, self._bar = team, max_iter, checkpoint, bar
+        self.team = team
+        self._max_iter = max_iter
+        self._checkpoint = checkpoint
+        self._bar = bar
         saved = checkpoint.load(arcs.device) if checkpoint else None
         self.saved_flow: Csr | None = saved.flow if saved else None
         self.saved_pieces: Pieces | None = saved.pieces if saved else None
         self.saved_course: Course | None = saved.course if saved else None
         self._order: Tensor | None = saved.order if saved else None
         self.rounds, self._calm_rounds, self._converged = saved[4:] if saved else (0, 0, False)
-        self._resumed_at, self._most_entries = self.rounds, 0
+        self._resumed_at = self.rounds
+        self._most_entries = 0
         self.whole_nodes = torch.arange(arcs.n_rows if by_components else 0, device=arcs.device)
         if not saved and by_components and team.size == 1:
             self._order = self.whole_nodes[:0]
@@ -129,7 +133,8 @@ class FlowRun:
         self, flow: Csr, is_calm: bool, patience: int = 1, pieces: Pieces | None = None, course: Course | None = None
     ) -> None:
         """The flow has converged after `patience` calm rounds in a row."""
-        self.rounds, self._calm_rounds = self.rounds + 1, (self._calm_rounds + 1) * is_calm
+        self.rounds = self.rounds + 1
+        self._calm_rounds = (self._calm_rounds + 1) * is_calm
         self._converged = self._calm_rounds >= patience
         entries = flow.nnz + (pieces.flow.nnz if pieces else 0)
         self._most_entries = max(self._most_entries, entries)

@@ -35,14 +35,16 @@ def deal_components(arcs: Csr, team: Team) -> tuple[Tensor, Tensor]:
     A component is shared if it has more nodes than a rank's fair share. The others go, the most work first,
     each to the rank that has least.
     """
-    n_nodes, component = arcs.n_rows, component_labels(arcs)
+    n_nodes = arcs.n_rows
+    component = component_labels(arcs)
     sizes = scatter_count(component, n_nodes)
     entries = torch.zeros_like(sizes).scatter_add_(0, component, arcs.lengths())
     is_shared = sizes * team.size > n_nodes
     whole = ((sizes > 0) & ~is_shared).nonzero().squeeze(1)
     # A row of the flow grows to the size of its component, as far as pruning lets it.
     loads, order = torch.sort(((entries + sizes) * sizes.clamp(max=LONG_ROW))[whole], descending=True, stable=True)
-    ranks, owners = [(0, rank) for rank in range(team.size)], []
+    ranks = [(0, rank) for rank in range(team.size)]
+    owners = []
     for load in loads.tolist():
         total, rank = ranks[0]
         heapq.heapreplace(ranks, (total + load, rank))
@@ -55,7 +57,9 @@ class ShardedExpander:
     """`Expander` for this rank's rows: a run of left rows at a time, with just the right rows that it needs."""
 
     def __init__(self, expand: Expander, team: Team, starts: list[int]) -> None:
-        self.expand, self.team, self.starts = expand, team, starts
+        self.expand = expand
+        self.team = team
+        self.starts = starts
         self.buffer_entries = min(EXCHANGE_BYTES, expand.work_bytes // team.size) // 8
         self.largest_exchange = 0
 
@@ -63,8 +67,11 @@ class ShardedExpander:
         self, left: Csr, right: Csr, inflation: float, pruning: Pruning, also_held: int = 0
     ) -> tuple[Csr, Tensor]:
         lengths = self.team.gather(right.lengths())
-        blocks, chaos = [right.slice(0, 0)], [right.values[:0]]
-        done, step, kept = 0, left.n_rows, also_held + left.nnz + (0 if left is right else right.nnz)
+        blocks = [right.slice(0, 0)]
+        chaos = [right.values[:0]]
+        done = 0
+        step = left.n_rows
+        kept = also_held + left.nnz + (0 if left is right else right.nnz)
         while self.team.total(done < left.n_rows):
             while True:
                 part = left.slice(done, min(done + step, left.n_rows))
@@ -81,13 +88,15 @@ class ShardedExpander:
                 chaos.append(block_chaos)
                 kept += block.nnz
             self.largest_exchange = max(self.largest_exchange, size)
-            done, step = done + part.n_rows, max(1, step * 2 if 2 * size < self.buffer_entries else step)
+            done = done + part.n_rows
+            step = max(1, step * 2 if 2 * size < self.buffer_entries else step)
             step = min(step, max(left.n_rows, 1))
         return stack(blocks), torch.cat(chaos)
 
     def _fetch(self, own: Csr, rows: Tensor, lengths: Tensor) -> Csr:
         """The given ascending rows of the whole matrix; every rank asks and serves at once."""
-        team, ones = self.team, [1] * self.team.size
+        team = self.team
+        ones = [1] * self.team.size
         edges = torch.searchsorted(rows, torch.tensor(self.starts).to(rows.device))
         n_asked = team.swap(edges.diff(), ones, ones)
         served = own.take(team.swap(rows, edges.diff().tolist(), n_asked.tolist()) - self.starts[team.rank])

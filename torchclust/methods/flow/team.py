@@ -20,7 +20,8 @@ SHARED_ERRORS = {kind.__name__: kind for kind in (TorchclustError, InputError, L
 class Team:
     """A team of one, for which every collective step is trivial."""
 
-    rank, size = 0, 1
+    rank = 0
+    size = 1
 
     def gather(self, values: Tensor) -> Tensor:
         """The values of all ranks, end to end."""
@@ -51,7 +52,9 @@ class Ranks(Team):
     """
 
     def __init__(self, device: torch.device) -> None:
-        self.rank, self.size, self.device = dist.get_rank(), dist.get_world_size(), device
+        self.rank = dist.get_rank()
+        self.size = dist.get_world_size()
+        self.device = device
         self.is_in_step = True  # no exchange has been broken off
         self.has_ended = False
 
@@ -69,7 +72,8 @@ class Ranks(Team):
         return answer
 
     def swap(self, values: Tensor, sent: list[int], received: list[int]) -> Tensor:
-        answer, values = values.new_empty(sum(received)), values.contiguous()
+        answer = values.new_empty(sum(received))
+        values = values.contiguous()
         self.call_roll()
         with self._exchanging():
             dist.all_to_all_single(answer, values, received, sent)

@@ -18,7 +18,9 @@ from .neighborhood import Neighborhood
 from .result import Findings, Steps
 
 LEAST_RELAXATION = 1.05
-MEMBER, SOURCE = 1.0, 2.0  # the values in a matrix of clusters
+# The values in a matrix of clusters:
+MEMBER = 1.0
+SOURCE = 2.0
 
 
 class _Verdicts(NamedTuple):
@@ -49,15 +51,12 @@ def grow(
     record: bool,
 ) -> Findings:
     """With a `min_size`, a query that settles below it has its gains scaled up, and goes on."""
-    device, wide = sources.device, wide_float(sources.device)
-    clusters, queries = (
-        sources.with_values(SOURCE * sources.values),
-        torch.arange(sources.n_rows, device=device),
-    )
-    relaxation, past = (
-        torch.ones(len(queries), dtype=wide, device=device),
-        torch.full((len(queries), 2), -1, device=device),
-    )
+    device = sources.device
+    wide = wide_float(sources.device)
+    clusters = sources.with_values(SOURCE * sources.values)
+    queries = torch.arange(sources.n_rows, device=device)
+    relaxation = torch.ones(len(queries), dtype=wide, device=device)
+    past = torch.full((len(queries), 2), -1, device=device)
     done: list[tuple[Tensor, Csr, Tensor, Tensor]] = []
     steps: list[Steps] = []
     for round_ in range(1, max_iter + 1):
@@ -71,10 +70,12 @@ def grow(
             steps.append(_steps(round_, ("add", "reject"), outer, is_new, queries))
             steps.append(_steps(round_, ("keep", "remove"), inner, inner.roles.values != SOURCE, queries))
 
-        added, removed = outer.fingerprint(is_new & outer.belongs), inner.fingerprint(leaves)
+        added = outer.fingerprint(is_new & outer.belongs)
+        removed = inner.fingerprint(leaves)
         change = hashed(derive(1), added) ^ removed
         is_settled = (added == removed) | (past == change[:, None]).any(1)
-        past, sizes = torch.stack([past[:, 1], change], 1), clusters.lengths()
+        past = torch.stack([past[:, 1], change], 1)
+        sizes = clusters.lengths()
         relaxes = torch.zeros_like(is_settled)
         if min_size > 1:
             factor = torch.minimum(outer.shortfall(is_new & ~outer.belongs), inner.shortfall(leaves))
@@ -86,18 +87,14 @@ def grow(
         done.append((queries[ended], clusters.take(ended), relaxation[ended], ends[ended]))
         if not len(going):
             break
-        queries, clusters, relaxation, past = (
-            queries[going],
-            clusters.take(going),
-            relaxation[going],
-            past[going],
-        )
+        queries = queries[going]
+        clusters = clusters.take(going)
+        relaxation = relaxation[going]
+        past = past[going]
 
     order = torch.argsort(torch.cat([part[0] for part in done]))
-    clusters, relaxation = (
-        stack([part[1] for part in done]).take(order),
-        torch.cat([part[2] for part in done])[order],
-    )
+    clusters = stack([part[1] for part in done]).take(order)
+    relaxation = torch.cat([part[2] for part in done])[order]
     final = _judge(seen, clusters, definition, relaxation, members_only=False)
     ranks = torch.where(final.thresholds > 0, final.gains / final.thresholds, final.gains)
     info = {"converged": torch.cat([part[3] for part in done])[order], "relaxation": relaxation}
@@ -108,17 +105,18 @@ def _judge(
     seen: Neighborhood, clusters: Csr, definition: ClusterDefinition, relaxation: Tensor, members_only: bool
 ) -> _Verdicts:
     seen.visit(clusters.indices)
-    adjacency, wide = seen.adjacency, relaxation.dtype
+    adjacency = seen.adjacency
+    wide = relaxation.dtype
     reached, places = frontier(clusters.with_values(torch.ones_like(clusters.values)), adjacency, definition.weighted)
     if members_only:
-        roles, links = clusters, reached.values.index_select(0, places)
+        roles = clusters
+        links = reached.values.index_select(0, places)
     else:
         seen.visit(reached.indices)
-        roles, links = (
-            reached.with_values(torch.zeros_like(reached.values).scatter_(0, places, clusters.values)),
-            reached.values,
-        )
-    rows, degrees = roles.rows(), seen.degrees(roles.indices).to(wide)
+        roles = reached.with_values(torch.zeros_like(reached.values).scatter_(0, places, clusters.values))
+        links = reached.values
+    rows = roles.rows()
+    degrees = seen.degrees(roles.indices).to(wide)
     strengths = seen.strengths.index_select(0, roles.indices).to(wide) if definition.weighted else degrees
     volumes = scatter_sum(
         strengths if members_only else strengths.index_select(0, places), clusters.rows(), clusters.n_rows

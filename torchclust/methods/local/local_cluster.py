@@ -86,10 +86,8 @@ def local_cluster(
                     max_iter,
                     record,
                 )
-        ends, facts = (
-            found.ranks.indptr.tolist(),
-            {name: values.tolist() for name, values in found.info.items()},
-        )
+        ends = found.ranks.indptr.tolist()
+        facts = {name: values.tolist() for name, values in found.info.items()}
         columns = [tensor.cpu().numpy() for tensor in (found.ranks.indices, found.ranks.values, found.is_member)]
         for query in range(len(batch)):
             info = run | {name: values[query] for name, values in facts.items()}

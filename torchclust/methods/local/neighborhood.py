@@ -15,7 +15,8 @@ class Neighborhood:
     """A whole `Graph`, of which everything is known already."""
 
     def __init__(self, graph: Graph) -> None:
-        self._graph, self.device = graph, graph.device
+        self._graph = graph
+        self.device = graph.device
         self.names: Sequence[Hashable] = graph._names
         self.adjacency = graph._adjacency
         self.strengths, self.volume = graph._strengths
@@ -34,7 +35,9 @@ class AskedNeighborhood(Neighborhood):
     """A graph known through a function from a node to its neighbours, which is asked once a node."""
 
     def __init__(self, neighbors_of: Callable[[Any], Any]) -> None:
-        self._neighbors_of, self.device, self.volume = neighbors_of, torch.device("cpu"), float("inf")
+        self._neighbors_of = neighbors_of
+        self.device = torch.device("cpu")
+        self.volume = float("inf")
         self._position: dict[Hashable, int] = {}
         self._rows: dict[int, tuple[Tensor, Tensor]] = {}
         self.names = []
@@ -48,7 +51,8 @@ class AskedNeighborhood(Neighborhood):
             return
         for node in fresh:
             self._rows[node] = self._ask(self.names[node])
-        self.names, empty = list(self._position), (torch.empty(0, dtype=torch.int32), torch.empty(0))
+        self.names = list(self._position)
+        empty = (torch.empty(0, dtype=torch.int32), torch.empty(0))
         columns, weights = zip(*(self._rows.get(node, empty) for node in range(len(self.names))), strict=True)
         self.adjacency = Csr(
             offsets(torch.tensor(list(map(len, columns)))),

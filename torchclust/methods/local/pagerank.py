@@ -4,8 +4,8 @@ PageRank vectors", for a batch of queries."""
 import torch
 from torch import Tensor
 
-from torchclust_kernels.expand.reference_prune import descending_keys
 from torchclust_kernels.frontier import frontier
+from torchclust_kernels.keys import descending_keys
 from torchclust_kernels.scatter import scatter_argmax, scatter_max, scatter_min, scatter_sum
 from torchclust_kernels.sparse import Csr, offsets, wide_float
 
@@ -43,14 +43,16 @@ def push_and_sweep(
     rebounds = is_allowed & (conductances * 2**30 > REBOUND * lowest)
     end = scatter_min(torch.where(rebounds, sizes, ranks.nnz + 1), rows, ranks.n_rows)
     best = scatter_argmax(-conductances.masked_fill(sizes >= end[rows], 3), rows, ranks.n_rows)
-    is_member, conductance = sizes <= sizes[best][rows], conductances[best]
+    is_member = sizes <= sizes[best][rows]
+    conductance = conductances[best]
 
     # The sources' own neighbours rank high wherever they belong. A node lowers the conductance φ of a set
     # if over (1 − φ) / 2 of its weight goes there, so keep just those while that helps.
     links = support.links(is_member)
     for _ in range(TRIMMING_ROUNDS):
         trial = (2 * links > (1 - conductance[rows]) * support.strengths) | (sizes <= sources.lengths()[rows])
-        trial_links, counts = support.links(trial), offsets(trial)[ranks.indptr].diff()
+        trial_links = support.links(trial)
+        counts = offsets(trial)[ranks.indptr].diff()
         volumes, cuts = (
             scatter_sum(values * trial, rows, ranks.n_rows)
             for values in (support.strengths, support.strengths - trial_links)
@@ -69,14 +71,16 @@ def _push(
 ) -> tuple[Csr, Tensor, Tensor]:
     """Every node whose residual passes `tolerance` an edge keeps 1 − damping of it and passes on the rest."""
     residual = sources.with_values(sources.values / sources.lengths()[sources.rows()])
-    kept, is_source = torch.zeros_like(residual.values), residual.values > 0
+    kept = torch.zeros_like(residual.values)
+    is_source = residual.values > 0
     for round_ in range(max_iter + 1):
         # Only a node with this much can be due, so the others need not be asked about.
         suspects = ((residual.values >= tolerance) | is_source).nonzero().squeeze(1)
         nodes = residual.indices[suspects]
         seen.visit(nodes)
         is_due = (residual.values[suspects] >= tolerance * seen.degrees(nodes).clamp(min=1)) | (round_ == 0)
-        due, nodes = suspects[is_due], nodes[is_due]
+        due = suspects[is_due]
+        nodes = nodes[is_due]
         if not len(due) or round_ == max_iter:
             break
         amounts = residual.values[due]
@@ -97,12 +101,16 @@ class _Support:
     """The ranked nodes of each query, and the edges among them as pairs of positions."""
 
     def __init__(self, seen: Neighborhood, ranked: Csr) -> None:
-        rows, edges, width = ranked.rows(), seen.adjacency.take(ranked.indices), seen.adjacency.n_cols
+        rows = ranked.rows()
+        edges = seen.adjacency.take(ranked.indices)
+        width = seen.adjacency.n_cols
         keys, order = torch.sort(rows * width + ranked.indices)
         wanted = rows[edges.rows()] * width + edges.indices
         found = torch.searchsorted(keys, wanted).clamp(max=len(keys) - 1)
         self._edges = edges._replace(indices=order[found]).keep(keys[found] == wanted)
-        self._origins, self._ranked, self._volume = self._edges.rows(), ranked, seen.volume
+        self._origins = self._edges.rows()
+        self._ranked = ranked
+        self._volume = seen.volume
         self.strengths = seen.strengths[ranked.indices].to(wide_float(rows.device))
 
     def links(self, is_member: Tensor) -> Tensor:

@@ -48,11 +48,15 @@ class LocalCluster:
         query: int,
         info: dict[str, Any],
     ) -> None:
-        self._names, (self._nodes, self._ranks, self._is_member) = names, found
-        self._steps, self._query, self.info = steps, query, info
+        self._names = names
+        self._nodes, self._ranks, self._is_member = found
+        self._steps = steps
+        self._query = query
+        self.info = info
 
     def _ranked(self, mask: np.ndarray) -> dict[Any, float]:
-        nodes, ranks = self._nodes[mask], self._ranks[mask]
+        nodes = self._nodes[mask]
+        ranks = self._ranks[mask]
         order = np.lexsort((nodes, -ranks))
         return dict(zip(map(self._names.__getitem__, nodes[order].tolist()), ranks[order].tolist(), strict=True))
 

@@ -20,9 +20,9 @@ from torchclust.core.options import Seed
 from torchclust.core.progress import progress_bar
 from torchclust.metrics.agreement import ari
 
+from ..climbing.multilevel import Settings, optimise
+from ..climbing.quality import Quality
 from .geometry import border_cohesion
-from .multilevel import Settings, optimise
-from .quality import Quality
 from .resolution_search import Candidate, Search
 
 GEOMETRIC = 0.2  # the border cohesion from which a graph has geometry
@@ -121,7 +121,8 @@ def _steadiest(search: Search, octaves: list[float], shortest: Candidate, least_
 
     If none has more than `least_merit`, it is the shortest.
     """
-    best, best_merit = shortest, least_merit
+    best = shortest
+    best_merit = least_merit
     for octave in octaves:
         price = PRICE * (1 - search.saved(search.at(octave)) / search.saved(shortest)) ** 2
         if 1 - price <= best_merit:  # not even full agreement would do, here or below
@@ -129,7 +130,8 @@ def _steadiest(search: Search, octaves: list[float], shortest: Candidate, least_
         runs = [search.afresh(octave, attempt) for attempt in range(RUNS)]
         agreement = fmean(ari(one.labels, other.labels) for one, other in combinations(runs, 2))
         if agreement - price > best_merit:
-            best, best_merit = min(runs, key=lambda run: run.length), agreement - price
+            best = min(runs, key=lambda run: run.length)
+            best_merit = agreement - price
         if agreement >= SAME:
             break
     return best

@@ -7,10 +7,10 @@ from torchclust.core.graph import Graph
 from torchclust.core.labels import compact
 from torchclust.core.union import Union
 
+from ..climbing.multilevel import Climb, Settings, optimise
+from ..climbing.quality import Objective, Quality
 from .ladder import Ladder, shared_ladder
 from .levels import nested_levels
-from .multilevel import Climb, Settings, optimise
-from .quality import Objective, Quality
 from .small import climb_small, is_small
 from .start import climb_with_fixed, start_of
 from .update import can_update, updated

@@ -78,7 +78,8 @@ class Describer:
 
 
 def _partition_length(sizes: Tensor) -> float:
-    n_nodes, n_clusters = float(sizes.sum()), len(sizes)
+    n_nodes = float(sizes.sum())
+    n_clusters = len(sizes)
     return _log_factorial(n_nodes) - _log_factorial(sizes) + _log_shares(n_clusters, n_nodes - n_clusters)
 
 
@@ -87,7 +88,8 @@ def _degrees_length(sizes: Tensor, volumes: Tensor) -> float:
 
 
 def _inside_length(inside: Tensor) -> float:
-    n_clusters, n_inside = len(inside), float(inside.sum())
+    n_clusters = len(inside)
+    n_inside = float(inside.sum())
     one_density = n_inside * math.log(n_clusters) - _log_factorial(n_inside)
     own_densities = _log_shares(n_clusters, n_inside) - _log_factorial(inside)
     return min(one_density, own_densities)
@@ -97,7 +99,8 @@ def _directed_length(sizes: Tensor, counts: Tensor, volumes: Tensor, inside: Ten
     """`counts` and `volumes` have a row for outward ends and one for inward ends."""
     length = _partition_length(sizes) + _degrees_length(counts.clamp(min=1), volumes) + _inside_length(inside)
     cuts = volumes - inside
-    n_clusters, n_between = len(sizes), float(cuts[0].sum())
+    n_clusters = len(sizes)
+    n_between = float(cuts[0].sum())
     if n_clusters == 1:
         return length
     length += math.log(float(inside.sum()) + n_between + 1)
@@ -115,7 +118,9 @@ def _length(sizes: Tensor, volumes: Tensor, cuts: Tensor) -> float:
 
 def _edge_counts(inside: Tensor, cuts: Tensor) -> float:
     """The cost of the edge counts between clusters, less what they save in wiring; the cheaper of two codes each."""
-    n_clusters, n_inside, n_between = len(inside), float(inside.sum()), float(cuts.sum()) / 2
+    n_clusters = len(inside)
+    n_inside = float(inside.sum())
+    n_between = float(cuts.sum()) / 2
     cost = _inside_length(inside) - n_inside * math.log(2)
     if n_clusters == 1:
         return cost

@@ -7,7 +7,8 @@ from torchclust_kernels.overlap import count_shared
 from torchclust_kernels.random import bits
 from torchclust_kernels.sparse import Csr
 
-MOST_SAMPLES, SAMPLES_AN_ENTRY = 1 << 14, 4
+MOST_SAMPLES = 1 << 14
+SAMPLES_AN_ENTRY = 4
 UNITS = 2.0**20  # cosines are added as integers, so that every device chooses alike
 
 
@@ -28,7 +29,8 @@ def border_cohesion(adjacency: Csr, labels: Tensor, seed: int) -> float:
 
     is_inside = labels[ones] == clusters
     is_border = ~is_inside & (clusters.roll(1) == clusters) & (stand_ins != others)
-    ones, others = ones.repeat(2), torch.cat([others, stand_ins])
+    ones = ones.repeat(2)
+    others = torch.cat([others, stand_ins])
     degrees = adjacency.lengths()
     cosines = count_shared(adjacency, ones, others) / (degrees[ones] * degrees[others]).sqrt()
     shared, by_chance = (cosines * UNITS).long().view(2, -1)

@@ -5,6 +5,7 @@ from typing import Any
 import torch
 from torch import Tensor
 
+from torchclust.core.adjacency import strengths
 from torchclust.core.clustering import Clustering
 from torchclust.core.graph import Graph
 from torchclust.core.method import check_size, if_edgeless, method
@@ -12,7 +13,6 @@ from torchclust.core.options import Count, NonNegative
 from torchclust_kernels.components import components
 from torchclust_kernels.greedy import greedy_merges
 
-from .. import regroup
 from ..bulk import Bulk
 
 
@@ -42,7 +42,7 @@ def greedy_modularity(
     """
     check_size("greedy_modularity", graph.n_nodes, "nodes", size_limit, "leiden")
     adjacency = graph._adjacency.to("cpu")
-    sizes = regroup.strengths(adjacency)
+    sizes = strengths(adjacency)
     total = float(sizes.sum())
     pairs, gains = greedy_merges(adjacency, sizes, resolution / total)
     scores = torch.cat([gains.new_zeros(1), 2 * gains.cumsum(0) / total]) - resolution * (sizes / total).square().sum()
@@ -57,7 +57,9 @@ def greedy_modularity(
 
 
 def _linkage(pairs: Tensor, n_nodes: int) -> Tensor:
-    trees, sizes, rows = list(range(n_nodes)), [1] * n_nodes, []
+    trees = list(range(n_nodes))
+    sizes = [1] * n_nodes
+    rows = []
     for step, (kept, gone) in enumerate(pairs.tolist()):
         sizes[kept] += sizes[gone]
         rows.append((trees[kept], trees[gone], step + 1, sizes[kept]))

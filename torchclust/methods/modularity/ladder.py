@@ -11,8 +11,8 @@ from torch import Tensor
 from torchclust_kernels.moves import number_groups
 from torchclust_kernels.random import derive
 
-from .multilevel import Climb, Pass, Settings, climb_on, down, finish_pass, first_moves, localised, optimise
-from .quality import Quality
+from ..climbing.multilevel import Climb, Pass, Settings, climb_on, down, finish_pass, first_moves, localised, optimise
+from ..climbing.quality import Quality
 
 # A smaller graph is quick as it is, and each rung is a run of its own.
 LEAST_ENTRIES = 200_000
@@ -34,7 +34,8 @@ class Ladder:
     """
 
     def __init__(self, quality: Quality, settings: Settings) -> None:
-        self.quality, self._settings = quality, settings
+        self.quality = quality
+        self._settings = settings
         self.places: Tensor | None = None
         self._runs: dict[float, Pass | _Base] = {}
 
@@ -68,7 +69,8 @@ class Ladder:
 
     def _from_base(self, base: _Base, resolution: float) -> Climb:
         """Without the last moves, up to a fifth of the modularity is lost where clusters do not nest."""
-        (refine, _, _, seed), quality = self._settings, self.quality.at(resolution)
+        refine, _, _, seed = self._settings
+        quality = self.quality.at(resolution)
         coarse = optimise(base.quality.at(resolution), None, self._settings._replace(max_iter=1)).best
         labels = down(base.merges, coarse.labels).to(quality.problem.device)
         first = coarse._replace(merges=base.merges + coarse.merges, labels=labels)

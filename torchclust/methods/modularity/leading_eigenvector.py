@@ -7,6 +7,7 @@ a product with it is one with the sparse A and one dot product. All groups of a 
 import torch
 from torch import Tensor
 
+from torchclust.core.adjacency import strengths
 from torchclust.core.clustering import Clustering
 from torchclust.core.graph import Graph
 from torchclust.core.labels import compact, component_labels
@@ -15,9 +16,10 @@ from torchclust.core.options import Count, NonNegative, Seed
 from torchclust_kernels import bisection
 from torchclust_kernels.random import derive
 
-from .. import regroup
 from ..bisecting import Groups
 from ..bulk import Bulk
+from ..repair.count import split_or_merge_to
+from ..repair.modularity import move_by_modularity
 
 TOLERANCE = 1e-4
 
@@ -44,22 +46,26 @@ def leading_eigenvector(
     bulk = Bulk(graph, n_clusters)
     adjacency = bulk.graph._adjacency
     check_size("leading_eigenvector with fine_tune", graph.n_nodes * fine_tune, "nodes", size_limit, "leiden")
-    sizes = regroup.strengths(adjacency)
+    sizes = strengths(adjacency)
     penalty = resolution / float(sizes.sum())
     labels, count = compact(component_labels(adjacency))
-    is_open, rounds, converged = adjacency.lengths() > 0, 0, True
+    is_open = adjacency.lengths() > 0
+    rounds = 0
+    converged = True
     while bool(is_open.any()) and count < (n_clusters or graph.n_nodes):
-        groups, rounds = Groups.of(adjacency, labels, is_open), rounds + 1
+        groups = Groups.of(adjacency, labels, is_open)
+        rounds = rounds + 1
         is_right, is_exact = _bisect(groups, sizes[groups.nodes], penalty, fine_tune, derive(seed, rounds))
         left, right, cut = groups.sides_and_cut(is_right, sizes[groups.nodes])
         gains = penalty * left * right - cut
         ranks = torch.argsort(torch.argsort(gains, descending=True, stable=True))
         splits = groups.spread((gains > 1e-6 * cut) & (ranks < (n_clusters or graph.n_nodes) - count))
         labels, count = compact(labels.index_add(0, groups.nodes, count * (splits & is_right)))
-        is_open, converged = is_open.index_put((groups.nodes,), splits), converged and is_exact
+        is_open = is_open.index_put((groups.nodes,), splits)
+        converged = converged and is_exact
     if fine_tune:
-        labels = regroup.settle(adjacency, labels, seed, resolution)
-    labels = regroup.exactly(adjacency, labels, n_clusters, seed) if n_clusters else labels
+        labels = move_by_modularity(adjacency, labels, seed, resolution)
+    labels = split_or_merge_to(adjacency, labels, n_clusters, seed) if n_clusters else labels
     return bulk.result(labels, iterations=rounds, converged=converged)
 
 

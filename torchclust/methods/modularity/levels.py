@@ -8,7 +8,7 @@ from torch import Tensor
 from torchclust.core.labels import by_size
 from torchclust_kernels.levels import unfold_levels
 
-from .multilevel import Climb, Pass, down
+from ..climbing.multilevel import Climb, Pass, down
 
 
 def nested_levels(climb: Climb) -> list[Tensor]:
@@ -34,8 +34,10 @@ def _of_pass(found: Pass) -> list[Tensor]:
     levels = accumulate(
         merges, lambda below, merge: down([below], merge), initial=torch.arange(counts[0], device=groups.device)
     )
-    kept, most = {}, len(groups) - 1
+    kept = {}
+    most = len(groups) - 1
     for level, count in zip(levels, counts, strict=True):
         if count <= most or count == counts[-1]:
-            kept[count], most = level, count // 2
+            kept[count] = level
+            most = count // 2
     return unfold_levels(groups, [*kept.values()], [*kept])

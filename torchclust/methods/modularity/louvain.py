@@ -9,9 +9,9 @@ from torchclust.core.kinds import EVERY_KIND
 from torchclust.core.method import if_edgeless, method, uses
 from torchclust.core.options import Count, NonNegative, Seed
 
+from ..climbing.multilevel import Settings
+from ..climbing.quality import Objective
 from .climb import multilevel_clustering
-from .multilevel import Settings
-from .quality import Objective
 
 
 @method

@@ -16,19 +16,24 @@ from torchclust.core.labels import connected_parts
 from torchclust_kernels.moves import number_groups
 from torchclust_kernels.random import derive
 
+from ..climbing.multilevel import Pass, Settings, climb_on, down, first_moves, one_pass
+from ..climbing.quality import Quality
 from .description_length import Describer
 from .ladder import LEAST_ENTRIES, Ladder
-from .multilevel import Pass, Settings, climb_on, down, first_moves, one_pass
-from .quality import Quality
 
-LOWEST_OCTAVE, PATIENCE = -4, 2
-PASSES, TOLERANCE = 4, 0.01
+LOWEST_OCTAVE = -4
+PATIENCE = 2
+PASSES = 4
+TOLERANCE = 0.01
 # In a graph with more entries, chance evens out: one Louvain pass rates a resolution, and Leiden finishes the winner.
-SCOUTED_ENTRIES, SCOUTS_CALM = LEAST_ENTRIES, 0.02
+SCOUTED_ENTRIES = LEAST_ENTRIES
+SCOUTS_CALM = 0.02
 # The scouts start where one edge does not merge two clusters of this many edge ends each.
-FIRST_VOLUME, STRIDE = 90, 2
+FIRST_VOLUME = 90
+STRIDE = 2
 CLEAR = 1.5  # nats saved for each edge, which clusters built from noise cannot reach
-FLAT, SCOUTS_FLAT = 1e-4, 1e-3  # as a share of the nats saved
+FLAT = 1e-4  # as a share of the nats saved
+SCOUTS_FLAT = 1e-3
 # "No structure" needs odds of a thousand to one, which a graph of a few edges cannot give for either answer.
 DECISIVE = math.log(1000)
 
@@ -148,7 +153,8 @@ class Search:
 
     def _follow(self, octaves: Iterable[int], patience: int = PATIENCE) -> None:
         """Until the length has not fallen for so many steps."""
-        shortest, stale = math.inf, 0
+        shortest = math.inf
+        stale = 0
         for _, length, _ in map(self.at, octaves):
             shortest, stale = min(shortest, length), 0 if length <= shortest else stale + 1
             if stale == patience:

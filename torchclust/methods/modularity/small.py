@@ -21,9 +21,9 @@ from torchclust_kernels.small_graphs import (
 )
 from torchclust_kernels.sparse import offsets
 
-from . import multilevel
-from .multilevel import Settings
-from .quality import Objective
+from ..climbing import multilevel
+from ..climbing.multilevel import Settings
+from ..climbing.quality import Objective
 
 
 def is_small(graph: Graph) -> bool:

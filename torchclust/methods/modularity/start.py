@@ -17,8 +17,8 @@ from torchclust.core.labels import compact
 from torchclust_kernels.moves import number_groups
 from torchclust_kernels.scatter import scatter_argmax, scatter_count, scatter_min
 
-from .multilevel import Climb, Settings, optimise
-from .quality import Quality
+from ..climbing.multilevel import Climb, Settings, optimise
+from ..climbing.quality import Quality
 
 
 class Start(NamedTuple):
@@ -29,7 +29,8 @@ class Start(NamedTuple):
 
     def earlier_of(self, labels: Tensor) -> dict[int, Hashable]:
         """For each cluster, the earlier one of its fixed nodes, or else of most of its nodes; None if all are new."""
-        n_clusters, n_earlier = int(labels.max()) + 1, len(self.earlier)
+        n_clusters = int(labels.max()) + 1
+        n_earlier = len(self.earlier)
         votes = (self.labels < n_earlier).long()
         votes = votes if self.is_fixed is None else votes + len(labels) * self.is_fixed
         pairs = labels * (n_earlier + 1) + self.labels.clamp(max=n_earlier)

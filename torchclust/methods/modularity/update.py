@@ -14,9 +14,9 @@ from torchclust.core.labels import compact, connected_parts
 from torchclust_kernels.moves import number_groups
 from torchclust_kernels.random import derive
 
+from ..climbing.multilevel import Climb, Settings, down, first_moves, one_pass
+from ..climbing.quality import Quality
 from .ladder import LEAST_ENTRIES
-from .multilevel import Climb, Settings, down, first_moves, one_pass
-from .quality import Quality
 from .start import Start
 
 MOST_DRIFT = 0.1

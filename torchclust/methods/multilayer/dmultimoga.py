@@ -22,8 +22,9 @@ from torchclust.metrics.quality import cluster_weights
 from torchclust_kernels.random import derive
 from torchclust_kernels.sparse import Csr
 
-from .. import regroup
-from ..modularity.multilevel import leiden_labels
+from ..climbing.multilevel import leiden_labels
+from ..repair.modularity import move_by_modularity
+from ..repair.unlabelled import label_by_neighbors
 from .population import Layer
 from .search import Breeding, Front, evolve
 from .snapshot import Snapshot
@@ -80,13 +81,15 @@ def dmultimoga(
             f"snapshots is a {type(snapshots).__name__}: give a list of snapshots, "
             "each a list of layers; for a file, use read_layers"
         )
-    breeding, evolution = Breeding(population, max_iter, patience, crossover, mutation), Evolution()
+    breeding = Breeding(population, max_iter, patience, crossover, mutation)
+    evolution = Evolution()
     options = breeding._asdict() | {"leiden_seeding": leiden_seeding, "refine": refine, "seed": seed}
     with progress_bar(
         progress, "dmultimoga", len(snapshots) if isinstance(snapshots, Sized) else None, "snapshot"
     ) as bar:
         for time, data in enumerate(snapshots):
-            snapshot, last = Snapshot.of(data, device), evolution[-1].to_dict() if evolution else {}
+            snapshot = Snapshot.of(data, device)
+            last = evolution[-1].to_dict() if evolution else {}
             earlier = torch.tensor([last.get(name, -1) for name in snapshot.names], dtype=torch.int64).to(
                 snapshot.union.device
             )
@@ -104,7 +107,8 @@ def dmultimoga(
 def _shared_communities(
     snapshot: Snapshot, earlier: Tensor, breeding: Breeding, leiden_seeding: bool, refine: bool, seed: int
 ) -> tuple[Tensor, list[dict[str, Any]], int, bool]:
-    union, n_nodes = snapshot.union, len(snapshot.names)
+    union = snapshot.union
+    n_nodes = len(snapshot.names)
     if not snapshot.layers:
         return torch.arange(n_nodes, device=earlier.device), [], 0, True
 
@@ -117,22 +121,25 @@ def _shared_communities(
 
     overall = [leiden_labels(union, seed)] if leiden_seeding else []
     current = _assign_rest(union, earlier) if bool((earlier >= 0).any()) else None
-    generations, converged, best = 0, True, current
+    generations = 0
+    converged = True
+    best = current
     fronts = []
     for number, (nodes, adjacency) in enumerate(snapshot.layers):
         reference = None if current is None else current[nodes]
         founders = [labels[nodes] for labels in overall] + ([leiden_labels(adjacency, seed)] if leiden_seeding else [])
         founders += [] if reference is None else [reference]
         front, count, has_settled = evolve(Layer(adjacency), reference, founders, breeding, derive(seed, number))
-        generations, converged = generations + count, converged and has_settled
+        generations = generations + count
+        converged = converged and has_settled
         fronts.append(_described(front, nodes, n_nodes))
         candidates = front.labels[:: -(-len(front.labels) // MOST_CANDIDATES)] if refine else front.labels[:1]
         wholes = [
             _assign_rest(union, torch.full_like(earlier, -1).index_put((nodes,), labels)) for labels in candidates
         ]
         if refine:
-            settled = [regroup.settle(union, labels, seed) for labels in [*wholes, *([] if best is None else [best])]]
-            rivals = [_renumbered(connected_parts(union, labels)) for labels in [*settled[::-1], *wholes]]
+            moved = [move_by_modularity(union, labels, seed) for labels in [*wholes, *([] if best is None else [best])]]
+            rivals = [_renumbered(connected_parts(union, labels)) for labels in [*moved[::-1], *wholes]]
             best = current = max([*rivals, *overall], key=merit)
         else:
             best = current = wholes[0]
@@ -153,4 +160,4 @@ def _renumbered(labels: Tensor) -> Tensor:
 
 def _assign_rest(union: Csr, labels: Tensor) -> Tensor:
     """The paper's LabelAssignment: a node without a label takes the commonest among its neighbours in all layers."""
-    return _renumbered(regroup.spread(union, labels, int(labels.max()) + 1))
+    return _renumbered(label_by_neighbors(union, labels, int(labels.max()) + 1))

@@ -6,16 +6,15 @@ The clusters of individual p are the connected groups of its links, so any mix o
 import torch
 from torch import Tensor
 
+from torchclust.core.adjacency import inside_edges
 from torchclust.core.labels import connected_parts
-from torchclust_kernels.blocks import block_items, retrying
+from torchclust.metrics.batched import BatchedModularity
 from torchclust_kernels.components import components
 from torchclust_kernels.overlap import count_shared
 from torchclust_kernels.random import bits, derive, uniform
 from torchclust_kernels.scatter import scatter_min, scatter_sum
 from torchclust_kernels.sparse import Csr
 from torchclust_kernels.walks import walk, walk_table
-
-from ..regroup import inside_edges, strengths
 
 POLLED = 4  # neighbours whose clusters a mutating node looks at
 
@@ -24,10 +23,10 @@ class Layer:
     """A graph without isolated nodes, ready to have partitions drawn, varied and scored."""
 
     def __init__(self, adjacency: Csr) -> None:
-        self.adjacency, self.n_nodes, self.device = adjacency, adjacency.n_rows, adjacency.device
-        edges = adjacency.keep(adjacency.rows() < adjacency.indices)
-        self._ones, self._others, sizes = edges.rows(), edges.indices.long(), strengths(adjacency)
-        self._shares, self._weights = (sizes / sizes.sum()).float(), (2 * edges.values / sizes.sum()).float()
+        self.adjacency = adjacency
+        self.n_nodes = adjacency.n_rows
+        self.device = adjacency.device
+        self._modularity = BatchedModularity(adjacency)
         self._any_neighbor = walk_table(adjacency)
         # A link to a neighbour with friends in common more likely stays inside a community.
         self._close_neighbor = walk_table(
@@ -42,8 +41,10 @@ class Layer:
 
     def encode(self, labels: Tensor) -> Tensor:
         """Genes for the connected parts of these clusters: a breadth-first tree in each."""
-        inside, nodes = inside_edges(self.adjacency, labels), torch.arange(self.n_nodes, device=self.device)
-        rows, cols = inside.rows(), inside.indices.long()
+        inside = inside_edges(self.adjacency, labels)
+        nodes = torch.arange(self.n_nodes, device=self.device)
+        rows = inside.rows()
+        cols = inside.indices.long()
         genes = torch.where(connected_parts(self.adjacency, labels) == nodes, nodes, self.n_nodes)
         while bool((is_waiting := genes == self.n_nodes).any()):
             nearer = scatter_min(cols.masked_fill(is_waiting[cols], self.n_nodes), rows, self.n_nodes, self.n_nodes)
@@ -62,24 +63,16 @@ class Layer:
     def _shift(self, population: Tensor) -> Tensor:
         return torch.arange(len(population), device=self.device)[:, None] * self.n_nodes
 
-    @retrying
     def modularity(self, labels: Tensor) -> Tensor:
-        volumes = scatter_sum(
-            self._shares.repeat(len(labels)), (labels + self._shift(labels)).flatten(), labels.numel()
-        )
-        blocks = labels.T.int().split(block_items(self.device, 16 * len(self._ones)), 1)
-        inside = [
-            self._weights @ (block.index_select(0, self._ones) == block.index_select(0, self._others)).float()
-            for block in map(Tensor.contiguous, blocks)
-        ]
-        return torch.cat(inside) - volumes.view_as(labels).square().sum(1).float()
+        return self._modularity(labels).float()
 
     def similarity(self, labels: Tensor, reference: Tensor) -> Tensor:
         """The NMI of each individual with `reference`, over the nodes that it labels (not -1)."""
         known = (reference >= 0).nonzero().squeeze(1)
         if not len(known):
             return labels.new_zeros(len(labels)).float()
-        labels, reference = labels[:, known], reference[known][None]
+        labels = labels[:, known]
+        reference = reference[known][None]
         own, other, joint = map(_entropies, (labels, reference, labels * (reference.max() + 1) + reference))
         return torch.where(own + other > 1e-6, 2 - 2 * joint / (own + other), 1)
 

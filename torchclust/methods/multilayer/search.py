@@ -99,7 +99,9 @@ def evolve(
     """The Pareto front; the generations; and whether modularity stopped rising."""
     genes = torch.cat([*(layer.encode(labels)[None] for labels in founders), layer.random(breeding.population, seed)])
     generation = survivors(layer, reference, genes, None, breeding.population)
-    best, stale, count = -1.0, 0, 0
+    best = -1.0
+    stale = 0
+    count = 0
     while count < breeding.max_iter and stale < breeding.patience:
         count += 1
         generation = next_generation(layer, reference, generation, breeding, derive(seed, count))

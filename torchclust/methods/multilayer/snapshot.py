@@ -7,14 +7,13 @@ from typing import Any, NamedTuple
 import torch
 from torch import Tensor
 
+from torchclust.core.adjacency import induced
 from torchclust.core.convert import to_graph
 from torchclust.core.devices import resolve_device
 from torchclust.core.graph import Graph
 from torchclust.core.kinds import as_usable
 from torchclust_kernels.coalesce import coalesce
 from torchclust_kernels.sparse import Csr
-
-from ..bisecting import induced
 
 
 class Snapshot(NamedTuple):
@@ -29,10 +28,8 @@ class Snapshot(NamedTuple):
         position = {
             name: index for index, name in enumerate(dict.fromkeys(name for graph in graphs for name in graph._names))
         }
-        layers, entries = (
-            [],
-            [(torch.zeros(0, dtype=torch.int64, device=target),) * 2 + (torch.zeros(0, device=target),)],
-        )
+        layers = []
+        entries = [(torch.zeros(0, dtype=torch.int64, device=target),) * 2 + (torch.zeros(0, device=target),)]
         for graph in graphs:
             if (adjacency := graph.to(target)._adjacency).nnz:
                 places = torch.tensor([position[name] for name in graph._names]).to(target)

@@ -33,9 +33,12 @@ class Evolution(list[Clustering]):
 
     def _track(self, labels: Tensor, earlier: Tensor) -> Tensor:
         """Renumber the next snapshot's labels by the Hungarian method. `earlier` has each node's last label, or -1."""
-        new, old = labels.cpu().numpy(), earlier.cpu().numpy()
+        new = labels.cpu().numpy()
+        old = earlier.cpu().numpy()
         old_sizes = self[-1].sizes.cpu().numpy() if self else np.zeros(0, np.int64)
-        alive, new_sizes, stayed = np.flatnonzero(old_sizes), np.bincount(new), old >= 0
+        alive = np.flatnonzero(old_sizes)
+        new_sizes = np.bincount(new)
+        stayed = old >= 0
         cells = np.searchsorted(alive, old[stayed]), new[stayed]
         shared = scipy.sparse.coo_array(
             (np.ones(stayed.sum(), np.int32), cells), (len(alive), len(new_sizes))
@@ -48,7 +51,8 @@ class Evolution(list[Clustering]):
         numbers[newborn] = self._next_number + np.arange(len(newborn))
         self._next_number += len(newborn)
         if self:
-            goes_into, comes_from = shared > old_sizes[alive, None] / 2, shared > new_sizes / 2
+            goes_into = shared > old_sizes[alive, None] / 2
+            comes_from = shared > new_sizes / 2
             self._record(goes_into, comes_from, alive, numbers)
         return torch.from_numpy(numbers).to(labels.device)[labels]
 

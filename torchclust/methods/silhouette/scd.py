@@ -136,5 +136,6 @@ def _embed(graph: Graph, embedding: Any, setting: dict[str, Any], seed: int, mem
 
 def _merit(curve: dict[int, float]) -> float:
     """Raw silhouettes grow as the dimension shrinks, so embeddings compete by their mean normalised score."""
-    low, high = min(curve.values()), max(curve.values())
+    low = min(curve.values())
+    high = max(curve.values())
     return sum((score - low) / (high - low) for score in curve.values()) / len(curve) if high > low else high

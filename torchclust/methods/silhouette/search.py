@@ -32,9 +32,11 @@ def search_k(
 
     step = max(1, round(most ** (2 / 3)))
     coarse = [*(k for k in range(step, most, step) if k >= least), most]
-    winner, done = coarse[0], 0
+    winner = coarse[0]
+    done = 0
     while done < (ahead := min(coarse.index(winner) + patience + 1, len(coarse))):
-        winner, done = try_out(coarse[done:ahead]), ahead
+        winner = try_out(coarse[done:ahead])
+        done = ahead
     is_flat = len(curve) > 2 and max(curve.values()) - min(curve.values()) < 1e-6
     while step > max(1, RESOLUTION * winner) and not is_flat:
         step = -(-step // ZOOM)

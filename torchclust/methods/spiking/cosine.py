@@ -6,13 +6,13 @@ A Hamming distance grows with the spikes of both neurons, so no one threshold su
 import torch
 from torch import Tensor
 
+from torchclust.core.adjacency import strongest
 from torchclust_kernels.blocks import block_items
 from torchclust_kernels.components import components
 from torchclust_kernels.overlap import count_shared
 from torchclust_kernels.scatter import scatter_count
 from torchclust_kernels.sparse import Csr
 
-from ..regroup import strongest
 from .decoding import LEAST_MODULARITY, Sweep, Trains, summarise
 
 N_THRESHOLDS = 48
@@ -31,7 +31,8 @@ def cosine_sweep(adjacency: Csr, trains: Trains, threshold: float | None) -> Swe
 
 def cosines(adjacency: Csr, trains: Trains) -> Csr:
     """For each edge, the bins in which both its neurons fire, over the geometric mean of each one's."""
-    ones, others = trains.place[adjacency.rows()], trains.place[adjacency.indices]
+    ones = trains.place[adjacency.rows()]
+    others = trains.place[adjacency.indices]
     activity = trains.codes.lengths().clamp(min=1).double()
     shared = count_shared(trains.codes, ones, others)
     return adjacency.with_values((shared / (activity[ones] * activity[others]).sqrt()).float())
@@ -45,7 +46,8 @@ def _thresholds(similarity: Csr) -> list[float]:
 
 def _labels_at(similarity: Csr, thresholds: list[float]) -> Tensor:
     """Edges at or above a threshold form cores. Any other neuron follows its most similar neighbour."""
-    n_nodes, device = similarity.n_rows, similarity.device
+    n_nodes = similarity.n_rows
+    device = similarity.device
     edges = similarity.keep(similarity.rows() < similarity.indices)
     rows = edges.rows()
     closest = strongest(similarity, similarity.values, torch.arange(n_nodes, device=device))

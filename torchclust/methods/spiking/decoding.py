@@ -7,7 +7,7 @@ import torch
 from torch import Tensor
 
 from torchclust.core.labels import inverse
-from torchclust_kernels.blocks import block_items
+from torchclust.metrics.batched import BatchedModularity
 from torchclust_kernels.coalesce import coalesce
 from torchclust_kernels.components import components
 from torchclust_kernels.hamming import last_within
@@ -31,12 +31,11 @@ class Trains(NamedTuple):
     @classmethod
     def decode(cls, steps: Tensor, neurons: Tensor, steps_per_bin: float, sources: Tensor) -> "Trains":
         """A bin is 1 if it holds a spike. Bins run from the first spike to the last."""
-        bins, place = ((steps - steps[:1]).double() / steps_per_bin + 1e-9).long(), inverse(sources)
-        length, rows, ones = (
-            int(bins[-1]) + 1 if len(bins) else 1,
-            place[neurons],
-            torch.ones_like(bins).float(),
-        )
+        bins = ((steps - steps[:1]).double() / steps_per_bin + 1e-9).long()
+        place = inverse(sources)
+        length = int(bins[-1]) + 1 if len(bins) else 1
+        rows = place[neurons]
+        ones = torch.ones_like(bins).float()
         return cls(
             coalesce(rows, bins, ones, (len(place), length), "max"),
             coalesce(bins, rows, ones, (length, len(place)), "max"),
@@ -93,14 +92,9 @@ def hamming_sweep(adjacency: Csr, trains: Trains, threshold: float | None) -> Sw
 
 def summarise(adjacency: Csr, labelings: Tensor) -> tuple[list[int], list[float]]:
     """The number of clusters and the modularity of each labeling, on the graph without its weights."""
-    n_nodes, rows, degrees = adjacency.n_rows, adjacency.rows(), adjacency.lengths()
-    counts, scores = [], []
-    for block in labelings.split(block_items(adjacency.device, 24 * (adjacency.nnz + n_nodes))):
-        volumes = torch.zeros_like(block).scatter_add_(1, block, degrees.expand_as(block))
-        inside = (block[:, rows] == block[:, adjacency.indices]).sum(1).double()
-        counts.append(torch.zeros_like(block).scatter_(1, block, 1).sum(1))
-        scores.append(inside / adjacency.nnz - volumes.square().sum(1).double() / adjacency.nnz**2)
-    return torch.cat(counts).tolist(), torch.cat(scores).tolist()
+    scores = BatchedModularity(adjacency.with_values(torch.ones_like(adjacency.values)))(labelings)
+    counts = torch.zeros_like(labelings, dtype=torch.bool).scatter_(1, labelings, True).sum(1)
+    return counts.tolist(), scores.tolist()
 
 
 def best_plateau(scores: list[float]) -> int | None:

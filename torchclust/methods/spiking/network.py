@@ -89,16 +89,15 @@ def wire(adjacency: Csr, layout: Layout, a0: int, physics: Physics, budget: Budg
 @retrying
 def _with_two_path_inhibition(ones: Csr, a0: int) -> Csr:
     """Add −1 between nodes that are not neighbours and have from 1 to `a0` neighbours in common."""
-    n_nodes, blocks = ones.n_rows, []
+    n_nodes = ones.n_rows
+    blocks = []
     for start, stop in balanced_blocks(
         offsets(ones.lengths()[ones.indices])[ones.indptr], block_items(ones.device, 96)
     ):
         part = ones.slice(start, stop)
         paths = ones.take(part.indices)
-        rows, cols = (
-            torch.cat([part.rows()[paths.rows()], part.rows()]),
-            torch.cat([paths.indices, part.indices]),
-        )
+        rows = torch.cat([part.rows()[paths.rows()], part.rows()])
+        cols = torch.cat([paths.indices, part.indices])
         # An edge outweighs any number of paths, so the sign of the sum tells the two apart.
         counts = coalesce(rows, cols, torch.cat([paths.values, -n_nodes * part.values]), (part.n_rows, n_nodes))
         counts = counts.keep((counts.values <= a0) & (counts.rows() + start != counts.indices))

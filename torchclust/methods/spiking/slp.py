@@ -85,7 +85,9 @@ def slp(
         size_limit: The most nodes, since the time grows with their square; None for no limit.
         memory_limit: Bytes, or text such as "4GB"; by default the device's free memory.
     """
-    adjacency, n_nodes, device = graph._adjacency, graph.n_nodes, graph.device
+    adjacency = graph._adjacency
+    n_nodes = graph.n_nodes
+    device = graph.device
     require_float64("slp", device)
     check_size("slp", n_nodes, "nodes", size_limit, "leiden")
     if pulse_height <= firing_threshold:
@@ -108,7 +110,8 @@ def slp(
     )
     physics.warn_of_broken_conditions(adjacency.nnz / n_nodes)
 
-    budget, order = Budget(memory_limit, device), permutation(derive(seed, 0), n_nodes, device)
+    budget = Budget(memory_limit, device)
+    order = permutation(derive(seed, 0), n_nodes, device)
     steps, neurons = simulate(
         wire(adjacency, layout, a0, physics, budget), physics, order, schedule == "sequential", budget
     )

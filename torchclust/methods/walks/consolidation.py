@@ -14,20 +14,27 @@ from torchclust_kernels.scatter import scatter_count
 from torchclust_kernels.sparse import places_in
 from torchclust_kernels.walks import first_visits
 
-from .. import regroup
-from .centres import Centres
+from ..repair.count import merge_by_ties
+from ..sketching.centres import Centres
+from ..sketching.walker import SEEDING_WALKS
 from .tally import Tally
 
 # From a number of visits and a length, to that many visits as rows of walks, padded with -1.
 Source = Callable[[int, int], Tensor]
 
-PIECES_A_CLUSTER, USUAL_PIECE, SMALLEST_PIECE = 4, 30, 3  # the last two in nodes
-SEEDING_WALKS = 4  # a centre, to choose seeds from
+PIECES_A_CLUSTER = 4
+USUAL_PIECE = 30
+SMALLEST_PIECE = 3  # nodes
 # A walk is about as long as two stays in one cluster, within these bounds.
-STAYS, SHORTEST_WALK, LONGEST_WALK = 2, 4, 16
+STAYS = 2
+SHORTEST_WALK = 4
+LONGEST_WALK = 16
 # A round's visits for each node: at least these, and on a small graph, where they cost little, up to those.
-LEAST_VISITS, MOST_VISITS, CHEAP_VISITS = 10, 100, 1 << 17
-SPLITTING_ROUNDS, MOST_ROUNDS = 5, 20
+LEAST_VISITS = 10
+MOST_VISITS = 100
+CHEAP_VISITS = 1 << 17
+SPLITTING_ROUNDS = 5
+MOST_ROUNDS = 20
 HEAD_START = 0.1  # the weight of a node's first label, beside a round's mean visits
 # Learning ends when a round moves under this share of the nodes, or one in as many as it visits each: chance does that.
 CALM = 0.02
@@ -51,11 +58,12 @@ class Consolidation:
 
     def afresh(self) -> Tally:
         pieces = self._pieces()
-        labels, ties = pieces.labels(), pieces.ties()
+        labels = pieces.labels()
+        ties = pieces.ties()
         has_nodes = scatter_count(labels + 1, pieces.n_centres + 1)[1:] > 0
         held = has_nodes.nonzero().squeeze(1)
         ties = ties.keep(has_nodes[ties.indices]).among(held)
-        groups = regroup.merge_down(ties, torch.arange(len(held), device=held.device), self._n_clusters)
+        groups = merge_by_ties(ties, torch.arange(len(held), device=held.device), self._n_clusters)
         merged = groups[places_in(held, pieces.n_centres)[labels]].masked_fill(labels < 0, -1)
         return self.from_labels(merged)
 
@@ -65,7 +73,8 @@ class Consolidation:
         self._learn(tally, MOST_ROUNDS)
         lost = in_lost_clusters(labels, tally.labels(), self._n_clusters).nonzero().squeeze(1)
         restored = Tally.of_labels(labels[lost], 1 / self._n_nodes, self._n_clusters)
-        tally.owners[lost], tally.counts[lost] = restored.owners, restored.counts
+        tally.owners[lost] = restored.owners
+        tally.counts[lost] = restored.counts
         return tally
 
     def _pieces(self) -> Tally:
@@ -83,10 +92,12 @@ class Consolidation:
         for _ in range(most_rounds):
             walks = self._source(self._n_visits, self.walk_length)
             tally.learn(first_visits(walks))
-            before, labels = labels, tally.labels()
+            before = labels
+            labels = tally.labels()
             self.rounds += 1
             self.n_walks += len(walks)
-            ones, others = labels[walks[:, 0]], labels[walks[:, 1]]
+            ones = labels[walks[:, 0]]
+            others = labels[walks[:, 1]]
             is_step = (walks[:, 1] >= 0) & (ones >= 0)
             counts = torch.stack([is_step.sum(), (is_step & (ones != others)).sum(), (labels != before).sum()])
             n_steps, n_leaving, n_moved = counts.tolist()

@@ -20,16 +20,17 @@ from torchclust.core.labels import within_components
 from torchclust.core.method import if_edgeless, method
 from torchclust.core.options import Count, Fraction, Positive, Seed
 from torchclust.core.progress import progress_bar
-from torchclust_kernels.random import derive
 from torchclust_kernels.scatter import scatter_max
 from torchclust_kernels.sparse import Csr
 
-from .. import regroup
 from ..bulk import Bulk
 from ..choose_k import best_n_clusters
-from .centres import Centres, Memberships
-from .consolidation import SEEDING_WALKS, Consolidation, Source
-from .learner import LearningRate, Tuning, Walker, WalkLength, inherit, read_labels, settled
+from ..repair.count import merge_by_ties, split_or_merge_to
+from ..repair.unlabelled import label_by_neighbors
+from ..sketching.centres import Centres, Memberships
+from ..sketching.walker import Walker, read_labels, seeded_centres
+from .consolidation import Consolidation, Source
+from .learner import LearningRate, Tuning, WalkLength, inherit, with_borders_moved
 from .replay import Replay, tape_of
 
 WALKS_PER_NODE = 4  # the paper's
@@ -110,23 +111,18 @@ def hippocluster(
     return result
 
 
-def seeded_centres(adjacency: Csr, walker: Walker, k: int, walk_length: int, seed: int) -> Centres:
-    centres = Centres.empty(adjacency.n_rows, k, adjacency.device)
-    centres.seed(walker.visits(0, SEEDING_WALKS * k, walk_length), derive(seed, 3))
-    return centres
-
-
 def _as_published(
     adjacency: Csr, k: int, walks_per_node: float, learning_rate: float, tuning: Tuning, seed: int, bar: tqdm
 ) -> _Fit:
-    walker, n_walks = Walker(adjacency, seed), math.ceil(walks_per_node * adjacency.n_rows)
+    walker = Walker(adjacency, seed)
+    n_walks = math.ceil(walks_per_node * adjacency.n_rows)
     centres = seeded_centres(adjacency, walker, k, tuning.walk_length, seed)
     for visits in walker.batches(0, n_walks, tuning.batch_size, tuning.walk_length):
         centres.learn(visits, learning_rate)
         if centres.is_due_for_sweep():
             centres.sweep(tuning.threshold)
         bar.update(len(visits))
-    to_count = regroup.exactly if k == adjacency.n_rows else regroup.merge_down
+    to_count = split_or_merge_to if k == adjacency.n_rows else merge_by_ties
     labels = to_count(adjacency, read_labels(adjacency, centres), k)
     centres.sweep(tuning.threshold)
     return _Fit(inherit(labels, centres.labels(), k), centres, tuning, n_walks, -(-n_walks // tuning.batch_size))
@@ -148,6 +144,8 @@ def _refined(
     learning = Consolidation(reported, adjacency.n_rows, k, walk_length, seed)
     tally = learning.afresh()
     centres = tally.as_centres(tuning.threshold)
-    labels = regroup.exactly(adjacency, settled(adjacency, regroup.spread(adjacency, tally.labels(), k), seed), k, seed)
+    labels = split_or_merge_to(
+        adjacency, with_borders_moved(adjacency, label_by_neighbors(adjacency, tally.labels(), k), seed), k, seed
+    )
     tuning = tuning._replace(walk_length=learning.walk_length)
     return _Fit(inherit(labels, centres.labels(), k), centres, tuning, n_given or learning.n_walks, learning.rounds)

@@ -1,6 +1,5 @@
-"""What the one-shot and the streaming Hippocluster share: defaults, batches of walks, and reading the labels."""
+"""What the one-shot and the streaming Hippocluster share: their defaults, and keeping clusters and their numbers."""
 
-from collections.abc import Iterator
 from typing import Annotated, NamedTuple
 
 import torch
@@ -9,20 +8,17 @@ from torch import Tensor
 from torchclust.core.labels import compact
 from torchclust.core.options import Bounds, Count
 from torchclust_kernels.coalesce import coalesce
-from torchclust_kernels.random import derive, hashed, permutation
 from torchclust_kernels.scatter import scatter_argmax
 from torchclust_kernels.sparse import Csr
-from torchclust_kernels.walks import first_visits, walk, walk_table
 
-from .. import regroup
-from .centres import Centres
+from ..repair.modularity import move_by_modularity
+from ..sketching.walker import MOST_BATCH_VISITS, SHORTEST_WALK
 from .consolidation import in_lost_clusters
 
 LearningRate = Annotated[float, Bounds(above=0, below=1)]
 WalkLength = Annotated[int, Bounds(at_least=2)]
 
-SHORTEST_WALK, LONGEST_WALK = 4, 32
-MOST_BATCH_VISITS = 1 << 22
+LONGEST_WALK = 32
 
 
 class Tuning(NamedTuple):
@@ -52,54 +48,10 @@ class Tuning(NamedTuple):
         )
 
 
-class Walker:
-    """Batches of walks whose starts cycle through a shuffled order of the nodes."""
-
-    def __init__(self, adjacency: Csr, seed: int) -> None:
-        self._table, self._seed = walk_table(adjacency), seed
-        self._order = permutation(derive(seed, 0), adjacency.n_rows, adjacency.device)
-        self._n_drawn = 0
-
-    def visits(self, first_walk: int, count: int, length: int) -> Tensor:
-        """Walks of one half to three halves of `length`, as sets of nodes."""
-        return self._walked(first_walk, *self._planned(first_walk, count, length))
-
-    def pieces(self, n_visits: int, length: int) -> Tensor:
-        """Fresh walks of just this length, with their repeats."""
-        first, count = self._n_drawn, -(-n_visits // length)
-        self._n_drawn += count
-        starts = self._order[torch.arange(first, first + count, device=self._order.device) % len(self._order)]
-        return walk(self._table, starts, length, derive(self._seed, 4, first))
-
-    def batches(self, first_walk: int, last_walk: int, size: int, length: int) -> Iterator[Tensor]:
-        """The `visits` of each batch. Many are planned at once, which spares a device most of its launches."""
-        planned = size * max(1, MOST_BATCH_VISITS // (4 * size * length))
-        for first in range(first_walk, last_walk, planned):
-            starts, is_past = self._planned(first, min(planned, last_walk - first), length)
-            for place in range(0, len(starts), size):
-                yield self._walked(first + place, starts[place : place + size], is_past[place : place + size])
-
-    def _planned(self, first_walk: int, count: int, length: int) -> tuple[Tensor, Tensor]:
-        """Where each walk starts, and which of its steps lie past its end."""
-        numbers = torch.arange(first_walk, first_walk + count, device=self._order.device)
-        shortest, longest = max(2, length // 2), length + length // 2
-        lengths = shortest + hashed(derive(self._seed, 2), numbers) % (longest - shortest + 1)
-        return self._order[numbers % len(self._order)], torch.arange(longest, device=numbers.device) >= lengths[:, None]
-
-    def _walked(self, first_walk: int, starts: Tensor, is_past: Tensor) -> Tensor:
-        walks = walk(self._table, starts, is_past.shape[1], derive(self._seed, 1, first_walk))
-        return first_visits(walks.masked_fill_(is_past, -1))
-
-
-def read_labels(adjacency: Csr, centres: Centres) -> Tensor:
-    """Step 9, for every node. Labels past the centres' mark groups of nodes that no centre reaches."""
-    return regroup.spread(adjacency, centres.labels(), len(centres.scales))
-
-
-def settled(adjacency: Csr, labels: Tensor, seed: int) -> Tensor:
+def with_borders_moved(adjacency: Csr, labels: Tensor, seed: int) -> Tensor:
     """Border nodes move by modularity, but a cluster that would vanish so is kept."""
     labels, count = compact(labels)
-    moved, n_moved = compact(regroup.settle(adjacency, labels, seed))
+    moved, n_moved = compact(move_by_modularity(adjacency, labels, seed))
     moved = inherit(moved, labels, max(count, n_moved))
     return torch.where(in_lost_clusters(labels, moved, max(count, n_moved)), labels, moved)
 

@@ -14,7 +14,8 @@ class Replay:
     """A tape of nodes, on which END follows each walk."""
 
     def __init__(self, tape: Tensor, seed: int) -> None:
-        self._tape, self._seed = tape, seed
+        self._tape = tape
+        self._seed = seed
         self._rounds = 0
         places = torch.arange(len(tape), device=tape.device)
         is_end = tape == END
@@ -26,7 +27,8 @@ class Replay:
         if length not in self._starts:
             starts = ((self._steps % length == 0) & (self._tape != END)).nonzero().squeeze(1)
             self._starts[length] = starts[permutation(derive(self._seed, length), len(starts), starts.device)]
-        starts, device = self._starts[length], self._tape.device
+        starts = self._starts[length]
+        device = self._tape.device
         count = min(-(-n_visits // length), len(starts))
         chosen = starts[torch.arange(self._rounds * count, (self._rounds + 1) * count, device=device) % len(starts)]
         self._rounds += 1

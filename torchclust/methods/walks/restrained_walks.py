@@ -49,7 +49,9 @@ def restrained_walks(
         seed: The same seed gives the same walks.
         progress: Show a progress bar.
     """
-    adjacency, table, blocks = graph._adjacency, walk_table(graph._adjacency), []
+    adjacency = graph._adjacency
+    table = walk_table(graph._adjacency)
+    blocks = []
     # The block size is part of the random stream, so it does not depend on the device.
     size = max(1, 4 * CPU_BYTES // (64 * walks_per_node * walk_length))
     with progress_bar(progress, "restrained_walks", graph.n_nodes, "node") as bar:
@@ -68,7 +70,9 @@ def restrained_walks(
             bar.update(len(starts))
     sets = stack(blocks)
     edges = adjacency.keep(adjacency.rows() < adjacency.indices)
-    ones, others, sizes = edges.rows(), edges.indices, sets.lengths()
+    ones = edges.rows()
+    others = edges.indices
+    sizes = sets.lengths()
     shared = count_shared(sets, ones, others)
     is_link = shared >= threshold * (sizes[ones] + sizes[others] - shared)
     return Clustering.from_labels(

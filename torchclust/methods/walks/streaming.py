@@ -8,6 +8,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from torchclust.core.adjacency import strengths
 from torchclust.core.atomic import PathLike
 from torchclust.core.clustering import Clustering
 from torchclust.core.convert import to_graph
@@ -21,18 +22,21 @@ from torchclust.core.store import load_state, save_state
 from torchclust_kernels.random import derive
 from torchclust_kernels.walks import first_visits
 
-from .. import regroup
 from ..bulk import crumbs, smallest_cluster
-from .centres import Centres, Memberships
+from ..repair.count import merge_by_ties
+from ..sketching.centres import Centres, Memberships
+from ..sketching.walker import Walker, read_labels
 from .consolidation import Consolidation, Source
 from .given_walks import are_walks, numbered
-from .learner import LearningRate, Tuning, Walker, WalkLength, inherit, read_labels, settled
+from .learner import LearningRate, Tuning, WalkLength, inherit, with_borders_moved
 from .replay import Recent, Replay, tape_components, without
 
-KIND, VERSION = "Hippocluster model", 2
+KIND = "Hippocluster model"
+VERSION = 2
 WALKS_PER_REPAIR = 2  # a node, drawn from a graph
 # Given walks are replayed once the fresh ones are this share of those kept, and visit a node so often on average.
-FRESH_SHARE, LEAST_FRESH_VISITS = 1 / 3, 8
+FRESH_SHARE = 1 / 3
+LEAST_FRESH_VISITS = 8
 KEPT_VISITS = 128  # a node
 CLEAR_GAIN = 0.01  # clusters that are learned afresh replace the old ones only if their modularity is this share higher
 DEAD_AFTER_WINS = 8  # a centre is dead if it won nothing while the average centre won this often
@@ -92,7 +96,8 @@ class Hippocluster:
         if (graph is None) == (walks is None):
             raise InputError("partial_fit takes either a graph or walks=: pass exactly one")
         if are_walks(graph):
-            graph, walks = None, graph
+            walks = graph
+            graph = None
         with running("Hippocluster", self._device):
             if walks is None:
                 self._fit_graph(graph, n_batches)
@@ -102,7 +107,8 @@ class Hippocluster:
 
     def clustering(self) -> Clustering:
         """The current clusters. A label is the number of a centre, so labels do not go by size."""
-        names, k = list(self._position), self._options["n_clusters"]
+        names = list(self._position)
+        k = self._options["n_clusters"]
         labels = self._current_labels()
         known = (labels >= 0).nonzero().squeeze(1)
         memberships = self._centres.memberships(labels, torch.arange(k, device=self._device))
@@ -120,7 +126,8 @@ class Hippocluster:
         """Write the model atomically. Node names must be text, numbers or tuples of those."""
         header = {"options": self._options, "counts": self._counts, "unswept": self._centres.unswept}
         tensors = {name: getattr(self._centres, name) for name in _TENSORS}
-        header["fresh"], tensors["tape"] = self._recent.n_fresh, self._recent.tape()
+        header["fresh"] = self._recent.n_fresh
+        tensors["tape"] = self._recent.tape()
         tensors |= {} if self._labels is None else {"labels": self._labels}
         save_state(path, KIND, VERSION, header | {"nodes": list(map(_storable, self._position))}, tensors)
 
@@ -131,7 +138,8 @@ class Hippocluster:
         model = cls(**header["options"], device=device)
         model._centres = Centres(**{name: tensors[name] for name in _TENSORS}, unswept=header["unswept"])
         model._position = {_hashable(name): row for row, name in enumerate(header["nodes"])}
-        model._counts, model._labels = header["counts"], tensors.get("labels")
+        model._counts = header["counts"]
+        model._labels = tensors.get("labels")
         if "tape" in tensors:  # version 1 kept no walks
             model._recent = Recent(tensors["tape"], header["fresh"])
         return model
@@ -145,17 +153,18 @@ class Hippocluster:
         return Tuning.for_graph(len(self._position), *(self._options[name] for name in names))
 
     def _fit_graph(self, data: Any, n_batches: int) -> None:
-        graph, k, seed = (
-            as_usable(to_graph(data), "Hippocluster").to(self._device),
-            self._options["n_clusters"],
-            self._options["seed"],
-        )
+        graph = as_usable(to_graph(data), "Hippocluster").to(self._device)
+        k = self._options["n_clusters"]
+        seed = self._options["seed"]
         check_n_clusters(k, graph.n_nodes)
         if not graph._adjacency.nnz:
             raise InputError("the graph has no edges, so there are no walks to learn from: wait until it has some")
-        self._recent, self._labels = Recent(self._centres.owners.new_empty(0)), None
+        self._recent = Recent(self._centres.owners.new_empty(0))
+        self._labels = None
         self._hold(graph.nodes)
-        adjacency, tuning, counts = graph._adjacency, self._tuning(), self._counts
+        adjacency = graph._adjacency
+        tuning = self._tuning()
+        counts = self._counts
         walker = Walker(adjacency, seed)
         for _ in range(n_batches):
             self._learn(walker.visits(counts["walks"], tuning.batch_size, tuning.walk_length), tuning)
@@ -167,10 +176,10 @@ class Hippocluster:
                 return walks[~is_crumb[walks[:, 0]]]
 
             labels = self._consolidated(in_bulk, torch.ones_like(is_crumb), is_crumb)
-            self._centres = Centres.of_partition(labels, regroup.strengths(adjacency), k)
+            self._centres = Centres.of_partition(labels, strengths(adjacency), k)
         labels = old = read_labels(adjacency, self._centres)
-        labels = settled(adjacency, labels, seed) if self._options["refine"] else labels
-        self._labels = inherit(regroup.merge_down(adjacency, compact(labels)[0], k), old, k)
+        labels = with_borders_moved(adjacency, labels, seed) if self._options["refine"] else labels
+        self._labels = inherit(merge_by_ties(adjacency, compact(labels)[0], k), old, k)
 
     def _fit_walks(self, walks: Any) -> None:
         position = self._position
@@ -195,7 +204,8 @@ class Hippocluster:
 
     def _replay(self) -> None:
         """Nodes that are on none of the walks kept stay in their centres, until they fade from those."""
-        n_nodes, k = len(self._position), self._options["n_clusters"]
+        n_nodes = len(self._position)
+        k = self._options["n_clusters"]
         tape = self._recent.tape()
         visits = self._recent.visits(n_nodes)
         is_seen = visits > 0
@@ -212,7 +222,8 @@ class Hippocluster:
 
     def _consolidated(self, source: Source, is_seen: Tensor, is_crumb: Tensor) -> Tensor:
         """The labels of the nodes that the walks have seen, under the old numbers; -1 for the others."""
-        k, old = self._options["n_clusters"], self._current_labels()
+        k = self._options["n_clusters"]
+        old = self._current_labels()
         seed = derive(self._options["seed"], 5, self._counts["batches"])
         learning = Consolidation(source, len(old), k, self._options["walk_length"], seed)
         best = learning.afresh()
@@ -244,11 +255,9 @@ class Hippocluster:
 
     def _take_rows(self, rows: list[int]) -> None:
         """-1 stands for a new, empty row."""
-        taken, pad, centres = (
-            torch.tensor(rows, dtype=torch.int64).to(self._device),
-            torch.nn.functional.pad,
-            self._centres,
-        )
+        taken = torch.tensor(rows, dtype=torch.int64).to(self._device)
+        pad = torch.nn.functional.pad
+        centres = self._centres
         places = taken.new_full((len(centres.owners) + 1,), -1)
         places[taken] = torch.arange(len(taken), device=self._device)
         self._recent = self._recent.renumbered(places[:-1])

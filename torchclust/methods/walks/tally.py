@@ -14,7 +14,7 @@ from torchclust_kernels.coalesce import coalesce
 from torchclust_kernels.scatter import scatter_sum
 from torchclust_kernels.sparse import Csr
 
-from .centres import Centres
+from ..sketching.centres import Centres
 
 MEMORY = 0.5  # the share of the counts that outlasts a round
 
@@ -67,7 +67,8 @@ class Tally:
     def ties(self) -> Csr:
         """For each two centres, and each with itself, the visits that one has won on the nodes of the other."""
         nodes, slots = (self.counts > 0).nonzero(as_tuple=True)
-        ones, others = self.labels()[nodes], self.owners[nodes, slots].long()
+        ones = self.labels()[nodes]
+        others = self.owners[nodes, slots].long()
         counts = self.counts[nodes, slots].repeat(2)
         return coalesce(torch.cat([ones, others]), torch.cat([others, ones]), counts, (self.n_centres, self.n_centres))
 

@@ -14,7 +14,8 @@ from .quality import Quality
 
 SWEEPS = 50
 # Leiden's first level is at a higher resolution, so that no cluster swallows others before they have formed.
-OPENING_SWEEPS, OPENING_RESOLUTION = 8, 2
+OPENING_SWEEPS = 8
+OPENING_RESOLUTION = 2
 # Parts that merge less than this share of a level's linked nodes are not worth a level: whole clusters merge instead.
 LEAST_MERGED = 0.2
 # The labels of more nodes do not stay near a core, so the nodes of a cluster are brought together in memory.
@@ -93,7 +94,8 @@ def finish_pass(quality: Quality, moved: Tensor, refine: bool, seed: int, refine
     quality, labels = _placed(quality, moved)
     while True:
         assert labels is not None
-        problem, n_nodes = quality.problem, quality.n_nodes
+        problem = quality.problem
+        n_nodes = quality.n_nodes
         groups = _groups(problem, labels, refine, derive(seed, len(merges)), refines_first or bool(merges))
         if groups.n_clusters == n_nodes:
             break
@@ -138,12 +140,14 @@ def climb_on(quality: Quality, moved: Tensor, settings: Settings) -> Climb:
     """From `first_moves` on, passes until one gains at most the tolerated share of the quality."""
     refine, max_iter, tolerance, seed = settings
     first = best = finish_pass(quality, moved, refine, derive(seed, 0))
-    passes, converged = 1, False
+    passes = 1
+    converged = False
     while passes < max_iter and not converged:
         last = one_pass(quality, best.labels, refine, derive(seed, passes))
         gain = last.score - best.score
         best = last if gain >= 0 else best  # nodes that move together can lose
-        passes, converged = passes + 1, gain <= tolerance * abs(last.score) + 1e-12
+        passes = passes + 1
+        converged = gain <= tolerance * abs(last.score) + 1e-12
     return Climb(best if refine else first, best, passes, converged)
 
 

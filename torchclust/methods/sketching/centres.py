@@ -31,7 +31,8 @@ class Memberships(NamedTuple):
         """As a sparse matrix of nodes by clusters."""
         import scipy.sparse
 
-        clusters, weights = self.clusters.cpu(), self.weights.cpu()
+        clusters = self.clusters.cpu()
+        weights = self.weights.cpu()
         rows, slots = (clusters >= 0).nonzero(as_tuple=True)
         entries = weights[rows, slots].numpy(), (rows.numpy(), clusters[rows, slots].numpy())
         return scipy.sparse.csr_array(entries, shape=(len(clusters), int(clusters.max()) + 1))
@@ -57,7 +58,8 @@ class Centres:
     @classmethod
     def of_partition(cls, labels: Tensor, weights: Tensor, n_centres: int) -> "Centres":
         centres = cls.empty(len(labels), n_centres, labels.device)
-        centres.owners[:, 0], centres.weights[:, 0] = labels, weights.float().clamp(min=1e-12) * (labels >= 0)
+        centres.owners[:, 0] = labels
+        centres.weights[:, 0] = weights.float().clamp(min=1e-12) * (labels >= 0)
         centres.sweep(0)
         return centres
 
@@ -94,17 +96,21 @@ class Centres:
 
     def sweep(self, threshold: float, drop: Tensor | None = None) -> None:
         """Forget weights under `threshold` times their centre's typical weight, and the centres marked in `drop`."""
-        n_centres, owners = len(self.scales), self.owners.long()
+        n_centres = len(self.scales)
+        owners = self.owners.long()
         groups = owners.flatten() + 1
         weights = self.weights * self.scales[owners]
         floor = threshold * scatter_count(groups, n_centres + 1)[1:].clamp(min=1).float().rsqrt()
         floor = floor if drop is None else floor.masked_fill(drop, torch.inf)
         is_gone = weights < floor[owners]
-        self.owners, weights = self.owners.masked_fill(is_gone, -1), weights.masked_fill(is_gone, 0)
+        self.owners = self.owners.masked_fill(is_gone, -1)
+        weights = weights.masked_fill(is_gone, 0)
         squares = scatter_sum(weights.square().flatten(), groups, n_centres + 1)[1:].float()
         self.weights = weights * torch.where(squares > 0, squares.rsqrt(), 1)[owners]
-        self.scales, self.squares = torch.ones_like(squares), (squares > 0).float()
-        self.wins, self.unswept = torch.zeros_like(self.wins), 0
+        self.scales = torch.ones_like(squares)
+        self.squares = (squares > 0).float()
+        self.wins = torch.zeros_like(self.wins)
+        self.unswept = 0
 
     def labels(self) -> Tensor:
         """The centre with most weight on each node; -1 where none has any."""

@@ -12,8 +12,8 @@ from torchclust_kernels.random import derive, permutation
 from torchclust_kernels.scatter import scatter_count, scatter_max, scatter_min
 from torchclust_kernels.sparse import offsets
 
-from .modularity.multilevel import Settings, optimise
-from .modularity.quality import Quality
+from ..climbing.multilevel import Settings, optimise
+from ..climbing.quality import Quality
 
 # From a graph whose edges all lie inside pieces, and each node's piece, to labels that cluster each piece by itself.
 Splitter = Callable[[Graph, Tensor], Tensor]

@@ -14,8 +14,6 @@ from torchclust_kernels.moves import TOTAL_BITS, Groups, Problem, contract_exact
 from torchclust_kernels.scatter import scatter_min
 from torchclust_kernels.sparse import Csr, offsets, wide_float
 
-from ..regroup import modularity_problem
-
 Objective = Literal["modularity", "cpm"]
 ANCHOR_PENALTY = 2.0**56  # more than all weights together
 
@@ -163,3 +161,9 @@ def _anchors_apart(labels: Tensor, is_anchor: Tensor) -> Tensor:
     nodes = torch.arange(len(labels), device=labels.device)
     first = scatter_min(nodes.where(is_anchor, len(labels)), labels, count)
     return labels.where(~is_anchor | (first[labels] == nodes), len(labels) + nodes)
+
+
+def modularity_problem(adjacency: Csr) -> Problem:
+    problem = Problem.without_penalty(adjacency)
+    sizes = edge_sums(problem.adjacency, problem.scale)[None]
+    return problem._replace(sizes=sizes, penalties=(1 / max(int(sizes.sum()), 1),))
