@@ -6,13 +6,13 @@ import warnings
 
 import torch
 
-from . import report
+from . import pages, report
 from .runner import Runner
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(
-        prog="python -m benchmarks", description="Run benchmarks and rewrite docs/performance.md."
+        prog="python -m benchmarks", description="Run benchmarks and rewrite the pages of figures in docs/."
     )
     parser.add_argument("suites", nargs="*", metavar="SUITE[.PART]", help=f"among: {', '.join(report.SUITES)}")
     parser.add_argument("--device", nargs="+", default=["cpu"])
@@ -31,7 +31,7 @@ def main() -> None:
             for part in [only] if only else parts:
                 runner = Runner(device, arguments.threads)
                 print(report.save(suite, part, parts[part](runner), runner), flush=True)
-    report.write_page()
+    pages.write_pages()
 
 
 if __name__ == "__main__":

@@ -1,20 +1,22 @@
-"""The examples in the manual and in docstrings run, and its generated page and links are sound."""
+"""The examples in the manual and in docstrings run, and its generated pages and links are sound."""
 
 import doctest
+import inspect
 import re
 import shlex
 import shutil
 from pathlib import Path
 
-import matplotlib
+import matplotlib.pyplot
 import pytest
 
 import torchclust as tc
-from benchmarks import report
+from benchmarks import pages
+from tests.support.surface import public_objects
 from torchclust._table import METHODS
 
 ROOT = Path(__file__).parent.parent
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 matplotlib.use("agg")
 
 
@@ -36,11 +38,33 @@ def test_examples_run_and_links_lead_somewhere(page, cli, tmp_path, monkeypatch)
         )
 
 
-@pytest.mark.parametrize("owner", [tc, tc.mcl, tc.Hippocluster], ids=lambda owner: owner.__name__)
-def test_docstring_examples(owner):
-    test = doctest.DocTestParser().get_doctest(owner.__doc__, {owner.__name__: owner}, owner.__name__, None, 0)
+EXAMPLED = {name: value for name, value in public_objects() if inspect.isfunction(value)}
+EXAMPLED |= {
+    "tc": tc,
+    "Hippocluster": tc.Hippocluster,
+    "subgraph": tc.Graph.subgraph,
+    "estimator": tc.interop.GraphClustering,
+}
+
+
+@pytest.mark.parametrize("name", EXAMPLED)
+def test_every_public_function_has_an_example_that_runs(name, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    owner = EXAMPLED[name]
+    test = doctest.DocTestParser().get_doctest(owner.__doc__, {owner.__name__: owner}, name, None, 0)
     failed, attempted = doctest.DocTestRunner().run(test)
+    matplotlib.pyplot.close("all")
     assert attempted > failed == 0
+
+
+@pytest.mark.parametrize("name", METHODS)
+def test_every_method_names_its_paper(name):
+    assert re.search(r', "[^"]+"\.', " ".join(getattr(tc, name).__doc__.split()))
+
+
+def test_the_reference_has_everything_public():
+    text = (ROOT / "docs/reference.md").read_text()
+    assert [name for name, value in public_objects() if f"::: {value.__module__}.{value.__name__}\n" not in text] == []
 
 
 def test_the_manual_names_everything_public():
@@ -53,5 +77,7 @@ def test_the_manual_names_everything_public():
     assert [name for name in METHODS if f"`{name}`" not in (ROOT / "docs/methods.md").read_text()] == []
 
 
-def test_the_performance_page_is_that_of_the_stored_results():
-    assert (ROOT / "docs/performance.md").read_text(encoding="utf-8") == report.page()
+def test_the_pages_of_figures_are_those_of_the_stored_results():
+    for name, text in pages.pages().items():
+        assert (ROOT / "docs" / name).read_text(encoding="utf-8") == text
+    assert pages.pages()["performance.md"].count("\n") <= 200

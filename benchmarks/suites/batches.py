@@ -49,7 +49,7 @@ def _igraph_loop(_run: Runner) -> Case:
 
 
 def _mcl_loop(_run: Runner) -> Case:
-    graphs = [tc.as_graph(matrix) for matrix in planted.small_graphs(LOOPED)]
+    graphs = [tc.as_graph(matrix) for matrix in planted.small_graphs(N_GRAPHS)[:LOOPED]]
     return Case(lambda: [tc.mcl(graph) for graph in graphs], lambda: tc.mcl(graphs[0]), _labels)
 
 

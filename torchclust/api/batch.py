@@ -45,9 +45,10 @@ def cluster_batch(
         seed: The same for every graph.
         **options: As for `cluster`.
 
-    Example:
+    Examples:
+        >>> import torchclust as tc
         >>> paths = [[(0, 1), (1, 2), (2, 3)], [("a", "b")]]
-        >>> [result.n_clusters for result in cluster_batch(paths, "leiden")]
+        >>> [result.n_clusters for result in tc.cluster_batch(paths, "leiden")]
         [2, 1]
     """
     known = options_of(find_method(method))

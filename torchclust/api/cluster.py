@@ -57,6 +57,14 @@ def cluster(
         max_cluster_size: Larger clusters are split by clustering them again, until none is left. Of all the options
             on sizes and numbers, this one always holds.
         **options: The method's own options.
+
+    Examples:
+        >>> import networkx as nx
+        >>> import torchclust as tc
+        >>> tc.cluster(nx.ring_of_cliques(4, 8))
+        Clustering(32 nodes in 4 clusters, by auto)
+        >>> tc.cluster(nx.ring_of_cliques(4, 8), "mcl", max_cluster_size=4).n_clusters
+        8
     """
     common = {
         "device": device,

@@ -45,9 +45,10 @@ def consensus(
         progress: Show a progress bar.
         **options: As for `cluster`. They hold for each run; the consensus may have other sizes and numbers.
 
-    Example:
+    Examples:
         >>> import networkx as nx
-        >>> result = consensus(nx.ring_of_cliques(4, 6), "leiden", n_runs=5)
+        >>> import torchclust as tc
+        >>> result = tc.consensus(nx.ring_of_cliques(4, 8), "leiden", n_runs=5)
         >>> result.n_clusters, float(result.details["confidence"].min())
         (4, 1.0)
     """

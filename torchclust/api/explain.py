@@ -59,6 +59,8 @@ def explain_clusters(
     `lift`; and Fisher's one-sided `p_value`, raw and corrected for every rule tried. Only nodes that have
     annotations count. `info` says how many those are.
 
+    After Škrlj, Kralj and Lavrač, "CBSSD: community-based semantic subgroup discovery".
+
     Args:
         result: A `Clustering`, or a mapping from node name to cluster.
         ontology: The path of an OBO, OWL or RDF file; None takes the terms as they are, with no hierarchy.
@@ -74,6 +76,13 @@ def explain_clusters(
         fdr: The highest corrected p-value reported.
         correction: Benjamini and Hochberg's false discovery rate, or Bonferroni's.
         min_cluster_size: Smaller clusters are not explained.
+
+    Examples:
+        >>> import networkx as nx
+        >>> import torchclust as tc
+        >>> floors = {node: {"floor": node // 8} for node in range(32)}
+        >>> tc.explain_clusters(tc.leiden(nx.ring_of_cliques(4, 8)), annotations=floors)["terms"][0]
+        ('floor=0',)
     """
     if (label_of := named(result)) is None or annotations is None:
         raise InputError("explain_clusters needs a Clustering (or a mapping from node to cluster) and annotations=")

@@ -38,9 +38,10 @@ def hierarchy(
         seed: As for `cluster`.
         **options: The method's own options.
 
-    Example:
+    Examples:
         >>> import networkx as nx
-        >>> coarse, *_, fine = hierarchy(nx.karate_club_graph(), max_cluster_size=6)
+        >>> import torchclust as tc
+        >>> coarse, *_, fine = tc.hierarchy(nx.karate_club_graph(), max_cluster_size=6)
         >>> coarse.n_clusters, int(fine.sizes.max()) <= 6
         (4, True)
     """

@@ -36,6 +36,11 @@ def as_graph(
         directed: Keep the directions of the edges.
         bipartite: The two ends of an edge, or a matrix's rows and columns, are two kinds of node with ids of their own.
         signed: Keep negative weights, which push nodes apart.
+
+    Examples:
+        >>> import torchclust as tc
+        >>> tc.as_graph([("a", "b", 2.0), ("b", "c", -1.0)], signed=True)
+        Graph(3 nodes, 2 edges, signed, weighted, on cpu)
     """
     check_option("transform", transform, Transform | None)
     request = Request(

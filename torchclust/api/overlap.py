@@ -33,10 +33,11 @@ def overlapping_communities(graph: Any, result: Any, *, threshold: Fraction = 0.
         result: A `Clustering`, whose order the sets keep, or labels in any form that the metrics take.
         threshold: Lower values give more overlap.
 
-    Example:
+    Examples:
         >>> import networkx as nx
+        >>> import torchclust as tc
         >>> bow_tie = nx.compose(nx.complete_graph(range(6)), nx.complete_graph(range(5, 11)))
-        >>> overlapping_communities(bow_tie, [0] * 6 + [1] * 5)
+        >>> tc.overlapping_communities(bow_tie, [0] * 6 + [1] * 5)
         [{0, 1, 2, 3, 4, 5}, {5, 6, 7, 8, 9, 10}]
     """
     graph = as_usable(as_graph(graph), "overlapping_communities", ["bipartite"])

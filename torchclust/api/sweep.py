@@ -31,6 +31,12 @@ def sweep(graph: Any, method: str, *, device: str | torch.device = "auto", seed:
         device: As for `cluster`.
         seed: As for `cluster`; or a list, to sweep over seeds.
         **options: One with a list of values, and any others that stay fixed.
+
+    Examples:
+        >>> import networkx as nx
+        >>> import torchclust as tc
+        >>> tc.sweep(nx.ring_of_cliques(4, 8), "leiden", resolution=[0.01, 1])["n_clusters"]
+        [1, 4]
     """
     options["seed"] = seed
     listed = {name: value.tolist() if getattr(value, "ndim", 0) == 1 else value for name, value in options.items()}

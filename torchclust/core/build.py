@@ -45,7 +45,7 @@ def build_graph(
         targets = targets[~is_loop]
         weights = None if weights is None else weights[~is_loop]
 
-    values = torch.ones(len(sources), device=sources.device) if weights is None else weights
+    values = torch.ones(1, device=sources.device).expand(len(sources)) if weights is None else weights
     shape = (len(names), len(names))
     pairs = coalesce(torch.maximum(sources, targets), torch.minimum(sources, targets), values, shape, combine)
     n_pairs = pairs.nnz
@@ -57,6 +57,7 @@ def build_graph(
         notes.append(f"{n_pairs - pairs.nnz:,} edges of weight 0 join nothing")
 
     adjacency = mirrored(pairs)
+    adjacency = adjacency.with_values(adjacency.values.contiguous())
     largest = 1.0
     given = None
     if weights is not None and pairs.nnz:

@@ -106,15 +106,15 @@ def from_torch_sparse(matrix: Any, _weight: Any) -> Arcs:
 
 def declares_directions(graph: Any) -> bool | None:
     """Whether a library's graph is directed; None for an input that does not say."""
-    match type(graph).__module__.partition(".")[0], type(graph).__name__:
-        case "rustworkx", name:
-            return name == "PyDiGraph"
-        case "networkit", _:
-            return graph.isDirected()
-        case "torch_geometric" | "torch", _:
-            return None
-    owner = getattr(graph, "_graph", None) or graph  # of a view of NetworkX's edges
-    return owner.is_directed() if callable(getattr(owner, "is_directed", None)) else None
+    packages = {kind.__module__.partition(".")[0] for kind in type(graph).__mro__}
+    if "rustworkx" in packages:
+        return type(graph).__name__ == "PyDiGraph"
+    if "networkit" in packages:
+        return graph.isDirected()
+    if packages & {"networkx", "igraph"}:
+        owner = getattr(graph, "_graph", graph) if not hasattr(graph, "is_directed") else graph  # of a view of edges
+        return owner.is_directed() if hasattr(owner, "is_directed") else None
+    return None
 
 
 def marked_sides(graph: Any) -> list[Any] | None:

@@ -106,7 +106,7 @@ class Graph:
         Args:
             nodes: Names, which keep their order unless they are a set; or one truth value for each node.
 
-        Example:
+        Examples:
             >>> import torchclust as tc
             >>> tc.as_graph([("a", "b"), ("b", "c"), ("c", "d")]).subgraph(["d", "c", "a"])
             Graph(3 nodes, 1 edges, unweighted, on cpu)

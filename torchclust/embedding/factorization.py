@@ -51,6 +51,13 @@ def netmf(
         row_entries: How many entries each row of the sparse M keeps.
         seed: For the sketch.
         memory_limit: Bytes, or text such as "4GB"; by default the device's free memory.
+
+    Examples:
+        >>> import networkx as nx
+        >>> import torch
+        >>> import torchclust as tc
+        >>> tc.embedding.netmf(nx.ring_of_cliques(4, 8), dimension=4).shape
+        torch.Size([32, 4])
     """
     graph = as_usable(to_graph(graph), "netmf")
     n_nodes = graph.n_nodes

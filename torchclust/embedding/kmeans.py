@@ -51,6 +51,13 @@ def minibatch_kmeans(
         max_iter: The most steps.
         tolerance: Stop when a step moves the centres by less than this share of the batch's inertia.
         seed: The same seed gives the same clusters.
+
+    Examples:
+        >>> import torch
+        >>> import torchclust as tc
+        >>> points = torch.tensor([[0.0], [0.1], [0.2], [5.0], [5.1]])
+        >>> sorted(tc.embedding.minibatch_kmeans(points, 2).labels.bincount().tolist())
+        [2, 3]
     """
     points = as_points(points)
     n_clusters = check_option("n_clusters", n_clusters, Count)

@@ -31,6 +31,13 @@ def knn_graph(
         metric: The distance.
         weighted: Weigh an edge by exp(−d² / (r·s)), where r and s are its ends' distances to their farthest chosen
             neighbour (Zelnik-Manor and Perona), so that dense and sparse regions count alike.
+
+    Examples:
+        >>> import torch
+        >>> import torchclust as tc
+        >>> points = torch.tensor([[0.0], [0.1], [5.0], [5.1]])
+        >>> tc.knn_graph(points, n_neighbors=1).n_edges
+        2
     """
     points = as_points(points)
     n_neighbors = check_option("n_neighbors", n_neighbors, Count)

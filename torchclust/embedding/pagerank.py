@@ -47,6 +47,12 @@ def personalized_pagerank(
         tolerance: The mass that the sum may leave out.
         seed: For the projection.
         memory_limit: Bytes, or text such as "4GB"; by default the device's free memory.
+
+    Examples:
+        >>> import networkx as nx
+        >>> import torchclust as tc
+        >>> len(tc.embedding.personalized_pagerank(nx.ring_of_cliques(4, 8)))
+        32
     """
     graph = as_usable(to_graph(graph), "personalized_pagerank")
     n_nodes = graph.n_nodes

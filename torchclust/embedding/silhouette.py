@@ -25,6 +25,13 @@ def silhouette_samples(points: Any, labels: Any) -> Tensor:
     Args:
         points: A matrix with one point a row.
         labels: One label a point; or several labelings as rows, which share one pass over the distances.
+
+    Examples:
+        >>> import torch
+        >>> import torchclust as tc
+        >>> points = torch.tensor([[0.0], [0.0], [5.0], [5.0]])
+        >>> tc.embedding.silhouette_samples(points, [0, 0, 1, 1]).tolist()
+        [1.0, 1.0, 1.0, 1.0]
     """
     points = as_points(points)
     labelings, is_single = _labelings(labels, points)
@@ -43,6 +50,13 @@ def silhouette_score(points: Any, labels: Any, *, sample_size: Count | None = 50
         sample_size: With more points than this, the mean is over a sample of this size, each measured
             against all points, so it has no bias. None is always exact.
         seed: Chooses the sample.
+
+    Examples:
+        >>> import torch
+        >>> import torchclust as tc
+        >>> points = torch.tensor([[0.0], [0.0], [5.0], [5.0]])
+        >>> tc.embedding.silhouette_score(points, [0, 0, 1, 1])
+        1.0
     """
     points = as_points(points)
     labelings, is_single = _labelings(labels, points)

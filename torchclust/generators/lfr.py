@@ -44,6 +44,12 @@ def lfr(
         degree_exponent: Degree d has a probability in proportion to d ** -degree_exponent.
         community_exponent: The same for community sizes.
         seed: The same seed gives the same graph.
+
+    Examples:
+        >>> import torchclust as tc
+        >>> graph, truth = tc.generators.lfr(1000, mixing=0.1)
+        >>> tc.metrics.nmi(tc.cluster(graph), truth) > 0.99
+        True
     """
     n_nodes = check_option("n_nodes", n_nodes, Count)
     if not mean_degree <= max_degree < n_nodes:

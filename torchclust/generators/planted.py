@@ -23,6 +23,12 @@ def planted_partition(
         mean_degree: The expected degree.
         mixing: The expected share of the edges that join two communities.
         seed: The same seed gives the same graph.
+
+    Examples:
+        >>> import torchclust as tc
+        >>> graph, truth = tc.generators.planted_partition(90, 3)
+        >>> truth.bincount().tolist()
+        [30, 30, 30]
     """
     n_nodes = check_option("n_nodes", n_nodes, Count)
     n_clusters = check_option("n_clusters", n_clusters, Count)

@@ -49,11 +49,13 @@ def cluster_anndata(
         n_iterations: The most passes; under 0, as many as raise the quality at all.
         **options: As for `cluster`.
 
-    Example:
-        >>> import anndata, networkx as nx
-        >>> cells = anndata.AnnData(shape=(12, 0))
+    Examples:
+        >>> import networkx as nx
+        >>> import torchclust as tc
+        >>> from anndata import AnnData
+        >>> cells = AnnData(shape=(12, 0))
         >>> cells.obsp["connectivities"] = nx.to_scipy_sparse_array(nx.barbell_graph(6, 0))
-        >>> cluster_anndata(cells, "leiden")
+        >>> tc.interop.cluster_anndata(cells, "leiden")
         >>> cells.obs["leiden"].value_counts().tolist()
         [6, 6]
     """

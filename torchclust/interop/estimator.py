@@ -34,6 +34,13 @@ class GraphClustering(ClusterMixin, BaseEstimator):
         device: As for `cluster`.
         random_state: A seed, a RandomState or None.
         **options: The method's own. They are parameters like the others, for `clone` and `GridSearchCV` too.
+
+    Examples:
+        >>> import networkx as nx
+        >>> import torchclust as tc
+        >>> model = tc.interop.GraphClustering("leiden", affinity="precomputed")
+        >>> model.fit(nx.to_numpy_array(nx.ring_of_cliques(4, 8))).n_clusters_
+        4
     """
 
     def __init__(

@@ -57,7 +57,7 @@ def read_layers(
     encoding: str | None = None,
     sheet: str | None = None,
 ) -> Snapshots:
-    """Read snapshots of layers for `dmultimoga`, from an .mpx file or a table of edges.
+    r"""Read snapshots of layers for `dmultimoga`, from an .mpx file or a table of edges.
 
     The result is a list of lists of graphs, with the attributes `times` and `layers`. The other options are those
     of `read_graph`.
@@ -69,6 +69,12 @@ def read_layers(
         time: The same for the times, which are numbers or dates.
         window: The length of a snapshot, in the times' unit (seconds for dates); by default each time is one.
         combine: By default repeats add up, so a weight counts the contacts in a window.
+
+    Examples:
+        >>> import torchclust as tc
+        >>> from io import StringIO
+        >>> tc.read_layers(StringIO("from,to,year\na,b,2024\nb,c,2025\n")).times
+        [2024, 2025]
     """
     request = Request(source, target, weight, transform, header, delimiter, decimal, comments, sheet)
     door = Door(options_of(read_layers))
@@ -109,7 +115,8 @@ def _from_frame(
     layers: list[Any] = [""]
     times: list[Any] = [0]
     if layer_column is not None:
-        (layer_of,), layers = encode_names(frame, frame[layer_column])
+        (layer_of,), named = encode_names(frame, frame[layer_column])
+        layers = list(named)
     if time_column is not None:
         times, time_of = _windows(frame, time_column, window)
 

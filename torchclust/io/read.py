@@ -41,7 +41,7 @@ def read_graph(
     bipartite: bool = False,
     signed: bool = False,
 ) -> Graph:
-    """Read a graph from a file. Node names are text, exactly as written.
+    r"""Read a graph from a file. Node names are text, exactly as written.
 
     Where a file is ambiguous, a `TorchclustWarning` says what was assumed, or an error asks for an option.
 
@@ -64,6 +64,12 @@ def read_graph(
         directed: Keep the directions of the edges.
         bipartite: The two ends of an edge, or a matrix's rows and columns, are two kinds of node with ids of their own.
         signed: Keep negative weights, which push nodes apart.
+
+    Examples:
+        >>> import torchclust as tc
+        >>> from io import StringIO
+        >>> tc.read_graph(StringIO("from,to,score\n007,NA,0.5\nNA,b,2\n")).nodes
+        ['007', 'NA', 'b']
     """
     request = Request(source, target, weight, transform, header, delimiter, decimal, comments, sheet, node_names)
     request = replace(request, directed=directed, bipartite=bipartite, signed=signed)

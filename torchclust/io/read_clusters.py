@@ -19,13 +19,19 @@ from .source import Source
 def read_clusters(
     path: Any, *, layout: Literal["pairs", "lines"] | None = None, encoding: str | None = None
 ) -> Clustering:
-    """Read what `write_clusters` wrote, or another program's table of nodes and their clusters.
+    r"""Read what `write_clusters` wrote, or another program's table of nodes and their clusters.
 
     Args:
         path: A path, "-" for standard input, or an open file; or a table of pandas, polars or Arrow.
         layout: A node and its label on each line (pairs), or the members of a cluster (lines). By default,
             a table in which labels repeat is read as pairs.
         encoding: The text encoding, where the file does not mark it.
+
+    Examples:
+        >>> import torchclust as tc
+        >>> from io import StringIO
+        >>> tc.read_clusters(StringIO("gene,module\na,red\nb,red\nc,blue\n")).to_dict()
+        {'a': 0, 'b': 0, 'c': 1}
     """
     if is_table(path):
         origin = Origin("the table", Door())

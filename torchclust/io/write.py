@@ -33,6 +33,13 @@ def write_clusters(
         format: tsv, csv, xlsx, parquet, json, lines (one cluster a line), graphml or gexf. By default it
             follows the path's ending, and is tsv for any other.
         graph: The graph that was clustered, for graphml and gexf.
+
+    Examples:
+        >>> import networkx as nx
+        >>> import torchclust as tc
+        >>> tc.write_clusters(tc.leiden(nx.ring_of_cliques(4, 8)), "clusters.csv")
+        >>> tc.read_clusters("clusters.csv").n_clusters
+        4
     """
     format = output_format(path, format)
     if format in ("graphml", "gexf") and (graph is None or graph.nodes != result.nodes):

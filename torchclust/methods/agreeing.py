@@ -1,5 +1,4 @@
-"""The partition that agrees best with many others, after Filkov and Skiena, "Integrating microarray data by
-consensus clustering".
+"""The partition that agrees best with many others: their median.
 
 Two nodes belong together if most runs put them together. That is never worked out pair by pair: nodes that all
 runs label alike are one atom, and an atom's pairs with a cluster are counted through the runs' own clusters.

@@ -52,14 +52,26 @@ def _table(first: Any, second: Any) -> _Table:
 
 
 def nmi(first: Any, second: Any) -> float:
-    """Mutual information over the mean of the two entropies: 1 for the same partition."""
+    """Mutual information over the mean of the two entropies: 1 for the same partition.
+
+    Examples:
+        >>> import torchclust as tc
+        >>> tc.metrics.nmi([0, 0, 1, 1], ["b", "b", "a", "a"])
+        1.0
+    """
     table = _table(first, second)
     one, other, joint = table.entropies()
     return 1.0 if table.is_match else max(0.0, 2 * (one + other - joint) / (one + other))
 
 
 def ami(first: Any, second: Any) -> float:
-    """NMI adjusted for chance: about 0 for unrelated partitions, however many clusters they have."""
+    """NMI adjusted for chance: about 0 for unrelated partitions, however many clusters they have.
+
+    Examples:
+        >>> import torchclust as tc
+        >>> round(tc.metrics.ami([0, 0, 1, 1], [0, 1, 0, 1]), 3)
+        -0.5
+    """
     table = _table(first, second)
     if table.is_match:
         return 1.0
@@ -90,7 +102,13 @@ def _expected_information(first: Tensor, second: Tensor) -> float:
 
 
 def ari(first: Any, second: Any) -> float:
-    """The adjusted Rand index: agreement on pairs of nodes, 1 at best and about 0 by chance."""
+    """The adjusted Rand index: agreement on pairs of nodes, 1 at best and about 0 by chance.
+
+    Examples:
+        >>> import torchclust as tc
+        >>> round(tc.metrics.ari([0, 0, 1, 1], [0, 0, 1, 2]), 3)
+        0.571
+    """
     table = _table(first, second)
     if table.is_match:
         return 1.0
@@ -101,13 +119,25 @@ def ari(first: Any, second: Any) -> float:
 
 
 def variation_of_information(first: Any, second: Any) -> float:
-    """H(first) + H(second) − 2 I(first, second), in bits: 0 for the same partition."""
+    """H(first) + H(second) − 2 I(first, second), in bits: 0 for the same partition.
+
+    Examples:
+        >>> import torchclust as tc
+        >>> tc.metrics.variation_of_information([0, 0, 1], [1, 1, 0])
+        0.0
+    """
     table = _table(first, second)
     one, other, joint = table.entropies()
     return 0.0 if table.is_match else (2 * joint - one - other) / math.log(2)
 
 
 def minkowski_score(truth: Any, found: Any) -> float:
-    """‖T − M‖ / ‖T‖ for the n × n same-cluster matrices of `truth` and `found`: 0 at best."""
+    """‖T − M‖ / ‖T‖ for the n × n same-cluster matrices of `truth` and `found`: 0 at best.
+
+    Examples:
+        >>> import torchclust as tc
+        >>> tc.metrics.minkowski_score([0, 0, 1], [1, 1, 0])
+        0.0
+    """
     true_pairs, found_pairs, both = _table(truth, found).squares()
     return math.sqrt((true_pairs + found_pairs - 2 * both) / max(true_pairs, 1))

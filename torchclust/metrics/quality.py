@@ -51,6 +51,11 @@ def modularity(graph: Any, labels: Any, resolution: float = 1.0) -> float:
     """Σ over clusters of inside / 2m − resolution · (volume / 2m)²; 0 for a graph without edges.
 
     A directed graph gets Leicht and Newman's form, a bipartite one Barber's, and a signed one Traag and Bruggeman's.
+
+    Examples:
+        >>> import torchclust as tc
+        >>> round(tc.metrics.modularity([(0, 1), (1, 2), (2, 3)], [0, 0, 1, 1]), 3)
+        0.167
     """
     resolution = check_option("resolution", resolution, NonNegative)
     graph = to_graph(graph)
@@ -72,23 +77,47 @@ def modularity(graph: Any, labels: Any, resolution: float = 1.0) -> float:
 
 
 def normalized_cut(graph: Any, labels: Any) -> float:
-    """Σ over clusters of cut / volume. Lower is better."""
+    """Σ over clusters of cut / volume. Lower is better.
+
+    Examples:
+        >>> import torchclust as tc
+        >>> round(tc.metrics.normalized_cut([(0, 1), (1, 2), (2, 3)], [0, 0, 1, 1]), 3)
+        0.667
+    """
     volume, cut = _weights(graph, labels, "normalized_cut")
     return float(_ratio(cut, volume).sum())
 
 
 def average_normalized_cut(graph: Any, labels: Any) -> float:
-    """The normalised cut divided by the number of clusters; it compares only at similar numbers."""
+    """The normalised cut divided by the number of clusters; it compares only at similar numbers.
+
+    Examples:
+        >>> import torchclust as tc
+        >>> round(tc.metrics.average_normalized_cut([(0, 1), (1, 2), (2, 3)], [0, 0, 1, 1]), 3)
+        0.333
+    """
     volume, cut = _weights(graph, labels, "average_normalized_cut")
     return _mean(_ratio(cut, volume))
 
 
 def conductance(graph: Any, labels: Any) -> float:
-    """The mean over clusters of cut / min(volume, volume of the rest). Lower is better."""
+    """The mean over clusters of cut / min(volume, volume of the rest). Lower is better.
+
+    Examples:
+        >>> import torchclust as tc
+        >>> round(tc.metrics.conductance([(0, 1), (1, 2), (2, 3)], [0, 0, 1, 1]), 3)
+        0.333
+    """
     volume, cut = _weights(graph, labels, "conductance")
     return _mean(_ratio(cut, torch.minimum(volume, volume.sum() - volume)))
 
 
 def coverage(graph: Any, labels: Any) -> float:
-    """The share of the edge weight that lies inside clusters; 0 for a graph without edges."""
+    """The share of the edge weight that lies inside clusters; 0 for a graph without edges.
+
+    Examples:
+        >>> import torchclust as tc
+        >>> round(tc.metrics.coverage([(0, 1), (1, 2), (2, 3)], [0, 0, 1, 1]), 3)
+        0.667
+    """
     return _weights(graph, labels, "coverage").modularity(resolution=0)

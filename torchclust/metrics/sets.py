@@ -20,8 +20,9 @@ def best_match_f1(found: Any, truth: Any) -> float:
         found: Sets or lists of node names, which may overlap; or a `Clustering`, or labels in any other form.
         truth: The same; a mapping may also go from a group's name to its members.
 
-    Example:
-        >>> best_match_f1([{"a", "b", "x"}, {"b", "c"}, {"y"}], [{"a", "b"}, {"b", "c"}])
+    Examples:
+        >>> import torchclust as tc
+        >>> tc.metrics.best_match_f1([{"a", "b", "x"}, {"b", "c"}, {"y"}], [{"a", "b"}, {"b", "c"}])
         1.0
     """
     true_sets = _as_sets(truth, "truth")

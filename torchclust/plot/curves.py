@@ -14,7 +14,15 @@ MOST_BANDS = 40
 
 
 def sizes(result: Clustering, *, ax: Any = None) -> Any:
-    """The size of each cluster, largest first; on logarithmic axes when there are many."""
+    """The size of each cluster, largest first; on logarithmic axes when there are many.
+
+    Examples:
+        >>> import networkx as nx
+        >>> import torchclust as tc
+        >>> graph = nx.ring_of_cliques(4, 8)
+        >>> axes = tc.plot.sizes(tc.leiden(graph))
+        >>> axes.figure.savefig("sizes.png")
+    """
     counts = result.sizes.cpu().numpy()
     order = np.argsort(-counts, kind="stable")[: result.n_clusters]
     ax = axes(ax, "Cluster sizes", "rank", "nodes")
@@ -29,6 +37,13 @@ def sizes(result: Clustering, *, ax: Any = None) -> Any:
 def sweep(table: Any, *, ax: Any = None) -> Any:
     """The number of clusters and their quality along a table from `sweep`, or along the thresholds of an
     `slp` result.
+
+    Examples:
+        >>> import networkx as nx
+        >>> import torchclust as tc
+        >>> graph = nx.ring_of_cliques(4, 8)
+        >>> axes = tc.plot.sweep(tc.sweep(graph, "leiden", resolution=[0.5, 1, 2]))
+        >>> axes.figure.savefig("sweep.png")
     """
     option, columns = (
         ("threshold", detail(table, "sweep", "slp")) if isinstance(table, Clustering) else (table.columns[0], table)
@@ -44,7 +59,15 @@ def sweep(table: Any, *, ax: Any = None) -> Any:
 
 
 def silhouette(result: Clustering, *, ax: Any = None) -> Any:
-    """The silhouette at each number of clusters that `scd` tried."""
+    """The silhouette at each number of clusters that `scd` tried.
+
+    Examples:
+        >>> import networkx as nx
+        >>> import torchclust as tc
+        >>> graph = nx.ring_of_cliques(4, 8)
+        >>> axes = tc.plot.silhouette(tc.scd(graph))
+        >>> axes.figure.savefig("silhouette.png")
+    """
     curve = detail(result, "silhouette_by_k", "scd")
     ax = axes(ax, "Silhouette by number of clusters", "clusters", "mean silhouette")
     ax.plot(list(curve), list(curve.values()), ".-")
@@ -53,7 +76,15 @@ def silhouette(result: Clustering, *, ax: Any = None) -> Any:
 
 
 def dendrogram(result: Clustering, *, ax: Any = None) -> Any:
-    """The last 60 merges of `greedy_modularity`, coloured by its clusters. Components are joined at the top."""
+    """The last 60 merges of `greedy_modularity`, coloured by its clusters. Components are joined at the top.
+
+    Examples:
+        >>> import networkx as nx
+        >>> import torchclust as tc
+        >>> graph = nx.ring_of_cliques(4, 8)
+        >>> axes = tc.plot.dendrogram(tc.greedy_modularity(graph))
+        >>> axes.figure.savefig("dendrogram.png")
+    """
     from scipy.cluster import hierarchy
 
     merges = detail(result, "dendrogram", "greedy_modularity").tolist()
@@ -76,7 +107,15 @@ def dendrogram(result: Clustering, *, ax: Any = None) -> Any:
 
 
 def raster(result: Clustering, *, ax: Any = None) -> Any:
-    """The first 200,000 spikes of `slp`, with the neurons in order of cluster."""
+    """The first 200,000 spikes of `slp`, with the neurons in order of cluster.
+
+    Examples:
+        >>> import networkx as nx
+        >>> import torchclust as tc
+        >>> graph = nx.ring_of_cliques(4, 8)
+        >>> axes = tc.plot.raster(tc.slp(graph))
+        >>> axes.figure.savefig("raster.png")
+    """
     times, neurons = (part[:MOST_SPIKES].cpu().numpy() for part in detail(result, "raster", "slp"))
     labels = result.labels.cpu().numpy()
     ax = axes(ax, "Spikes", "seconds", "neuron, by cluster")
@@ -91,7 +130,15 @@ def raster(result: Clustering, *, ax: Any = None) -> Any:
 
 
 def timeline(steps: Any, *, ax: Any = None) -> Any:
-    """The size of each community over the snapshots of `dmultimoga`, with its events counted above."""
+    """The size of each community over the snapshots of `dmultimoga`, with its events counted above.
+
+    Examples:
+        >>> import networkx as nx
+        >>> import torchclust as tc
+        >>> graph = nx.ring_of_cliques(4, 8)
+        >>> axes = tc.plot.timeline(tc.dmultimoga([graph, graph]))
+        >>> axes.figure.savefig("timeline.png")
+    """
     table = np.zeros((max((len(step.sizes) for step in steps), default=0), len(steps)))
     for time, step in enumerate(steps):
         table[: len(step.sizes), time] = step.sizes.cpu().numpy()

@@ -24,7 +24,15 @@ def _inputs(data: Any, result: Any) -> tuple[Any, Any, np.ndarray]:
 
 
 def graph(graph: Any, result: Any, *, ax: Any = None) -> Any:
-    """The graph, coloured by cluster. Past 400 nodes, each of the 120 largest clusters is drawn as one node."""
+    """The graph, coloured by cluster. Past 400 nodes, each of the 120 largest clusters is drawn as one node.
+
+    Examples:
+        >>> import networkx as nx
+        >>> import torchclust as tc
+        >>> graph = nx.ring_of_cliques(4, 8)
+        >>> axes = tc.plot.graph(graph, tc.leiden(graph))
+        >>> axes.figure.savefig("graph.png")
+    """
     import networkx as nx
 
     whole, matrix, labels = _inputs(graph, result)
@@ -68,7 +76,15 @@ def graph(graph: Any, result: Any, *, ax: Any = None) -> Any:
 
 
 def adjacency(graph: Any, result: Any, *, ax: Any = None) -> Any:
-    """The adjacency matrix with the nodes in order of cluster, so that clusters are blocks on the diagonal."""
+    """The adjacency matrix with the nodes in order of cluster, so that clusters are blocks on the diagonal.
+
+    Examples:
+        >>> import networkx as nx
+        >>> import torchclust as tc
+        >>> graph = nx.ring_of_cliques(4, 8)
+        >>> axes = tc.plot.adjacency(graph, tc.leiden(graph))
+        >>> axes.figure.savefig("adjacency.png")
+    """
     _, matrix, labels = _inputs(graph, result)
     n_nodes = max(len(labels), 1)
     entries = matrix.tocoo()

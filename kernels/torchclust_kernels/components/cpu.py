@@ -2,8 +2,13 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from ..compiled import Array, jit, unsigned, view, views
+from ..compiled import Array, Rows, jit, unsigned, view, views
 from ..sparse import Csr
+from ..threads import map_blocks
+from ..tickets import threads_for
+
+MOST_SHARES = 8  # each reads every label
+SHARE_MULTIPLIER = 0x9E3779B1  # 2³² over the golden ratio, which deals any pattern of labels evenly
 
 
 @jit
@@ -20,8 +25,7 @@ def _unite(sources: Array, targets: Array, parent: Array) -> None:
         one = find(parent, sources[edge])
         other = find(parent, targets[edge])
         parent[max(one, other)] = min(one, other)
-    for node in range(len(parent)):
-        parent[node] = parent[parent[node]]
+    _flatten(parent)
 
 
 def components(sources: Tensor, targets: Tensor, n_nodes: int) -> Tensor:
@@ -31,18 +35,32 @@ def components(sources: Tensor, targets: Tensor, n_nodes: int) -> Tensor:
 
 
 @jit
-def _unite_within(indptr: Array, columns: Array, labels: Array, parent: Array) -> None:
+def _unite_within(graph: Rows, labels: Array, share: int, n_shares: int, parent: Array) -> None:
+    """Only the clusters of one share. No two clusters touch the same parents, so each share has a thread."""
     for node in range(len(parent)):
-        for entry in range(unsigned(indptr[node]), unsigned(indptr[node + 1])):
-            if (labels[columns[entry]] == labels[node]) & (columns[entry] < node):
-                one = find(parent, node)
-                other = find(parent, np.int64(columns[entry]))
-                parent[max(one, other)] = min(one, other)
+        label = labels[node]
+        if (label * SHARE_MULTIPLIER >> 32) % n_shares != share:
+            continue
+        root = node
+        for entry in range(unsigned(graph.indptr[node]), unsigned(graph.indptr[node + 1])):
+            neighbor = graph.columns[entry]
+            if (labels[neighbor] == label) & (neighbor < node) & (parent[neighbor] != root):
+                other = find(parent, np.int64(neighbor))
+                parent[max(root, other)] = min(root, other)
+                root = min(root, other)
+
+
+@jit
+def _flatten(parent: Array) -> None:
     for node in range(len(parent)):
         parent[node] = parent[parent[node]]
 
 
 def components_within(adjacency: Csr, labels: Tensor) -> Tensor:
+    graph = views(adjacency)
+    codes = view(labels, torch.int64)
     parent = np.arange(adjacency.n_rows, dtype=np.int64)
-    _unite_within(*views(adjacency)[:2], view(labels, torch.int64), parent)
+    n_shares = min(threads_for(adjacency.nnz // 8), MOST_SHARES)
+    map_blocks(lambda share, _: _unite_within(graph, codes, share, n_shares, parent), n_shares, 1)
+    _flatten(parent)
     return torch.from_numpy(parent)

@@ -60,11 +60,12 @@ def _doubt_first_row(frame: Frame, edges: Edges) -> None:
     # In a list of separate pairs, no name occurs twice.
     if not frame.may_start_with_titles or len(sources) < 4 or not 2 < len(names) < 2 * len(sources):
         return
-    first = names[sources[0]], names[targets[0]]
-    if sources[0] == targets[0] or all(str(name).isdecimal() for name in first):
+    first = [*frame.head[0], ""][:2]
+    if sources[0] == targets[0] or all(name.isdecimal() for name in first):
         return
     if not any(np.isin(ends[1:], [sources[0], targets[0]]).any() for ends in (sources, targets)):
+        one, other = names[sources[0]], names[targets[0]]
         frame.origin.assume(
-            f"line {frame.lines[0]} was read as an edge, though {first[0]!r} and {first[1]!r} occur "
+            f"line {frame.lines[0]} was read as an edge, though {one!r} and {other!r} occur "
             "nowhere else; pass header=True if it is a header, or header=False if not"
         )

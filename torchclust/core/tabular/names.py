@@ -1,8 +1,10 @@
 """From the two columns of ends to positions in one list of node names."""
 
 import re
-from collections.abc import Hashable
+from collections.abc import Hashable, Iterator, Sequence
 from decimal import Decimal
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
@@ -17,7 +19,31 @@ from .ends import how_to_choose
 from .frame import Frame
 
 _SPELLED_WHOLE = r"^-?((0|[1-9]\d*)(\.0*)?|\d(\.\d+)?[eE]\+\d\d?)$"
+MANY_NAMES = 50_000
 _NO_NUMBER = ("NA", "nan", "NaN", "NULL", "null", "None")
+
+
+class TextNames(Sequence[Hashable]):
+    """A large file's names, which become Python's strings only when one is asked for."""
+
+    def __init__(self, names: pa.Array) -> None:
+        self._names = names
+
+    @cached_property
+    def _listed(self) -> list[str]:
+        return self._names.cast(pa.string()).to_pylist()
+
+    def __len__(self) -> int:
+        return len(self._names)
+
+    def __getitem__(self, index: Any) -> Any:
+        return self._listed[index]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._listed)
+
+    def __eq__(self, other: object) -> bool:
+        return self._listed == (other._listed if isinstance(other, TextNames) else other)
 
 
 def named_edges(frame: Frame, ends: Pair, bipartite: bool) -> Edges:
@@ -36,7 +62,7 @@ def named_edges(frame: Frame, ends: Pair, bipartite: bool) -> Edges:
     return Edges(sources, targets, None, names, frame.lines)
 
 
-def encode_names(frame: Frame, *columns: Column) -> tuple[list[np.ndarray], list[Hashable]]:
+def encode_names(frame: Frame, *columns: Column) -> tuple[list[np.ndarray], Sequence[Hashable]]:
     """Each column as positions in one list of names. A file's names are text, and others keep their types."""
     is_uniform = len({column.cells.type for column in columns}) == 1
     if not frame.origin.is_file and (not is_uniform or any(column.objects is not None for column in columns)):
@@ -48,7 +74,9 @@ def encode_names(frame: Frame, *columns: Column) -> tuple[list[np.ndarray], list
         codes, values = _one_spelling(frame, codes, values)
     sides = np.split(codes, len(columns))
     names = values.take(by_first_appearance(sides, len(values)))
-    return sides, (names.cast(pa.string()) if frame.origin.is_file else names).to_pylist()
+    if not frame.origin.is_file:
+        return sides, names.to_pylist()
+    return sides, TextNames(names) if len(names) > MANY_NAMES else names.cast(pa.string()).to_pylist()
 
 
 def check_filled(frame: Frame, index: int, need: str) -> None:

@@ -28,11 +28,19 @@ def girvan_newman(
     picks each edge. Without n_clusters or threshold, the division with the highest modularity is kept.
     `details["betweenness"]` has the first value of each entry of `graph.to_scipy()`.
 
+    After Girvan and Newman, "Community structure in social and biological networks".
+
     Args:
         n_clusters: Stop at this number of clusters.
         threshold: Stop when no edge is on more than this share of the shortest paths between all pairs.
         size_limit: The most edges, since the time grows with their square times the nodes; None for no limit.
         progress: Show a progress bar.
+
+    Examples:
+        >>> import networkx as nx
+        >>> import torchclust as tc
+        >>> tc.girvan_newman(nx.ring_of_cliques(4, 8), n_clusters=4).sizes.tolist()
+        [8, 8, 8, 8]
     """
     left = ShrinkingGraph("girvan_newman", graph, size_limit)
     bulk = Bulk(graph, n_clusters)

@@ -40,6 +40,8 @@ def hcs(
     It ignores weights. Minimum cuts are sequential, so it runs on the host. `details["cores"]` has the
     highly connected subgraphs before adoption, as labels with -1 for the other nodes.
 
+    After Hartuv and Shamir, "A clustering algorithm based on graph connectivity".
+
     Args:
         iterate: Search again among the nodes left over, until nothing new is found.
         adopt: Let a node left over join a cluster that it is well connected to.
@@ -49,6 +51,12 @@ def hcs(
             a degree with it, lowest first, instead of finding a cut for each.
         min_degree: Nodes of a lower degree are dropped from each subgraph before any cut.
         size_limit: The most edges, since the time grows with their number times the nodes; None for no limit.
+
+    Examples:
+        >>> import networkx as nx
+        >>> import torchclust as tc
+        >>> tc.hcs(nx.ring_of_cliques(4, 8)).sizes.tolist()
+        [8, 8, 8, 8]
     """
     check_size("hcs", graph.n_edges, "edges", size_limit, "mcl")
     adjacency = graph._adjacency.to("cpu")

@@ -42,11 +42,19 @@ def k_algorithm(
 ) -> Clustering:
     """k-means for graphs: a given number of clusters, improved by moving nodes.
 
+    After Sieranoja and Fränti, "Adapting k-means for graph clustering".
+
     Args:
         n_clusters: By default the number with the highest modularity, which takes several fits.
         cost: The mean of cut / volume, or the sum of 1 / inner weight, which favours equal clusters.
         max_iter: The most rounds.
         seed: Decides the start, which is k-means++ on short walks, and who moves when.
+
+    Examples:
+        >>> import networkx as nx
+        >>> import torchclust as tc
+        >>> tc.k_algorithm(nx.ring_of_cliques(4, 8), n_clusters=4).sizes.tolist()
+        [8, 8, 8, 8]
     """
     bulk = Bulk(graph, n_clusters)
     adjacency = bulk.graph._adjacency

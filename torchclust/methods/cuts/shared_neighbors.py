@@ -16,10 +16,18 @@ from torchclust_kernels.overlap import count_shared
 def shared_neighbors(graph: Graph, *, threshold: Whole = 2, n_neighbors: Count | None = None) -> Clustering:
     """Jarvis-Patrick: keeps the edges whose ends have enough neighbours in common.
 
+    After Jarvis and Patrick, "Clustering using a similarity measure based on shared near neighbors".
+
     Args:
         threshold: The fewest common neighbours for which an edge stays.
         n_neighbors: Count only each node's heaviest edges, this many, ties by position; an edge must then be
             among those of both its ends. By default all edges count, whatever their weight.
+
+    Examples:
+        >>> import networkx as nx
+        >>> import torchclust as tc
+        >>> tc.shared_neighbors(nx.ring_of_cliques(4, 8)).sizes.tolist()
+        [8, 8, 8, 8]
     """
     lists = graph._adjacency
     ones = lists.rows()

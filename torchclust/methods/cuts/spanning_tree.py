@@ -23,9 +23,17 @@ def spanning_tree(graph: Graph, *, n_clusters: Count | None = None, distances: b
     Among equal weights, an edge between nodes with more neighbours in common counts as closer.
     `details["tree"]` has the two ends and the weight of each tree edge, closest first.
 
+    After Zahn, "Graph-theoretical methods for detecting and describing gestalt clusters".
+
     Args:
         n_clusters: By default the number with the highest modularity.
         distances: The weights are distances, so smaller is closer. An edge of weight 0 is still no edge.
+
+    Examples:
+        >>> import torchclust as tc
+        >>> edges = [("a", "b", 5), ("b", "c", 1), ("c", "d", 4)]
+        >>> tc.spanning_tree(edges, n_clusters=2).to_dict()
+        {'a': 0, 'b': 0, 'c': 1, 'd': 1}
     """
     adjacency = graph._adjacency
     n_nodes = graph.n_nodes

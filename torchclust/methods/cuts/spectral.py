@@ -60,6 +60,8 @@ def spectral(
 ) -> Clustering:
     """Spectral clustering: a given number of clusters with small cuts between them.
 
+    After Ng, Jordan and Weiss, "On spectral clustering: analysis and an algorithm".
+
     Args:
         n_clusters: By default the number with the highest modularity (for kway, up to 128 more than the components).
         strategy: k-means on the Laplacian's lowest eigenvectors (kway), or halving by the signs of the Fiedler
@@ -71,6 +73,12 @@ def spectral(
         seed: For the eigensolver and k-means.
         size_limit: The most eigenvectors for kway, whose time grows with their square; None for no limit.
         memory_limit: Bytes, or text such as "4GB"; by default the device's free memory.
+
+    Examples:
+        >>> import networkx as nx
+        >>> import torchclust as tc
+        >>> tc.spectral(nx.ring_of_cliques(4, 8), n_clusters=4).sizes.tolist()
+        [8, 8, 8, 8]
     """
     bulk = Bulk(graph, n_clusters)
     graph = bulk.graph

@@ -33,12 +33,20 @@ def vertex_betweenness(
     to, and `details["overlap"]` lists all its sides by name; `details["betweenness"]` has each node's first
     value. Without n_clusters or threshold, the division with the highest modularity is kept.
 
+    After Pinney and Westhead, "Betweenness-based decomposition methods for social and biological networks".
+
     Args:
         n_clusters: Stop at this number of clusters.
         threshold: Stop when no node is on more than this share of the shortest paths between other pairs.
         size_limit: The most edges, since the time grows with their number times the square of the nodes; None for
             no limit.
         progress: Show a progress bar.
+
+    Examples:
+        >>> import networkx as nx
+        >>> import torchclust as tc
+        >>> tc.vertex_betweenness(nx.ring_of_cliques(4, 8)).n_clusters
+        4
     """
     adjacency = graph._adjacency
     n_nodes = graph.n_nodes

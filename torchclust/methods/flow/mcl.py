@@ -54,6 +54,8 @@ def mcl(
 
     Repeats M <- normalise(prune(M M) ** inflation) on the transition matrix M.
 
+    After van Dongen, "Graph clustering by flow simulation".
+
     Args:
         inflation: Higher values give more and smaller clusters; 1.2 to 5 is usual.
         exact: Form every product, as the mcl program does. By default, from inflation 1.6 up,
@@ -68,9 +70,10 @@ def mcl(
         distributed: Share the flow among the processes that torchrun started.
         progress: Show a progress bar.
 
-    Example:
+    Examples:
+        >>> import torchclust as tc
         >>> two_triangles = [(0, 1), (1, 2), (0, 2), (2, 3), (3, 4), (4, 5), (3, 5)]
-        >>> mcl(two_triangles).communities()
+        >>> tc.mcl(two_triangles).communities()
         [{0, 1, 2}, {3, 4, 5}]
     """
     rule = Rule(inflation, mcl_pruning(prune, select, recover, recover_mass), exact)

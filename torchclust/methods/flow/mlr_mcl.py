@@ -39,6 +39,8 @@ def mlr_mcl(
 ) -> Clustering:
     """Multilevel regularised MCL: rmcl, started from the flow on a graph of matched pairs.
 
+    After Satuluri and Parthasarathy, "Scalable graph clustering using stochastic flows".
+
     Args:
         inflation: Higher values give more and smaller clusters.
         balance: How strongly flow avoids large clusters; 0 is the plain flow. By default it starts at 0, and rises
@@ -50,6 +52,12 @@ def mlr_mcl(
         memory_limit: Bytes, or text such as "4GB"; by default the device's free memory.
         checkpoint: A file in which the run saves itself, and from which it resumes.
         progress: Show a progress bar.
+
+    Examples:
+        >>> import networkx as nx
+        >>> import torchclust as tc
+        >>> tc.mlr_mcl(nx.ring_of_cliques(4, 8)).sizes.tolist()
+        [8, 8, 8, 8]
     """
     settings = RunSettings(max_iter, memory_limit, checkpoint, progress=progress)
     rule = Regularisation(inflation, tolerance, balance)

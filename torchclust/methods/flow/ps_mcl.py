@@ -42,6 +42,9 @@ def ps_mcl(
 ) -> Clustering:
     """Multilevel regularised MCL that merges many nodes at once, which suits graphs with hubs.
 
+    After Lim, Yu, Seo, Kang and Sael, "PS-MCL: parallel shotgun coarsened Markov clustering of protein interaction
+    networks".
+
     Args:
         inflation: Higher values give more and smaller clusters.
         balance: How strongly flow avoids large clusters; 0 is the plain flow. By default it starts at 0, and rises
@@ -53,6 +56,12 @@ def ps_mcl(
         memory_limit: Bytes, or text such as "4GB"; by default the device's free memory.
         checkpoint: A file in which the run saves itself, and from which it resumes.
         progress: Show a progress bar.
+
+    Examples:
+        >>> import networkx as nx
+        >>> import torchclust as tc
+        >>> tc.ps_mcl(nx.ring_of_cliques(4, 8)).sizes.tolist()
+        [8, 8, 8, 8]
     """
     settings = RunSettings(max_iter, memory_limit, checkpoint, progress=progress)
     rule = Regularisation(inflation, tolerance, balance)

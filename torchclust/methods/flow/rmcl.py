@@ -37,6 +37,8 @@ def rmcl(
 
     Repeats M <- normalise(prune(G M) ** inflation), where G is the graph's transition matrix.
 
+    After Satuluri and Parthasarathy, "Scalable graph clustering using stochastic flows".
+
     Args:
         inflation: Higher values give more and smaller clusters.
         balance: How strongly flow avoids large clusters; 0 is the plain flow. By default it starts at 0, and rises
@@ -47,6 +49,12 @@ def rmcl(
         checkpoint: A file in which the run saves itself, and from which it resumes.
         distributed: Share the flow among the processes that torchrun started.
         progress: Show a progress bar.
+
+    Examples:
+        >>> import networkx as nx
+        >>> import torchclust as tc
+        >>> tc.rmcl(nx.ring_of_cliques(4, 8)).sizes.tolist()
+        [8, 8, 8, 8]
     """
     settings = RunSettings(max_iter, memory_limit, checkpoint, distributed, progress)
     rule = Regularisation(inflation, tolerance, balance)

@@ -41,6 +41,8 @@ def local_cluster(
     Returns an object with `members` and `neighbors` (names, best ranked first), `ranks`, `history` and `info`;
     for a batch of queries, a list of them.
 
+    After Volf, "Local clustering", and Andersen, Chung and Lang, "Local graph partitioning using PageRank vectors".
+
     Args:
         graph: Anything that `as_graph` takes in memory; or a function from a node to its neighbours
             (names, or a mapping from name to weight), which is asked only about nodes in or beside the cluster.
@@ -55,6 +57,12 @@ def local_cluster(
             tenth of its inverse in edges.
         max_iter: The most rounds.
         record: For hermina_janos: keep every decision in `history`.
+
+    Examples:
+        >>> import networkx as nx
+        >>> import torchclust as tc
+        >>> sorted(tc.local_cluster(nx.ring_of_cliques(4, 8), [3], method="pagerank").members)
+        [0, 1, 2, 3, 4, 5, 6, 7]
     """
     seen = AskedNeighborhood(graph) if callable(graph) else Neighborhood(as_usable(to_graph(graph), "local_cluster"))
     sources = sources.tolist() if hasattr(sources, "tolist") else sources

@@ -52,9 +52,18 @@ def auto(graph: Graph, *, seed: Seed = 0, progress: bool = False) -> Clustering:
     `details["alternatives"]` the labels of the good coarser and finer partitions among them. On a signed graph,
     it is Leiden at resolution 1.
 
+    Its measure of a partition is that of Zhang and Peixoto, "Statistical inference of assortative community
+    structures".
+
     Args:
         seed: Decides the order of the nodes.
         progress: Show a progress bar.
+
+    Examples:
+        >>> import networkx as nx
+        >>> import torchclust as tc
+        >>> tc.auto(nx.ring_of_cliques(4, 8)).sizes.tolist()
+        [8, 8, 8, 8]
     """
     if graph._is_signed:
         return _at_resolution_one(graph, seed)

@@ -35,10 +35,18 @@ def greedy_modularity(
     The merges are sequential, and run on the host. `details["dendrogram"]` is a linkage matrix as SciPy's,
     with the step as the height and one tree a component; `details["modularity"]` has the value after each merge.
 
+    After Clauset, Newman and Moore, "Finding community structure in very large networks".
+
     Args:
         n_clusters: Cut the dendrogram here; by default where modularity is highest.
         resolution: Higher values give more and smaller clusters.
         size_limit: The most nodes, since the time can grow with their square; None for no limit.
+
+    Examples:
+        >>> import networkx as nx
+        >>> import torchclust as tc
+        >>> tc.greedy_modularity(nx.ring_of_cliques(4, 8)).sizes.tolist()
+        [8, 8, 8, 8]
     """
     check_size("greedy_modularity", graph.n_nodes, "nodes", size_limit, "leiden")
     adjacency = graph._adjacency.to("cpu")

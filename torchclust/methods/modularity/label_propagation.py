@@ -21,10 +21,19 @@ from .small import is_small, propagate_small
 def label_propagation(graph: Graph, *, initial: Any = None, max_iter: Count = 100, seed: Seed = 0) -> Clustering:
     """Each node takes its neighbours' heaviest label: very fast, but may flood a weakly clustered graph.
 
+    After Raghavan, Albert and Kumara, "Near linear time algorithm to detect community structures in large-scale
+    networks".
+
     Args:
         initial: Labels to start from, in any form that the metrics take.
         max_iter: The most sweeps over the nodes.
         seed: Decides the order of the nodes, and ties.
+
+    Examples:
+        >>> import networkx as nx
+        >>> import torchclust as tc
+        >>> tc.label_propagation(nx.ring_of_cliques(4, 8)).sizes.tolist()
+        [8, 8, 8, 8]
     """
     if initial is None and is_small(graph):
         return propagate_small(Union.of_graphs([graph.to("cpu")]), seed, max_iter, graph.device)[0]

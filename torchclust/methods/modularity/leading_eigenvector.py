@@ -36,12 +36,20 @@ def leading_eigenvector(
 ) -> Clustering:
     """Newman's spectral method: halve each group while that raises modularity.
 
+    After Newman, "Modularity and community structure in networks".
+
     Args:
         n_clusters: Stop at this number; by default when no group can be divided with a gain.
         resolution: Higher values give more and smaller clusters.
         fine_tune: Move single nodes after each bisection and at the end. This is sequential, and runs on the host.
         seed: For the eigensolver's start.
         size_limit: The most nodes with fine_tune, whose time grows with their square; None for no limit.
+
+    Examples:
+        >>> import networkx as nx
+        >>> import torchclust as tc
+        >>> tc.leading_eigenvector(nx.ring_of_cliques(4, 8)).sizes.tolist()
+        [8, 8, 8, 8]
     """
     bulk = Bulk(graph, n_clusters)
     adjacency = bulk.graph._adjacency

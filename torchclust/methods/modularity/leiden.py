@@ -35,6 +35,8 @@ def leiden(
 
     `details["levels"]` holds nested partitions, finest first; the last is the result.
 
+    After Traag, Waltman and van Eck, "From Louvain to Leiden".
+
     Args:
         resolution: Higher values give more and smaller clusters. For cpm it is in weight units:
             the least mean weight between two nodes of a cluster.
@@ -46,6 +48,12 @@ def leiden(
         max_iter: The most passes, each of which starts from the last one's clusters.
         tolerance: Stop after a pass that raises the quality by at most this share.
         seed: Decides the order of the nodes.
+
+    Examples:
+        >>> import networkx as nx
+        >>> import torchclust as tc
+        >>> tc.leiden(nx.ring_of_cliques(4, 8)).sizes.tolist()
+        [8, 8, 8, 8]
     """
     return multilevel_clustering(
         graph, Settings(True, max_iter, tolerance, seed), objective, resolution, initial, fixed

@@ -32,6 +32,8 @@ def louvain(
 
     `details["levels"]` holds nested partitions, finest first; the last is the result.
 
+    After Blondel, Guillaume, Lambiotte and Lefebvre, "Fast unfolding of communities in large networks".
+
     Args:
         resolution: Higher values give more and smaller clusters. For cpm it is in weight units:
             the least mean weight between two nodes of a cluster.
@@ -43,6 +45,12 @@ def louvain(
         max_iter: The most passes, each of which starts from the last one's clusters.
         tolerance: Stop after a pass that raises the quality by at most this share.
         seed: Decides the order of the nodes.
+
+    Examples:
+        >>> import networkx as nx
+        >>> import torchclust as tc
+        >>> tc.louvain(nx.ring_of_cliques(4, 8)).sizes.tolist()
+        [8, 8, 8, 8]
     """
     return multilevel_clustering(
         graph, Settings(False, max_iter, tolerance, seed), objective, resolution, initial, fixed

@@ -14,8 +14,10 @@ from torchclust.core.clustering import Clustering
 from torchclust.core.errors import InputError
 from torchclust.core.graph import Graph
 from torchclust.core.labels import compact
+from torchclust_kernels.coalesce import coalesce
 from torchclust_kernels.moves import number_groups
 from torchclust_kernels.scatter import scatter_argmax, scatter_count, scatter_min
+from torchclust_kernels.sparse import wide_float
 
 from ..climbing.multilevel import Climb, Settings, optimise
 from ..climbing.quality import Quality
@@ -31,16 +33,10 @@ class Start(NamedTuple):
         """For each cluster, the earlier one of its fixed nodes, or else of most of its nodes; None if all are new."""
         n_clusters = int(labels.max()) + 1
         n_earlier = len(self.earlier)
-        votes = (self.labels < n_earlier).long()
+        votes = (self.labels < n_earlier).to(wide_float(labels.device))
         votes = votes if self.is_fixed is None else votes + len(labels) * self.is_fixed
-        pairs = labels * (n_earlier + 1) + self.labels.clamp(max=n_earlier)
-        if n_clusters * (n_earlier + 1) > len(labels):
-            distinct, pairs = torch.unique(pairs, return_inverse=True)
-        else:
-            distinct = torch.arange(n_clusters * (n_earlier + 1), device=labels.device)
-        totals = torch.zeros_like(distinct).scatter_add_(0, pairs, votes)
-        best = scatter_argmax(totals, distinct // (n_earlier + 1), n_clusters)
-        numbers = (distinct[best] % (n_earlier + 1)).where(totals[best] > 0, n_earlier)
+        shared = coalesce(labels, self.labels.clamp(max=n_earlier), votes, (n_clusters, n_earlier + 1))
+        numbers = shared.indices[scatter_argmax(shared.values, shared.rows(), n_clusters)]
         names = [*self.earlier, None]
         return {cluster: names[number] for cluster, number in enumerate(numbers.tolist())}
 

@@ -56,6 +56,8 @@ def dmultimoga(
     A snapshot's `details["pareto_fronts"]` has, for each layer with edges, the `labels` of the partitions on its
     front (-1 for a node that the layer lacks), their `modularity`, and their `nmi` with the partition before.
 
+    After Amelio and Pizzuti, "Evolutionary clustering for mining and tracking dynamic multilayer networks".
+
     Args:
         snapshots: For each moment, a list of layers or a single graph, in any form that `as_graph` takes in
             memory. Nodes are matched by name, and may be missing from a layer or a snapshot.
@@ -70,6 +72,13 @@ def dmultimoga(
         seed: The same seed gives the same result.
         device: "auto" takes CUDA when present, else the CPU.
         progress: Show a progress bar.
+
+    Examples:
+        >>> import networkx as nx
+        >>> import torchclust as tc
+        >>> layers = [nx.ring_of_cliques(3, 6), nx.caveman_graph(3, 6)]
+        >>> [step.n_clusters for step in tc.dmultimoga([layers])]
+        [3]
     """
     if (
         not isinstance(snapshots, Iterable)

@@ -53,6 +53,8 @@ def scd(
 
     `details` holds the `embedding` and the curve `silhouette_by_k`.
 
+    After Škrlj, Kralj and Lavrač, "Embedding-based Silhouette community detection".
+
     Args:
         embedding: "netmf", "ppr" (personalised PageRank), or your own matrix with a row for each node.
         dimension: The embedding's number of columns; for NetMF by default the root of the number of nodes, up to 128.
@@ -66,6 +68,12 @@ def scd(
         seed: The same seed gives the same clusters.
         memory_limit: Bytes, or text such as "4GB"; by default the device's free memory.
         progress: Show a progress bar.
+
+    Examples:
+        >>> import networkx as nx
+        >>> import torchclust as tc
+        >>> tc.scd(nx.ring_of_cliques(4, 8)).sizes.tolist()
+        [8, 8, 8, 8]
     """
     bulk = Bulk(graph, n_clusters if isinstance(embedding, str) else None)  # your own embedding places the crumbs too
     n_nodes = bulk.graph.n_nodes

@@ -62,6 +62,8 @@ def slp(
     `details` holds the spike `raster`, the `pulse_order`, and the `sweep` of thresholds with the
     number of clusters and the modularity at each. Units are volts and seconds; defaults are the paper's.
 
+    After Hamilton and Humble, "Spiking spin-glass models for label propagation and community detection".
+
     Args:
         threshold: The similarity at which labels pass, the paper's h0; by default from the sweep.
         decoding: How spike trains are compared: by the paper's Hamming similarity, which needs similar degrees,
@@ -84,6 +86,12 @@ def slp(
         seed: Decides the order of the pulses and of the sources.
         size_limit: The most nodes, since the time grows with their square; None for no limit.
         memory_limit: Bytes, or text such as "4GB"; by default the device's free memory.
+
+    Examples:
+        >>> import networkx as nx
+        >>> import torchclust as tc
+        >>> tc.slp(nx.ring_of_cliques(4, 8)).sizes.tolist()
+        [8, 8, 8, 8]
     """
     adjacency = graph._adjacency
     n_nodes = graph.n_nodes

@@ -68,6 +68,8 @@ def hippocluster(
 
     `details["memberships"]` holds each node's share in up to eight clusters.
 
+    After Chalmers and Luczak, "Hippocluster: an efficient, hippocampus-inspired algorithm for graph clustering".
+
     Args:
         n_clusters: By default the number with the highest modularity, which takes several fits.
         walks_per_node: The number of walks, over the number of nodes. By default walks are drawn until the clusters
@@ -81,6 +83,12 @@ def hippocluster(
             border nodes on the graph. False gives the paper's algorithm alone.
         seed: The same seed gives the same walks.
         progress: Show a progress bar.
+
+    Examples:
+        >>> import networkx as nx
+        >>> import torchclust as tc
+        >>> tc.hippocluster(nx.ring_of_cliques(4, 8), n_clusters=4).sizes.tolist()
+        [8, 8, 8, 8]
     """
     bulk = Bulk(graph, n_clusters)
     adjacency = bulk.graph._adjacency

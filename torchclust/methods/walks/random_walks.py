@@ -36,6 +36,13 @@ def random_walks(
         walks_per_node: How many times the starts are repeated.
         seed: The same seed gives the same walks.
         memory_limit: Bytes, or text such as "4GB"; by default the device's free memory.
+
+    Examples:
+        >>> import networkx as nx
+        >>> import torch
+        >>> import torchclust as tc
+        >>> tc.random_walks(nx.ring_of_cliques(4, 8), length=5, walks_per_node=2).shape
+        torch.Size([64, 5])
     """
     graph = as_usable(to_graph(graph), "random_walks")
     if starts is None:

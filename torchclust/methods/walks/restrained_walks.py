@@ -39,6 +39,8 @@ def restrained_walks(
 ) -> Clustering:
     """Links neighbours whose random walks visit the same nodes; the linked groups are the clusters.
 
+    After Okuda, Satoh, Sato and Kidawara, "Community detection using restrained random-walk similarity".
+
     Args:
         walks_per_node: The number of walks from each node.
         walk_length: The most nodes in a walk.
@@ -48,6 +50,12 @@ def restrained_walks(
         threshold: Two neighbours are linked if their sets have at least this Jaccard similarity.
         seed: The same seed gives the same walks.
         progress: Show a progress bar.
+
+    Examples:
+        >>> import networkx as nx
+        >>> import torchclust as tc
+        >>> tc.restrained_walks(nx.ring_of_cliques(4, 20)).sizes.tolist()
+        [20, 20, 20, 20]
     """
     adjacency = graph._adjacency
     table = walk_table(graph._adjacency)

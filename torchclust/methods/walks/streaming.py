@@ -48,7 +48,7 @@ class Hippocluster:
 
     The options are those of `hippocluster`. Nodes are matched by name from call to call.
 
-    Example:
+    Examples:
         >>> import networkx as nx
         >>> graph, model = nx.ring_of_cliques(3, 6), Hippocluster(3)
         >>> before = model.partial_fit(graph, n_batches=20).clustering().to_dict()

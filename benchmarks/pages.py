@@ -1,0 +1,97 @@
+"""The manual's two pages of figures, made from the stored results."""
+
+import json
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
+
+from .report import DOCS, RESULTS, table
+
+Row = dict[str, Any]
+
+
+class Excerpt(NamedTuple):
+    part: str
+    shows: Callable[[Row], bool] = lambda _: True
+    without: Sequence[str] = ()  # columns
+
+
+def _is_control(row: Row) -> bool:
+    """A method with one of its steps turned off."""
+    return ", " in row["method"]
+
+
+PERFORMANCE = {
+    "Good clusters without tuning": [Excerpt("quality.every_method", lambda row: not _is_control(row))],
+    "Protein families, as from the mcl program": [
+        Excerpt("mcl.proteins", lambda row: row["mode"] != "exact", ["graph"]),
+        Excerpt("mcl.start_up", lambda row: "mcl" in row["command"]),
+    ],
+    "Flow clustering of other graphs": [
+        Excerpt("mcl.against_mcl", lambda row: row["mode"] != "torch path", ["inflation"]),
+        Excerpt("flow.speed"),
+    ],
+    "The highest modularity on a large graph": [Excerpt("leiden.peers")],
+    "Directed, bipartite and signed graphs": [Excerpt("kinds.peers")],
+    "Many small graphs": [Excerpt("batches.many"), Excerpt("batches.one")],
+    "Hierarchies, updates, consensus and overlap": [
+        Excerpt("revisions.hierarchy"),
+        Excerpt("revisions.warm_start"),
+        Excerpt("revisions.consensus"),
+        Excerpt("revisions.overlap", lambda row: (row["method"] == "mcl") == (row["graph"] == "Krogan")),
+    ],
+    "Walks, silhouettes and spikes": [Excerpt("walks.cost"), Excerpt("scd.parts"), Excerpt("slp.brian2")],
+    "Reading a large file": [Excerpt("files.loading")],
+}
+PAPERS = {
+    "What the added steps contribute": [Excerpt("quality.every_method", _is_control)],
+    "R-MCL, MLR-MCL and PS-MCL": [Excerpt("flow.cuts")],
+    "Hippocluster": [Excerpt("walks.by_size"), Excerpt("walks.few_walks"), Excerpt("walks.changes")],
+    "Silhouette community detection": [Excerpt("scd.planted"), Excerpt("scd.email")],
+    "Spiking label propagation": [Excerpt("slp.thresholds"), Excerpt("slp.layouts")],
+    "Newman's methods": [Excerpt("modularity.classics"), Excerpt("cuts.betweenness")],
+    "Highly connected subgraphs": [Excerpt("cuts.hcs")],
+    "DMultiMOGA": [Excerpt("layers.planted"), Excerpt("layers.real"), Excerpt("layers.search")],
+}
+INTRODUCTIONS = {
+    "performance.md": """# Performance
+
+For each job, this page has torchclust's figures beside a peer's, losses included. Nothing here ran on a GPU. The two
+run in turn, on the same graph and threads, each in a process of its own. Times are medians of up to five warm runs,
+without loading and compilation, and memory is the peak beyond the imports and the input. The machine is a shared
+virtual one, whose times vary by a third from run to run, so read the ratios loosely. [The data](data.md) says where
+the graphs come from and how to measure again, and [the papers' tables](papers.md) have a page of their own.
+""",
+    "papers.md": """# The papers' tables
+
+These tables repeat experiments from the methods' papers, with the published figure beside ours where there is one. They
+are measured as [the performance page](performance.md) describes.
+""",
+}
+
+
+def _excerpt(excerpt: Excerpt, with_pictures: bool) -> str:
+    result = json.loads((RESULTS / f"{excerpt.part}.cpu.json").read_text(encoding="utf-8"))
+    rows = [
+        {title: row[title] for title in row if title not in excerpt.without}
+        for row in result["rows"]
+        if excerpt.shows(row)
+    ]
+    parts = [f"**{result['title']}.** {result['method']} (`{excerpt.part}`; {result['machine']}.)", table(rows)]
+    parts += [f"![{result['title']}](pictures/{picture})" for picture in result["pictures"] if with_pictures]
+    return "\n\n".join(parts) + "\n"
+
+
+def pages() -> dict[str, str]:
+    """The text of each, by its name in `docs/`."""
+    texts = {}
+    for name, sections in (("performance.md", PERFORMANCE), ("papers.md", PAPERS)):
+        parts = [INTRODUCTIONS[name]]
+        for heading, excerpts in sections.items():
+            parts += [f"## {heading}\n", *(_excerpt(excerpt, name == "papers.md") for excerpt in excerpts)]
+        texts[name] = "\n".join(parts)
+    return texts
+
+
+def write_pages() -> None:
+    for name, text in pages().items():
+        (DOCS / name).write_text(text, encoding="utf-8")
