@@ -22,7 +22,7 @@ def _is_control(row: Row) -> bool:
 
 PERFORMANCE = {
     "Good clusters without tuning": [Excerpt("quality.every_method", lambda row: not _is_control(row))],
-    "Protein families, as from the mcl program": [
+    "Protein families as from the mcl program": [
         Excerpt("mcl.proteins", lambda row: row["mode"] != "exact", ["graph"]),
         Excerpt("mcl.start_up", lambda row: "mcl" in row["command"]),
     ],
