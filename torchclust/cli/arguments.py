@@ -57,6 +57,17 @@ def running_flags(command: Callable[..., Any]) -> Callable[..., Any]:
     return command
 
 
+def method_flag(default: str) -> Callable[[Callable[..., Any]], Callable[..., Any]]:
+    return click.option(
+        "-m",
+        "--method",
+        default=default,
+        show_default=True,
+        shell_complete=complete_method,
+        help="See 'torchclust methods'.",
+    )
+
+
 def complete_method(_context: Any, _parameter: Any, incomplete: str) -> list[str]:
     return [name for name in METHODS if name.startswith(incomplete)]
 

@@ -16,14 +16,7 @@ from .shell import say
 
 @click.command(cls=GeneratedCommand, signature=method_signature)
 @click.argument("files", nargs=-1, type=click.Path(allow_dash=True, readable=False), metavar="FILE")
-@click.option(
-    "-m",
-    "--method",
-    default=DEFAULT_METHOD,
-    show_default=True,
-    shell_complete=arguments.complete_method,
-    help="See 'torchclust methods'.",
-)
+@arguments.method_flag(default=DEFAULT_METHOD)
 @click.option("-o", "--output", default="-", help="Where to write the clusters; by default standard output.")
 @click.option(
     "--output-format",

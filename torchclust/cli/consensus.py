@@ -12,14 +12,7 @@ from .shell import say
 
 @click.command(cls=GeneratedCommand, signature=method_signature)
 @click.argument("files", nargs=-1, type=click.Path(allow_dash=True, readable=False), metavar="FILE")
-@click.option(
-    "-m",
-    "--method",
-    default="auto",
-    show_default=True,
-    shell_complete=arguments.complete_method,
-    help="See 'torchclust methods'.",
-)
+@arguments.method_flag(default="auto")
 @click.option("--n-runs", default=20, show_default=True, help="The number of runs.")
 @click.option("-o", "--output", default="-", help="Where to write the table; by default standard output.")
 @arguments.running_flags

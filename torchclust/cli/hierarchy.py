@@ -12,14 +12,7 @@ from .shell import say
 
 @click.command(cls=GeneratedCommand, signature=method_signature)
 @click.argument("files", nargs=-1, type=click.Path(allow_dash=True, readable=False), metavar="FILE")
-@click.option(
-    "-m",
-    "--method",
-    default="leiden",
-    show_default=True,
-    shell_complete=arguments.complete_method,
-    help="See 'torchclust methods'.",
-)
+@arguments.method_flag(default="leiden")
 @click.option(
     "--max-cluster-size", default=10, show_default=True, help="The most nodes in a cluster of the last level."
 )

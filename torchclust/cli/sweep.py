@@ -11,14 +11,7 @@ from .overwriting import check_apart
 
 @click.command(cls=GeneratedCommand, signature=method_signature, takes_lists=True)
 @click.argument("files", nargs=-1, type=click.Path(allow_dash=True, readable=False), metavar="FILE")
-@click.option(
-    "-m",
-    "--method",
-    default="leiden",
-    show_default=True,
-    shell_complete=arguments.complete_method,
-    help="See 'torchclust methods'.",
-)
+@arguments.method_flag(default="leiden")
 @click.option("-o", "--output", default="-", help="Where to write the table; by default standard output.")
 @click.option("--plot", help="Draw the sweep in this PNG file.")
 @arguments.running_flags
