@@ -21,7 +21,7 @@ from .runner import Runner
 # From the name of a graph and a seed to labels.
 Contender = Callable[[Runner, str, int], Any]
 LEIDEN, STREAM = "igraph's Leiden", "Hippocluster, given walks alone"
-WALKS_A_NODE, WALK_LENGTH = 10, 20
+WALKS_PER_NODE, WALK_LENGTH = 10, 20
 
 
 def method(name: str, **options: Any) -> Contender:
@@ -55,8 +55,8 @@ def _stream(run: Runner, graph: str, seed: int) -> Any:
     """A walk from every node in each call."""
     matrix = graphs.matrix(graph)
     model = tc.Hippocluster(true_count(graph), seed=seed, device=run.device)
-    for walks in tc.random_walks(matrix, length=WALK_LENGTH, walks_per_node=WALKS_A_NODE, seed=seed).chunk(
-        WALKS_A_NODE
+    for walks in tc.random_walks(matrix, length=WALK_LENGTH, walks_per_node=WALKS_PER_NODE, seed=seed).chunk(
+        WALKS_PER_NODE
     ):
         model.partial_fit(walks=walks)
     label_of = model.clustering().to_dict()

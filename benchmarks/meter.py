@@ -24,7 +24,7 @@ from torchclust_kernels.moves import reference as moving
 from torchclust_kernels.sparse import offsets
 from torchclust_kernels.square import square_rows
 
-LAUNCH_SECONDS, WAIT_SECONDS, BYTES_A_SECOND, FREE_BYTES = 6e-6, 15e-6, 1.3e12, 40 << 30
+LAUNCH_SECONDS, WAIT_SECONDS, BYTES_PER_SECOND, FREE_BYTES = 6e-6, 15e-6, 1.3e12, 40 << 30
 FREE = {"empty", "new_empty", "empty_like", "empty_strided", "_unsafe_view"}
 # These touch only the indexed part of their first argument.
 GATHERS = {"index", "index_select", "gather"}
@@ -41,7 +41,7 @@ class Cost:
     @property
     def seconds(self) -> float:
         """The host launches while the device works, so the slower of the two sets the time."""
-        return max(self.launches.total() * LAUNCH_SECONDS + self.waits * WAIT_SECONDS, self.n_bytes / BYTES_A_SECOND)
+        return max(self.launches.total() * LAUNCH_SECONDS + self.waits * WAIT_SECONDS, self.n_bytes / BYTES_PER_SECOND)
 
     def add(self, name: str, touched: Any) -> None:
         self.launches[name] += 1

@@ -72,7 +72,8 @@ def _machine(runner: Runner) -> str:
         import torch
 
         hardware = f"{torch.cuda.get_device_name(runner.device)}, {hardware}"
-    return f"{runner.threads} threads, {hardware}, torch {version('torch')}"
+    threads = "1 thread" if runner.threads == 1 else f"{runner.threads} threads"
+    return f"{threads}, {hardware}, torch {version('torch')}"
 
 
 def save(suite: str, part: str, report: Report, runner: Runner) -> str:

@@ -89,13 +89,13 @@ def loading(run: Runner) -> Report:
     ]
     for title, path, peer_name, setup in files:
         mine, peer = run(_ours, path), run(setup, path)
-        bytes_an_edge = 1e6 * mine.megabytes / mine.value
+        bytes_per_edge = 1e6 * mine.megabytes / mine.value
         report.add(
             {
                 "file": title,
                 "edges": mine.value,
                 "seconds": mine.seconds,
-                "bytes per edge": bytes_an_edge,
+                "bytes per edge": bytes_per_edge,
                 "peer": peer_name,
                 "peer: seconds": peer.seconds,
                 "peer: bytes per edge": 1e6 * peer.megabytes / peer.value,
@@ -105,7 +105,7 @@ def loading(run: Runner) -> Report:
             report.goal("speed over pandas's", peer.seconds / mine.seconds, "≥", 3)
         else:
             report.goal(f"{title}: time over pyarrow's", mine.seconds / peer.seconds, "≤", 1.5)
-            report.goal(f"{title}: bytes per edge", bytes_an_edge, "≤", 80)
+            report.goal(f"{title}: bytes per edge", bytes_per_edge, "≤", 80)
     return report
 
 

@@ -18,7 +18,7 @@ from torchclust.methods.modularity import auto
 
 from .. import graphs
 from ..cases import GIVEN_K, infomap, ours
-from ..contenders import CONTENDERS, LEIDEN, STREAM, WALK_LENGTH, WALKS_A_NODE, Contender
+from ..contenders import CONTENDERS, LEIDEN, STREAM, WALK_LENGTH, WALKS_PER_NODE, Contender
 from ..labelled import DOMAINS, NAMES, labelled, scores, true_count
 from ..report import Report
 from ..runner import Runner
@@ -68,7 +68,7 @@ def every_method(run: Runner) -> Report:
         "Whole graphs with their weights, default options, and medians of three seeds; only labelled nodes are scored. "
         f"{', '.join(GIVEN_K)} and their controls get the true number of groups. A row has means over the graphs that "
         f"are within the method's limits, up to the first that takes it {PATIENCE} s a run. The stream is "
-        f"{WALKS_A_NODE} walks of {WALK_LENGTH} nodes from each node. The result file has every graph's own figures.",
+        f"{WALKS_PER_NODE} walks of {WALK_LENGTH} nodes from each node. The result file has every graph's own figures.",
     )
     found: dict[str, Scores] = {}
     for title in CONTENDERS:

@@ -18,3 +18,8 @@ def ranking_keys(values: Tensor, ties: Tensor) -> Tensor:
 def descending_keys(rows: Tensor, values: Tensor) -> Tensor:
     """Integers that order entries by row, and in a row from the largest positive float32 down."""
     return (rows << 31) + (LARGEST_BITS - values.view(torch.int32))
+
+
+def rows_of(keys: Tensor) -> Tensor:
+    """The rows that went into `descending_keys`."""
+    return keys >> 31

@@ -98,8 +98,8 @@ def block_diagonal(blocks: Sequence[Csr]) -> Csr:
     for block in blocks:
         if column:  # then `stack` has made a copy
             whole.indices[entry : entry + block.nnz].add_(column)
-        entry = entry + block.nnz
-        column = column + block.n_cols
+        entry += block.nnz
+        column += block.n_cols
     return whole._replace(n_cols=column)
 
 

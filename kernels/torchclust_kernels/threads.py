@@ -29,7 +29,7 @@ def map_blocks(
     calls_torch: bool = False,
     most_threads: int | None = None,
 ) -> list[R]:
-    """`work(start, stop, *scratch())` over `range(total)` in blocks; one scratch a thread.
+    """`work(start, stop, *scratch())` over `range(total)` in blocks; one scratch for each thread.
 
     With `calls_torch`, torch is held to one thread meanwhile, so that the two pools do not compete.
     """
@@ -66,6 +66,6 @@ def map_blocks(
 
 
 def block_rows(n_rows: int, work: int, smallest: int = 1 << 15) -> int:
-    """Rows a block: several blocks a thread for balance, each worth waking a thread for."""
+    """The rows in a block. Each thread gets several blocks for balance, if each is worth waking it for."""
     n_blocks = max(1, min(work // smallest, max(8 * torch.get_num_threads(), work >> 20)))
     return max(1, -(-n_rows // n_blocks))

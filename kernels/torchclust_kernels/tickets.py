@@ -16,11 +16,11 @@ from .threads import map_blocks
 TAKEN = 0
 DONE = 16  # in cache lines of their own
 SPINS = 2000
-ENTRIES_A_THREAD = 1 << 15
+ENTRIES_PER_THREAD = 1 << 15
 
 
 def threads_for(n_entries: int) -> int:
-    return max(1, min(torch.get_num_threads(), n_entries // ENTRIES_A_THREAD))
+    return max(1, min(torch.get_num_threads(), n_entries // ENTRIES_PER_THREAD))
 
 
 def share(work: Callable[[int, Array], None], n_threads: int, first_ticket: int = 0) -> None:

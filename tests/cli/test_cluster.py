@@ -107,3 +107,32 @@ def test_every_spelling_of_a_switch(cli, file, tmp_path, flags, exact):
     options = json.loads((tmp_path / "out.json").read_text())["info"]["options"]
     assert (options["exact"], options["max_iter"]) == (exact, 77)
     assert len(cli("sweep", *flags, file(EDGES), "-m", "mcl", "--inflation", "2,3").out.splitlines()) == 3
+
+
+def test_a_path_that_looks_like_an_option_is_named_as_it_is(cli, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "k=5.tsv").write_text("a b -1\n")
+    outcome = cli("cluster", "k=5.tsv")
+    assert outcome.code == 1
+    assert outcome.err.startswith("torchclust: error: k=5.tsv, line 1: ")
+    assert "keep it with --signed, or pass --transform 'abs' or --weight none" in outcome.err
+
+
+def test_advice_names_the_off_form_of_a_switch(cli, file):
+    outcome = cli("cluster", file(EDGES), "-m", "mcl", "--exact", "--memory-limit", "100")
+    assert outcome.code == 1
+    assert "raise --memory-limit" in outcome.err
+    assert outcome.err.endswith("or --no-exact\n")
+
+
+def test_a_list_after_a_switch_is_a_usage_error(cli, file):
+    outcome = cli("cluster", file(EDGES), "-m", "mcl", "--exact", "true,false")
+    assert outcome.code == 2
+    assert "--exact" in outcome.err
+
+
+def test_the_report_of_a_signed_graph(cli, file, tmp_path):
+    edges = file("a b 1\nb c 1\na c 1\nd e 1\nc d -1\n")
+    outcome = cli("cluster", edges, "--signed", "-m", "leiden", "--report", tmp_path / "out.html")
+    assert outcome.code == 0
+    assert "<dd>1.000</dd><dt>coverage</dt>" in (tmp_path / "out.html").read_text()

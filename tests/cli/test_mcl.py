@@ -287,7 +287,7 @@ def test_a_job_that_grows_moves_to_the_compiled_kernels(cli, file, monkeypatch):
         return path, implementation
 
     monkeypatch.setattr(dispatch, "choose", record)
-    monkeypatch.setattr(mcl_job, "WORK_AN_EDGE", 0)
+    monkeypatch.setattr(mcl_job, "WORK_PER_EDGE", 0)
     monkeypatch.setattr(mcl_job, "WORK_WORTH_LOADING", 1e7)
     assert_same(cli, file(as_abc(random_arcs(0))), "--abc", "-I", 1.3)
     assert (paths[0], paths[-1]) == ("torch", "numba")

@@ -97,7 +97,7 @@ def test_hubs_are_shared_among_threads_and_choose_as_they_would_alone(threads, m
     monkeypatch.setattr(cpu, "hub_label", lambda *arguments: shared.append(arguments[4]) or hub_label(*arguments))
     for name, value in (("LEAST_HUB", 20), ("HUB_SHARE", 0)):
         monkeypatch.setattr(cpu, name, value)
-    monkeypatch.setattr(tickets, "ENTRIES_A_THREAD", 1)
+    monkeypatch.setattr(tickets, "ENTRIES_PER_THREAD", 1)
     threads(3)
     together = tc.leiden(graph).details["levels"], tc.label_propagation(graph, max_iter=3).labels
     torch.testing.assert_close(together, alone)

@@ -181,7 +181,7 @@ def test_dense_sums_do_not_depend_on_the_order_of_the_nodes(threads):
 
 
 def test_the_survey_matches_the_dense_matrix(device, monkeypatch, threads):
-    monkeypatch.setattr("torchclust_kernels.pieces.cpu.ENTRIES_A_THREAD", 1)
+    monkeypatch.setattr("torchclust_kernels.pieces.cpu.ENTRIES_PER_THREAD", 1)
     threads(3)
     parts = [nx.complete_graph(30), nx.empty_graph(2), nx.gnp_random_graph(90, 0.03, seed=1), nx.complete_graph(40)]
     flow = first_flow(tc.as_graph(weighted(nx.disjoint_union_all(parts)))._adjacency)

@@ -14,7 +14,7 @@ from torchclust.core.devices import resolve_device
 from torchclust.core.errors import DeviceUnfitError, InputError, unknown, warn
 from torchclust.core.graph import Graph
 from torchclust.core.kinds import as_usable
-from torchclust.core.method import check_n_clusters, running, warn_of_batch
+from torchclust.core.method import check_n_clusters, kinds_of, running, warn_of_batch
 from torchclust.core.options import Count, Seed, options_of, resolve_options
 from torchclust.methods.bulk import Bulk
 from torchclust.methods.modularity.ladder import sharing_ladders
@@ -78,7 +78,7 @@ def cluster(
     _check_sizes(min_cluster_size, max_cluster_size, options)
     method = "leiden" if method == "auto" and n_clusters else method
     function = find_method(method)
-    known = options_of(find_method(method))
+    known = options_of(function)
     options |= {name: value for name, value in (("seed", seed), ("n_clusters", n_clusters)) if name in known}
     if method == "leiden":
         options.pop("progress", None)
@@ -88,7 +88,7 @@ def cluster(
     warn_of_batch(graph)
     graph = as_graph(graph)
     if knob:  # or each run of the search would warn
-        graph = as_usable(graph, method, getattr(function, "_kinds", ()))
+        graph = as_usable(graph, method, kinds_of(function))
 
     def attempt(on: Graph, **setting: Any) -> Clustering:
         result = function(on, **options | setting)

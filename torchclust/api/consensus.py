@@ -9,7 +9,7 @@ from torchclust._table import DEFAULT_METHOD
 from torchclust.core.clustering import Clustering
 from torchclust.core.errors import InputError, warn
 from torchclust.core.kinds import as_usable
-from torchclust.core.method import running, with_sides
+from torchclust.core.method import kinds_of, running, with_sides
 from torchclust.core.options import Count, Seed, check_option, options_of
 from torchclust.core.progress import progress_bar
 from torchclust.methods.agreeing import agreed_labels, support
@@ -62,7 +62,7 @@ def consensus(
         warn(f"{method} draws no random numbers, so it was run once; use leiden or auto, whose runs differ")
         n_runs = 1
     whole = as_graph(graph)
-    usable = as_usable(whole, method, getattr(function, "_kinds", ()))
+    usable = as_usable(whole, method, kinds_of(function))
     runs = []
     with progress_bar(progress, "consensus", unit="run") as bar:
         for number in range(n_runs):

@@ -12,6 +12,7 @@ KNOBS: dict[str, tuple[Callable[[float], float], float, float]] = {
     "inflation": (lambda x: min(1 + 2.0**x, 30), -4, 5),
 }
 MOST_RUNS = 24
+NARROWEST = 1e-3  # bracket that is still worth halving
 
 
 def search_count(run: Callable[..., Clustering], knob: str, wanted: int) -> Clustering:
@@ -24,13 +25,12 @@ def search_count(run: Callable[..., Clustering], knob: str, wanted: int) -> Clus
     for _ in range(MOST_RUNS):
         if result.n_clusters == wanted:
             break
-        low, high = (x, high) if result.n_clusters < wanted else (low, x)
-        x = (
-            min(max(2 * x + (1 if high == math.inf else -1), lowest), highest)
-            if math.isinf(high - low)
-            else (low + high) / 2
-        )
-        if x in (low, high) or high - low < 1e-3:
+        if result.n_clusters < wanted:
+            low = x
+        else:
+            high = x
+        x = min(max(_next_step(low, high), lowest), highest)
+        if x in (low, high) or high - low < NARROWEST:
             break
         result = run(**{knob: value_at(x)})
         best = min(best, result, key=lambda found: abs(found.n_clusters - wanted))
@@ -42,3 +42,11 @@ def search_count(run: Callable[..., Clustering], knob: str, wanted: int) -> Clus
             "spectral and hippocluster give any number"
         )
     return best
+
+
+def _next_step(low: float, high: float) -> float:
+    if high == math.inf:
+        return 2 * low + 1
+    if low == -math.inf:
+        return 2 * high - 1
+    return (low + high) / 2

@@ -86,13 +86,7 @@ def explain_clusters(
     """
     if (label_of := named(result)) is None or annotations is None:
         raise InputError("explain_clusters needs a Clustering (or a mapping from node to cluster) and annotations=")
-    hierarchy = (
-        ontology
-        if isinstance(ontology, Ontology)
-        else Ontology({}, {}, {})
-        if ontology is None
-        else read_ontology(ontology)
-    )
+    hierarchy = _as_ontology(ontology)
     terms_of, n_unknown = _matched(list(label_of), _as_terms(annotations, label_of), hierarchy)
     members: dict[Any, int] = {}
     for node, name in enumerate(terms_of):
@@ -109,30 +103,17 @@ def explain_clusters(
     rows = []
     n_tried = 0
     with running("explain_clusters", device) as record:
-        size = search.clusters_a_block()
+        size = search.clusters_per_block()
         for start in range(0, len(clusters) if terms.ids else 0, size):
             block = clusters[start : start + size]
             rules, tried = search.run(as_words([members[label] for label in block], n_nodes).to(device))
             n_tried += tried
-            for index, used, positives, covered in zip(
-                *(field.tolist() for field in (rules.clusters, rules.terms, rules.positives, rules.covered)),
-                strict=True,
-            ):
+            columns = (field.tolist() for field in (rules.clusters, rules.terms, rules.positives, rules.covered))
+            for index, used, positives, covered in zip(*columns, strict=True):
+                label = block[index]
                 ids = _essential([term for term in used if term >= 0], terms)
-                count = members[block[index]].bit_count()
-                rows.append(
-                    {
-                        "cluster": block[index],
-                        "terms": tuple(hierarchy.names.get(term, term) for term in ids),
-                        "ids": ids,
-                        "size": count,
-                        "positives": positives,
-                        "covered": covered,
-                        "precision": positives / covered,
-                        "lift": positives / covered * n_nodes / count,
-                    }
-                    | ({"wracc": (positives - covered * count / n_nodes) / n_nodes} if ranking == "wracc" else {})
-                )
+                row = {"cluster": label, "terms": tuple(hierarchy.names.get(term, term) for term in ids), "ids": ids}
+                rows.append(row | _measures(members[label].bit_count(), positives, covered, n_nodes, ranking))
     _add_p_values(rows, n_nodes, n_tried, correction)
     place = {label: index for index, label in enumerate(clusters)}
     rows = sorted(
@@ -147,6 +128,26 @@ def explain_clusters(
         "clusters_searched": len(clusters),
     }
     return Table(COLUMNS + ["wracc"] * (ranking == "wracc"), rows, record | counts)
+
+
+def _as_ontology(ontology: Any) -> Ontology:
+    if ontology is None:
+        return Ontology({}, {}, {})
+    return ontology if isinstance(ontology, Ontology) else read_ontology(ontology)
+
+
+def _measures(size: int, positives: int, covered: int, n_nodes: int, ranking: Ranking) -> dict[str, Any]:
+    precision = positives / covered
+    measures = {
+        "size": size,
+        "positives": positives,
+        "covered": covered,
+        "precision": precision,
+        "lift": precision * n_nodes / size,
+    }
+    if ranking == "wracc":
+        measures["wracc"] = (positives - covered * size / n_nodes) / n_nodes
+    return measures
 
 
 def _essential(used: list[int], terms: Terms) -> tuple[str, ...]:

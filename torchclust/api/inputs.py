@@ -29,7 +29,7 @@ def as_graph(
             2 × m, or m × 3 with weights); `(edge_index, weights)`; a list of `(u, v)` or
             `(u, v, weight)`; a graph of NetworkX, igraph or PyG; a table of pandas, polars or Arrow;
             or a path.
-        weight: The attribute or column of the weights, or one number an edge; None ignores weights.
+        weight: The attribute or column of the weights, or one number for each edge; None ignores weights.
         n_nodes: For an edge array: its ids are positions among this many nodes, isolated ones included.
         combine: How the weights of reversed and repeated edges merge: "max", "sum" or "mean".
         transform: Makes similarities of distances, p-values or E-values, as in `read_graph`.

@@ -11,7 +11,7 @@ from torch import Tensor
 from torchclust.core.clustering import Clustering
 from torchclust.core.graph import Graph
 from torchclust.core.labels import by_size
-from torchclust.core.method import running
+from torchclust.core.method import kinds_of, running
 from torchclust.core.subgraphs import induced_graph
 from torchclust.methods.climbing.multilevel import Settings
 from torchclust.methods.repair.large_clusters import Splitter, by_modularity, finer_levels
@@ -32,13 +32,16 @@ def splitter_of(function: Callable[..., Clustering], options: dict[str, Any]) ->
     options = {option: value for option, value in options.items() if option not in NOT_FOR_PIECES}
     if name in ("auto", "leiden", "louvain") and options.get("objective", "modularity") == "modularity":
         settings = Settings(
-            name != "louvain", options.get("max_iter", 20), options.get("tolerance", 0.01), options["seed"]
+            refine=name != "louvain",
+            max_iter=options.get("max_iter", 20),
+            tolerance=options.get("tolerance", 0.01),
+            seed=options["seed"],
         )
         return by_modularity(settings, options.get("resolution", 1.0))
 
     def usable(graph: Graph) -> Graph:
         """The first run has warned of what the method ignores."""
-        kinds = getattr(function, "_kinds", ())
+        kinds = kinds_of(function)
         return graph if "bipartite" in kinds or (kinds and graph._is_directed) else graph._plain()
 
     def in_one_run(graph: Graph, _pieces: Tensor) -> Tensor:

@@ -57,6 +57,11 @@ def running_flags(command: Callable[..., Any]) -> Callable[..., Any]:
     return command
 
 
+def file_argument(shown_as: str) -> Callable[[Callable[..., Any]], Callable[..., Any]]:
+    """Any number is let through, so that `one_file` can say what a stray word was."""
+    return click.argument("files", nargs=-1, type=click.Path(allow_dash=True, readable=False), metavar=shown_as)
+
+
 def method_flag(default: str) -> Callable[[Callable[..., Any]], Callable[..., Any]]:
     return click.option(
         "-m",

@@ -15,7 +15,7 @@ from .shell import say
 
 
 @click.command(cls=GeneratedCommand, signature=method_signature)
-@click.argument("files", nargs=-1, type=click.Path(allow_dash=True, readable=False), metavar="FILE")
+@arguments.file_argument("FILE")
 @arguments.method_flag(default=DEFAULT_METHOD)
 @click.option("-o", "--output", default="-", help="Where to write the clusters; by default standard output.")
 @click.option(

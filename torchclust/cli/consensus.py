@@ -11,7 +11,7 @@ from .shell import say
 
 
 @click.command(cls=GeneratedCommand, signature=method_signature)
-@click.argument("files", nargs=-1, type=click.Path(allow_dash=True, readable=False), metavar="FILE")
+@arguments.file_argument("FILE")
 @arguments.method_flag(default="auto")
 @click.option("--n-runs", default=20, show_default=True, help="The number of runs.")
 @click.option("-o", "--output", default="-", help="Where to write the table; by default standard output.")

@@ -17,7 +17,7 @@ def _signature(_chosen: Any) -> Signature:
 
 
 @click.command(cls=GeneratedCommand, signature=_signature)
-@click.argument("files", nargs=-1, type=click.Path(allow_dash=True, readable=False), metavar="FILE")
+@arguments.file_argument("FILE")
 @click.option("--layer", help="The column of the layers, by title or by number from 0.")
 @click.option("--time", help="The column of the times.")
 @click.option("--window", type=float, help="The length of a snapshot, in the times' unit (seconds for dates).")

@@ -17,7 +17,7 @@ def _signature(_chosen: Any) -> Signature:
 
 
 @click.command(cls=GeneratedCommand, signature=_signature)
-@click.argument("files", nargs=-1, type=click.Path(allow_dash=True, readable=False), metavar="CLUSTERS")
+@arguments.file_argument("CLUSTERS")
 @click.option("--annotations", required=True, help="A GAF file, or a table of nodes and their terms or attributes.")
 @click.option("--ontology", help="An OBO, OWL or RDF file; without one, terms have no hierarchy.")
 @click.option("-o", "--output", default="-", help="Where to write the rules; by default standard output.")

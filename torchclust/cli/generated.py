@@ -10,6 +10,8 @@ from typing import Any, Literal, get_args, get_origin
 import click
 from click.shell_completion import CompletionItem
 
+from .command import Command
+
 Signature = tuple[Mapping[str, inspect.Parameter], Mapping[str, str]]  # the options, and the help of each
 _TRUTH = {"true": True, "false": False}
 
@@ -69,7 +71,7 @@ class OptionValue(click.ParamType):
         return readings[0]
 
 
-class GeneratedCommand(click.Command):
+class GeneratedCommand(Command):
     """A command with a further flag for each option of a function, which may depend on `--method`.
 
     Its callback gets those that were given as one dictionary, `options`.
@@ -144,8 +146,11 @@ def _without_truth_values(args: list[str], options: list[click.Option]) -> list[
         flag, has_value, value = word.partition("=")
         flag = flag.replace("_", "-")
         is_followed = not has_value and bool(pending) and pending[0].lower().split(",")[0] in _TRUTH
-        if flag in switches and (is_followed or value.lower() in _TRUTH):
-            word = flag if _TRUTH[(value or pending.pop(0)).lower()] else f"--no-{flag[2:]}"
+        if flag in switches and is_followed:
+            value = pending.pop(0)
+            word = f"{flag}={value}"
+        if flag in switches and value.lower() in _TRUTH:
+            word = flag if _TRUTH[value.lower()] else f"--no-{flag[2:]}"
         elif flag in lists and not has_value and not is_followed:
             word = f"{flag}=true"
         elif flag.replace("--no-", "--", 1) in lists and flag not in lists:

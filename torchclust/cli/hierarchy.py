@@ -11,7 +11,7 @@ from .shell import say
 
 
 @click.command(cls=GeneratedCommand, signature=method_signature)
-@click.argument("files", nargs=-1, type=click.Path(allow_dash=True, readable=False), metavar="FILE")
+@arguments.file_argument("FILE")
 @arguments.method_flag(default="leiden")
 @click.option(
     "--max-cluster-size", default=10, show_default=True, help="The most nodes in a cluster of the last level."

@@ -5,11 +5,12 @@ from typing import Any
 import click
 
 from . import arguments
+from .command import Command
 from .overwriting import check_apart
 from .shell import say
 
 
-@click.command()
+@click.command(cls=Command)
 @click.argument("file")
 @click.argument("nodes", nargs=-1, required=True, metavar="NODE...")
 @click.option(

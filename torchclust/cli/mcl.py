@@ -9,14 +9,19 @@ import click
 
 from torchclust import __version__
 
-from .mcl_flags import parse
+from .command import Command
+from .mcl_flags import VALUES, parse
 from .shell import launch, say
 
 FOLLOWED_VERSION = "22-282"
 
 
-class Verbatim(click.Command):
+class Verbatim(Command):
     """Takes its words as they are: click would read mcl's `-odir` as `-o dir`."""
+
+    def options_by_name(self, ctx: click.Context) -> dict[str, click.Option]:
+        options = [click.Option([flag]) for flag in VALUES if flag.startswith("--")]
+        return {option.name or "": option for option in options}
 
     def parse_args(self, context: click.Context, words: list[str]) -> list[str]:
         if "-h" in words[:2] or "--help" in words:

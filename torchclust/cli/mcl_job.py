@@ -30,7 +30,7 @@ NO_LIMIT = 2**31 - 1
 # Loading Numba and its kernels takes about as long as this much work in torch, and compiling them far longer.
 # So a job starts in torch, and most small ones end there. The unit is that of `flow.batches`.
 WORK_WORTH_LOADING = 4e10
-WORK_AN_EDGE = 1e5
+WORK_PER_EDGE = 1e5
 MEMORY_REMEDY = "keep less flow with a higher -I, or with lower -S and -R"
 
 
@@ -77,7 +77,7 @@ def _read(path: str, flags: dict[str, Any]) -> Input:
         labelled = Source(flags["-use-tab"])
         names = mcl_formats.read_labels(labelled, ids)
         ids = None
-    dispatch.spend(WORK_AN_EDGE * len(edges.sources))
+    dispatch.spend(WORK_PER_EDGE * len(edges.sources))
     listed = kept_arcs(source, edges, flags)
     del edges
     arcs, loops = arcs_and_loops(source, build_matrix(source, listed, len(names), flags), flags)

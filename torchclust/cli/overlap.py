@@ -5,15 +5,18 @@ from typing import Any
 import click
 
 from . import arguments
+from .command import Command
 from .overwriting import check_apart
 from .shell import say
 
 
-@click.command()
+@click.command(cls=Command)
 @click.argument("file")
 @click.argument("clusters")
 @click.option("--threshold", default=0.4, show_default=True, help="Lower values give more overlap.")
-@click.option("-o", "--output", default="-", help="Where to write a community a line; by default standard output.")
+@click.option(
+    "-o", "--output", default="-", help="Where to write one community on each line; by default standard output."
+)
 @click.option("-q", "--quiet", is_flag=True, help="No summary.")
 @arguments.reading_flags
 def overlap(file: str, clusters: str, threshold: float, output: str, quiet: bool, **flags: Any) -> None:

@@ -6,16 +6,17 @@ from typing import Any
 import click
 
 from . import arguments
+from .command import Command
 from .shell import say
 
 
-@click.command()
+@click.command(cls=Command)
 @click.argument("files", nargs=-1, required=True, metavar="CLUSTERS [OTHER]")
 @click.option("-g", "--graph", "graph_path", help="Rate the clusters on this graph.")
 @click.option(
     "--layout",
     type=click.Choice(["pairs", "lines"]),
-    help="Node and label on each line, or a cluster a line.",
+    help="Node and label on each line, or a cluster on each line.",
 )
 @click.option("--sets", is_flag=True, help="Give the best-match F1 of two files whose clusters may overlap.")
 @arguments.reading_flags

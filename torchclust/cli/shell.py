@@ -2,7 +2,6 @@
 
 import gc
 import os
-import re
 import sys
 import warnings
 from typing import Any
@@ -13,27 +12,13 @@ from torchclust.core.errors import TorchclustError
 from torchclust_kernels import notices
 
 
-def as_flags(message: str) -> str:
-    """Reword the library's advice, such as `pass weight=None`, for the command line."""
-    message = re.sub(r"\bmemory_limit\b(?!=)", "--memory-limit", message)
-
-    def flag(match: re.Match[str]) -> str:
-        if match[1] in ("directed", "bipartite", "signed"):
-            return f"--{match[1]}"
-        value = match[2].lower() if match[2] in ("None", "True", "False") else match[2]
-        return f"--{match[1].replace('_', '-')} {value}".rstrip()
-
-    message = message.replace("exact=False", "the fast mode")
-    return re.sub(r"(?<![^\s(])([a-z][a-z_0-9]*)=([^\s,;:]*)", flag, message)
-
-
 def say(message: str) -> None:
     click.echo(message, err=True)
 
 
 def run(command: click.Command, name: str) -> None:
     def show_warning(message: Any, *_: Any, **__: Any) -> None:
-        say(f"{name}: warning: {as_flags(str(message))}")
+        say(f"{name}: warning: {message}")
 
     def fail(message: str, code: int) -> None:
         say(f"{name}: error: {' '.join(message.splitlines())}")
@@ -51,7 +36,7 @@ def run(command: click.Command, name: str) -> None:
         except click.Abort:
             fail("interrupted", 130)
         except TorchclustError as error:
-            fail(as_flags(str(error)), 1)
+            fail(str(error), 1)
         except BrokenPipeError:
             os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
             sys.exit(141)

@@ -10,7 +10,7 @@ from .overwriting import check_apart
 
 
 @click.command(cls=GeneratedCommand, signature=method_signature, takes_lists=True)
-@click.argument("files", nargs=-1, type=click.Path(allow_dash=True, readable=False), metavar="FILE")
+@arguments.file_argument("FILE")
 @arguments.method_flag(default="leiden")
 @click.option("-o", "--output", default="-", help="Where to write the table; by default standard output.")
 @click.option("--plot", help="Draw the sweep in this PNG file.")

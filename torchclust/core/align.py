@@ -87,5 +87,5 @@ def aligned(labels: Any, names: Sequence[Hashable]) -> Tensor:
             raise InputError(f"{len(label_of):,} nodes are labelled, for {len(names):,} nodes: label the same nodes")
     codes = as_labels(labels)
     if len(codes) != len(names):
-        raise InputError(f"labels has {len(codes):,} entries for {len(names):,} nodes: give one a node")
+        raise InputError(f"labels has {len(codes):,} entries for {len(names):,} nodes: give one for each node")
     return codes

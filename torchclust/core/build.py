@@ -83,7 +83,9 @@ def checked_weights(weights: Tensor, sources: Tensor, targets: Tensor, names: Se
     if weights.is_complex():
         raise InputError("the weights are complex numbers: pass their absolute values")
     if weights.shape != sources.shape:
-        raise InputError(f"weight has shape {tuple(weights.shape)} for {len(sources):,} edges: give one number an edge")
+        raise InputError(
+            f"weight has shape {tuple(weights.shape)} for {len(sources):,} edges: give one number for each edge"
+        )
     weights = weights.detach()
     if weights.dtype != torch.float32:
         weights = weights.to(wide_float(weights.device))

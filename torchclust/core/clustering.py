@@ -42,7 +42,7 @@ class Clustering:
         """Number the groups of `labels` by size, ties by lowest node position."""
         codes = as_labels(labels).to(graph.device)
         if len(codes) != graph.n_nodes:
-            raise InputError(f"labels has {len(codes):,} entries for {graph.n_nodes:,} nodes: give one a node")
+            raise InputError(f"labels has {len(codes):,} entries for {graph.n_nodes:,} nodes: give one for each node")
         return cls(by_size(codes), graph._names, info, details or {})
 
     @cached_property

@@ -2,6 +2,7 @@
 
 import difflib
 import importlib
+import inspect
 import os
 import warnings
 from collections.abc import Iterable
@@ -40,12 +41,10 @@ class TorchclustWarning(UserWarning):
 
 def warn(message: str) -> None:
     """Warn at the line of the first caller outside this package."""
-    import inspect
-
     level = 1
     frame = inspect.currentframe()
     while frame is not None and frame.f_code.co_filename.startswith(_PACKAGE):
-        level = level + 1
+        level += 1
         frame = frame.f_back
     warnings.warn(message, TorchclustWarning, stacklevel=level)
 

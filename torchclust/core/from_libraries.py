@@ -71,7 +71,7 @@ def _pyg_weight(data: Any, signed: bool) -> str:
         return "edge_attr"
     warn(
         f"edge_attr has shape {tuple(attributes.shape)} or negative values, so it is not taken for weights: "
-        "pass as_graph one number an edge as weight=, or weight=None"
+        "pass as_graph one number for each edge as weight=, or weight=None"
     )
     return "weight"
 

@@ -123,7 +123,9 @@ class Graph:
         listed = nodes.tolist() if hasattr(nodes, "tolist") else list(nodes)
         if listed and all(isinstance(item, bool | np.bool_) for item in listed):
             if len(listed) != self.n_nodes:
-                raise InputError(f"the mask has {len(listed):,} entries for {self.n_nodes:,} nodes: give one a node")
+                raise InputError(
+                    f"the mask has {len(listed):,} entries for {self.n_nodes:,} nodes: give one for each node"
+                )
             positions = [place for place, is_picked in enumerate(listed) if is_picked]
         else:
             positions = list(dict.fromkeys(self._positions(listed)))

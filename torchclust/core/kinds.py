@@ -22,7 +22,7 @@ EVERY_KIND: tuple[Kind, ...] = ("directed", "bipartite", "signed")
 
 def graph_of_kind(arcs: Arcs, request: Request, combine: Reduction, notes: Sequence[str]) -> Graph:
     """The arcs of a bipartite graph all go from left to right, so it needs no directions besides."""
-    sources, targets, weights, names = arcs[:4]
+    sources, targets, weights, names, *_ = arcs
     is_directed = request.directed and arcs.is_right is None
     is_signed = request.signed and weights is not None and not weights.is_complex() and bool((weights < 0).any())
     if not (is_directed or is_signed):
@@ -40,7 +40,8 @@ def graph_of_kind(arcs: Arcs, request: Request, combine: Reduction, notes: Seque
     weights = weights[is_edge]
     n_listed = len(sources)
     if is_directed and arcs.is_directed is False:
-        sources, targets, weights = torch.cat([sources, targets]), torch.cat([targets, sources]), weights.repeat(2)
+        sources, targets = torch.cat([sources, targets]), torch.cat([targets, sources])
+        weights = weights.repeat(2)
     if not is_directed:
         sources, targets = torch.maximum(sources, targets), torch.minimum(sources, targets)
     listed = _merged(sources, targets, weights, len(names), combine)

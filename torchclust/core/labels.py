@@ -20,7 +20,7 @@ def as_labels(labels: Any) -> Tensor:
         labels = torch.from_numpy(labels.astype(np.float64 if labels.dtype.kind == "f" else np.int64))
     if isinstance(labels, Tensor):
         if labels.ndim != 1:
-            raise InputError(f"labels has shape {tuple(labels.shape)}: give one label a node")
+            raise InputError(f"labels has shape {tuple(labels.shape)}: give one label for each node")
         if labels.is_floating_point() and bool(labels.isnan().any()):
             raise InputError("labels holds NaN: give every node a label")
         return compact(labels)[0]
@@ -30,7 +30,7 @@ def as_labels(labels: Any) -> Tensor:
     try:
         return torch.tensor([codes.setdefault(label, len(codes)) for label in labels], dtype=torch.int64)
     except TypeError as error:
-        raise InputError(f"labels must be a Clustering, or one hashable label a node, but: {error}") from error
+        raise InputError(f"labels must be a Clustering, or a hashable label for each node, but: {error}") from error
 
 
 def compact(labels: Tensor) -> tuple[Tensor, int]:

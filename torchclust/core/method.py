@@ -73,7 +73,7 @@ def method(
         resolved = resolve_options(function.__name__, options, given)
         warn_of_batch(graph)
         given_graph = to_graph(graph)
-        graph = as_usable(given_graph, function.__name__, getattr(function, "_kinds", ()))
+        graph = as_usable(given_graph, function.__name__, kinds_of(function))
         n_clusters = resolved.get("n_clusters")
         check_n_clusters(n_clusters, graph.n_nodes)
         with running(function.__name__, graph.device) as record:
@@ -111,6 +111,11 @@ def uses(*kinds: Kind) -> Callable[[F], F]:
         return function
 
     return mark
+
+
+def kinds_of(function: Callable[..., Any]) -> tuple[Kind, ...]:
+    """What a method was marked with by `uses`."""
+    return getattr(function, "_kinds", ())
 
 
 def if_edgeless(details: Callable[[Tensor], dict[str, Any]] = lambda _: {}, **info: Any) -> Callable[[F], F]:

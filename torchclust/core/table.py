@@ -10,7 +10,7 @@ if TYPE_CHECKING:
 
 
 class Table:
-    """Iterating gives a dictionary a row, and `table["title"]` a column. `info` says how it was made."""
+    """Iterating gives a dictionary for each row, and `table["title"]` a column. `info` says how it was made."""
 
     def __init__(self, columns: Sequence[str], rows: Sequence[dict[str, Any]], info: dict[str, Any]) -> None:
         self.columns = list(columns)

@@ -54,7 +54,6 @@ def netmf(
 
     Examples:
         >>> import networkx as nx
-        >>> import torch
         >>> import torchclust as tc
         >>> tc.embedding.netmf(nx.ring_of_cliques(4, 8), dimension=4).shape
         torch.Size([32, 4])

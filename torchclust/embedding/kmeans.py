@@ -45,9 +45,9 @@ def minibatch_kmeans(
     Returns `labels`, `centers`, `inertia` (the sum of squared distances), `iterations` and `converged`.
 
     Args:
-        points: A matrix with one point a row.
+        points: A matrix with one point in each row.
         n_clusters: The number of clusters.
-        batch_size: Points a step; by default 8 a cluster, and at least 2,048.
+        batch_size: The number of points in each step; by default 8 for each cluster, and at least 2,048.
         max_iter: The most steps.
         tolerance: Stop when a step moves the centres by less than this share of the batch's inertia.
         seed: The same seed gives the same clusters.

@@ -26,7 +26,7 @@ def knn_graph(
     """Join each point to its nearest others. Exact, in blocks, on the points' device; the time grows with their square.
 
     Args:
-        points: A matrix with one point a row. Node i is row i.
+        points: A matrix with one point in each row. Node i is row i.
         n_neighbors: How many each point chooses; an edge needs only one end's choice.
         metric: The distance.
         weighted: Weigh an edge by exp(−d² / (r·s)), where r and s are its ends' distances to their farthest chosen

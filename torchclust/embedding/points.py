@@ -11,10 +11,10 @@ from torchclust_kernels.sparse import wide_float
 
 
 def as_points(data: Any, name: str = "points") -> Tensor:
-    """A finite float matrix with one point a row."""
+    """A finite float matrix with one point in each row."""
     points = as_tensor(data.toarray() if hasattr(data, "toarray") else data, name)
     if points.ndim != 2 or not points.numel() or points.is_complex():
-        raise InputError(f"{name} has shape {tuple(points.shape)}: give a real matrix with one point a row")
+        raise InputError(f"{name} has shape {tuple(points.shape)}: give a real matrix with one point in each row")
     points = points if points.dtype == torch.float32 else points.to(wide_float(points.device))
     if not bool(torch.stack(points.aminmax()).isfinite().all()):
         raise InputError(f"{name} holds NaN or infinite values: drop or fill them")

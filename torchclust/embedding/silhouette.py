@@ -23,8 +23,8 @@ def silhouette_samples(points: Any, labels: Any) -> Tensor:
     """The exact silhouette of every point; 0 for a point alone in its cluster.
 
     Args:
-        points: A matrix with one point a row.
-        labels: One label a point; or several labelings as rows, which share one pass over the distances.
+        points: A matrix with one point in each row.
+        labels: One label for each point; or several labelings as rows, which share one pass over the distances.
 
     Examples:
         >>> import torch
@@ -45,8 +45,8 @@ def silhouette_score(points: Any, labels: Any, *, sample_size: Count | None = 50
     """The mean silhouette: a float, or a list of floats for several labelings.
 
     Args:
-        points: A matrix with one point a row.
-        labels: One label a point; or several labelings as rows, which share one pass over the distances.
+        points: A matrix with one point in each row.
+        labels: One label for each point; or several labelings as rows, which share one pass over the distances.
         sample_size: With more points than this, the mean is over a sample of this size, each measured
             against all points, so it has no bias. None is always exact.
         seed: Chooses the sample.
@@ -94,7 +94,7 @@ def _labelings(labels: Any, points: Tensor) -> tuple[Tensor, bool]:
     labelings = [as_labels(one).to(points.device) for one in ([labels] if is_single else labels)]
     for one in labelings:
         if len(one) != len(points):
-            raise InputError(f"labels has {len(one):,} entries for {len(points):,} points: give one a point")
+            raise InputError(f"labels has {len(one):,} entries for {len(points):,} points: give one for each point")
         if not int(one.max()):
             raise InputError("labels has 1 cluster, and a silhouette compares clusters: give at least 2")
     return torch.stack(labelings), is_single

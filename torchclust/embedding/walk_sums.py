@@ -5,10 +5,10 @@ from collections.abc import Sequence
 import torch
 from torch import Tensor
 
+from torchclust.core.adjacency import strengths
 from torchclust.core.memory import Budget
 from torchclust_kernels.blocks import DEVICE_BYTES
 from torchclust_kernels.expand import Pruning, TooManyEntries, expand_inflate
-from torchclust_kernels.scatter import scatter_sum
 from torchclust_kernels.sparse import Csr, stack
 
 SKIP = 1e-3
@@ -16,9 +16,8 @@ SKIP = 1e-3
 
 def transitions(adjacency: Csr) -> tuple[Csr, Tensor]:
     """P, whose rows sum to 1 but for isolated nodes, and the nodes' strengths."""
-    rows = adjacency.rows()
-    strengths = scatter_sum(adjacency.values, rows, adjacency.n_rows)
-    return adjacency.with_values((adjacency.values / strengths[rows]).float()), strengths.float()
+    totals = strengths(adjacency)
+    return adjacency.with_values((adjacency.values / totals[adjacency.rows()]).float()), totals.float()
 
 
 def sparse_power_mean(walk: Csr, window: int, row_entries: int, budget: Budget) -> Csr:

@@ -11,7 +11,7 @@ from torch import Tensor
 
 from torchclust_kernels.bitsets import count_common
 from torchclust_kernels.blocks import block_items
-from torchclust_kernels.keys import descending_keys
+from torchclust_kernels.keys import descending_keys, rows_of
 from torchclust_kernels.scatter import scatter_max, scatter_min
 from torchclust_kernels.sparse import from_sorted, ranges
 
@@ -27,7 +27,7 @@ class Rules(NamedTuple):
     """In order of cluster."""
 
     clusters: Tensor
-    terms: Tensor  # a row a rule, padded with -1
+    terms: Tensor  # a row for each rule, padded with -1
     covers: Tensor
     positives: Tensor
     covered: Tensor
@@ -143,7 +143,7 @@ class Search(NamedTuple):
         merits = rules.scores * (1 - OVERLAP_PENALTY * overlaps)
         return rules.take(distinct[_best_of_each(rules.clusters[distinct], merits[distinct], self.beam_size)])
 
-    def clusters_a_block(self) -> int:
+    def clusters_per_block(self) -> int:
         return block_items(self.terms.device, 64 * len(self.terms))
 
 
@@ -151,5 +151,6 @@ def _best_of_each(groups: Tensor, scores: Tensor, count: int) -> Tensor:
     """The positions of each group's highest positive scores, by group and then best first; earlier wins a tie."""
     keys, order = torch.sort(descending_keys(groups, scores), stable=True)
     places = torch.arange(len(keys), device=keys.device)
-    firsts = scatter_min(places, keys >> 31, int(groups.max()) + 1)
-    return order[places - firsts.index_select(0, keys >> 31) < count]
+    owners = rows_of(keys)
+    firsts = scatter_min(places, owners, int(groups.max()) + 1)
+    return order[places - firsts.index_select(0, owners) < count]

@@ -15,7 +15,7 @@ class Terms(NamedTuple):
     """Most specific first. Of terms that cover the same nodes, only the most specific is here."""
 
     ids: list[str]
-    covers: list[int]  # a bit a node
+    covers: list[int]  # a bit for each node
 
     @classmethod
     def of(cls, annotations: Sequence[Iterable[str]], parents: Mapping[str, Sequence[str]]) -> "Terms":

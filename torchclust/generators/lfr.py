@@ -138,7 +138,8 @@ def _wire(degrees: Array, groups: Array, kinds: Array, generator: np.random.Gene
 
     def are_new(key: Array) -> Array:
         order = np.argsort(key, kind="stable")
-        key, is_new = key[order], np.empty(len(key), bool)
+        key = key[order]
+        is_new = np.empty(len(key), bool)
         is_new[order] = (np.diff(key, prepend=-1) > 0) & (taken[np.searchsorted(taken[:-1], key)] != key)
         return is_new
 

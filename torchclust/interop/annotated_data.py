@@ -65,7 +65,9 @@ def cluster_anndata(
     options = _with_scanpys_options(method, options, random_state, n_iterations)
     graph = as_graph(_matrix(adata, adjacency, obsp, neighbors_key), weight="weight" if use_weights else None)
     if graph.n_nodes != adata.n_obs:
-        raise InputError(f"adjacency has {graph.n_nodes:,} nodes for {adata.n_obs:,} cells: give one node a cell")
+        raise InputError(
+            f"adjacency has {graph.n_nodes:,} nodes for {adata.n_obs:,} cells: give one node for each cell"
+        )
     is_chosen = None if restrict_to is None else _chosen_cells(adata, restrict_to)
     result = cluster(graph if is_chosen is None else graph.subgraph(is_chosen), method, **options)
     codes = result.labels.cpu().numpy()

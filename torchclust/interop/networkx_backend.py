@@ -93,8 +93,8 @@ def leiden_partitions(
     levels = [torch.arange(graph.n_nodes)]
     if graph._adjacency.nnz:
         quality = Quality.modularity(graph._adjacency).with_loops(strengths).at(resolution)
-        climb = optimise(quality, None, Settings(True, PASSES, TOLERANCE, _generator(seed).randrange(2**31)))
-        levels = nested_levels(climb)
+        settings = Settings(refine=True, max_iter=PASSES, tolerance=TOLERANCE, seed=_generator(seed).randrange(2**31))
+        levels = nested_levels(optimise(quality, None, settings))
     return (Clustering.from_labels(graph, labels).communities() for labels in levels)
 
 

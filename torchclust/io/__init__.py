@@ -1,1 +1,1 @@
-"""Reading graphs and writing results: one file a format."""
+"""Reading graphs and writing results, with a file for each format."""

@@ -138,7 +138,7 @@ def _from_own_json(source: Source, content: dict[str, Any]) -> list[Labelled]:
             f"has format version {version}, and this release reads up to {JSON_VERSION}: upgrade torchclust"
         )
     if len(names) != len(labels):
-        raise source.error(f"has {len(names):,} nodes and {len(labels):,} clusters: give one cluster a node")
+        raise source.error(f"has {len(names):,} nodes and {len(labels):,} clusters: give one cluster for each node")
     return [Labelled(str(name), str(label)) for name, label in zip(names, labels, strict=True)]
 
 

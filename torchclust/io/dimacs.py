@@ -6,6 +6,7 @@ from torchclust.core.arcs import Edges, Numerals
 from torchclust.core.origin import Request
 
 from .collector import EdgeCollector
+from .limits import is_count
 from .lines import filled_lines, first_lines
 from .source import Source
 
@@ -43,9 +44,7 @@ def read(source: Source, request: Request) -> Edges:
             continue
         has_arcs |= words[0] == "a"
         words = words[words[0] in ("e", "a") :]
-        if len(words) < 2 or not all(
-            word.isdecimal() and len(word) < 19 and 0 < int(word) <= n_nodes for word in words[:2]
-        ):
+        if len(words) < 2 or not all(is_count(word) and 0 < int(word) <= n_nodes for word in words[:2]):
             raise source.error(f"expected an edge between nodes from 1 to {n_nodes:,}, found {line!r:.60}", number)
         collector.add_arc(int(words[0]) - 1, int(words[1]) - 1, "".join(words[2:3]), number)
         n_edges += 1

@@ -69,10 +69,12 @@ def _records(source: Source) -> Iterator[tuple[str, int, dict[str, str]]]:
             if len(path) > limits.NESTING:
                 raise source.error(f"lists are nested deeper than the limit of {limits.NESTING}", line, LimitError)
             key = None
-            fields, first_line = ({}, line) if len(path) == 2 else (fields, first_line)
+            if len(path) == 2:
+                fields = {}
+                first_line = line
         else:
             if len(path) == 2:
                 fields[key.lower()] = html.unescape(token[1:-1]) if token[0] == '"' else token
             key = None
-            line = line + token.count("\n")
+            line += token.count("\n")
     raise source.error("ends before its graph [ ... ] is closed: the file may be cut short, or not GML", line - 1)

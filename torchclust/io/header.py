@@ -10,6 +10,7 @@ from torchclust.core.tabular.numbers import MISSING, is_number
 from torchclust.core.tabular.times import look_like_dates
 
 from .dialect import BLANKS, Row, split_line
+from .limits import is_count
 from .lines import count_filled
 from .source import Source
 
@@ -147,18 +148,12 @@ def _is_title(delimiter: str, rows: list[Row], widths: set[int]) -> bool:
 def _below_counts(source: Source, request: Request, rows: list[Row]) -> list[Row]:
     """Without a first line that gives the numbers of nodes and edges."""
     cells = rows[0].cells
-    if not (
-        len(cells) in (2, 3)
-        and all(cell.isdecimal() and len(cell) < 19 for cell in cells)
-        and len(set(cells[:-1])) == 1
-    ):
+    if not (len(cells) in (2, 3) and all(map(is_count, cells)) and len(set(cells[:-1])) == 1):
         return rows
     n_nodes = int(cells[0])
     n_edges = int(cells[-1])
     names = {name for row in rows[1:] for name in row.cells[:2]}
-    has_room = len(names) <= n_nodes and all(
-        int(name) <= n_nodes for name in names if name.isdecimal() and len(name) < 19
-    )
+    has_room = len(names) <= n_nodes and all(int(name) <= n_nodes for name in names if is_count(name))
     if n_edges < 3 or not has_room or not 3 < len(source.text()) / n_edges < 400:
         return rows
     if count_filled(source, request.comments) - 1 not in (n_edges, 2 * n_edges):

@@ -8,3 +8,8 @@ UNPACKED_RATIO = 200
 # A file may declare this many nodes, or this many for each of its bytes, whichever is more.
 DECLARED_NODES = 10_000_000
 DECLARED_NODES_PER_BYTE = 10
+COUNT_DIGITS = 18  # so many always fit in 64 bits
+
+
+def is_count(word: str) -> bool:
+    return word.isdecimal() and len(word) <= COUNT_DIGITS

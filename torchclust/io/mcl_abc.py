@@ -47,7 +47,8 @@ def _bounds(text: bytes) -> Iterator[tuple[int, int, int]]:
     while start < len(text):
         stop = text.find(b"\n", start + STRETCH_BYTES) + 1 or len(text)
         yield start, stop, line
-        start, line = stop, line + text.count(b"\n", start, stop)
+        line += text.count(b"\n", start, stop)
+        start = stop
 
 
 def _read_stretch(source: Source, start: int, stop: int, first_line: int) -> _Stretch:

@@ -8,6 +8,7 @@ import pyarrow.compute as pc
 from torchclust.core.arcs import Edges, Numerals
 from torchclust.core.origin import Request
 
+from .limits import is_count
 from .lines import all_lines, filled_lines, is_comment, stretches
 from .source import Source
 
@@ -16,7 +17,7 @@ def looks_like_metis(source: Source) -> bool:
     """For a file whose name does not tell: the header's counts fit the lines exactly."""
     lines = (line for _, line in filled_lines(source, "%"))
     header = next(lines, "").split()
-    if not (2 <= len(header) <= 4 and all(field.isdecimal() and len(field) < 19 for field in header)):
+    if not (2 <= len(header) <= 4 and all(map(is_count, header))):
         return False
     if not 0 < int(header[0]) <= len(source.text()):
         return False
@@ -38,7 +39,7 @@ def read(source: Source, request: Request) -> Edges:
     lines = _counted_lines(source)
     header_place, header_line, text = next(lines, (0, 1, ""))
     header = text.split()
-    if not (2 <= len(header) <= 4 and all(field.isdecimal() and len(field) < 19 for field in header)):
+    if not (2 <= len(header) <= 4 and all(map(is_count, header))):
         raise source.error(
             "a METIS file starts with 'nodes edges [format [constraints]]': else pass format=", header_line
         )

@@ -6,9 +6,9 @@ from typing import Any
 from torchclust.core.errors import require
 
 from .annotations import read_annotations
-from .hierarchy import Ontology
 from .rdf import rdf_syntax, read_rdf
 from .source import Source
+from .term_hierarchy import Ontology
 
 __all__ = ["Ontology", "read_annotations", "read_ontology"]
 RELATIONS = ("is_a", "part_of")

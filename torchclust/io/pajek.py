@@ -10,6 +10,7 @@ from torchclust.core.arcs import Edges
 from torchclust.core.origin import Request
 
 from .collector import EdgeCollector, labels_or_ids
+from .limits import is_count
 from .lines import filled_lines
 from .source import Source
 
@@ -27,7 +28,7 @@ def read(source: Source, request: Request) -> Edges:
     labels = {}
 
     def node(word: str, line: int) -> int:
-        if not (word.isdecimal() and len(word) < 19 and 1 <= int(word) <= (n_nodes or 0)):
+        if not (is_count(word) and 1 <= int(word) <= (n_nodes or 0)):
             raise source.error(
                 f"{word!r:.40} is not a vertex from 1 to the {n_nodes or 0:,} that *Vertices declares", line
             )
@@ -51,7 +52,7 @@ def read(source: Source, request: Request) -> Edges:
                 source.assume(f"only the first network was read; the rest starts on line {number}")
                 break
             if section == "vertices":
-                if not (words[1:] and all(word.isdecimal() and len(word) < 19 for word in words[1:3])):
+                if not (words[1:] and all(map(is_count, words[1:3]))):
                     raise source.error("*Vertices must be followed by their number", number)
                 n_nodes = int(words[1])
                 first_mode = int(words[2]) if words[2:] else 0

@@ -6,8 +6,8 @@ from typing import Any
 
 from torchclust.core.errors import require
 
-from .hierarchy import Ontology
 from .source import Source
+from .term_hierarchy import Ontology
 
 RDF = "http://www.w3.org/1999/02/22-rdf-syntax-ns#"
 RDFS = "http://www.w3.org/2000/01/rdf-schema#"

@@ -30,7 +30,7 @@ def write_clusters(
     Args:
         result: A `Clustering`.
         path: Where to write; "-" is standard output.
-        format: tsv, csv, xlsx, parquet, json, lines (one cluster a line), graphml or gexf. By default it
+        format: tsv, csv, xlsx, parquet, json, lines (a cluster on each line), graphml or gexf. By default it
             follows the path's ending, and is tsv for any other.
         graph: The graph that was clustered, for graphml and gexf.
 

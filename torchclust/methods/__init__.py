@@ -1,1 +1,1 @@
-"""The clustering methods: one folder a family, one file a method."""
+"""The clustering methods: a folder for each family, and a file for each method."""

@@ -1,6 +1,6 @@
 """The quality of a clustering, and the agreement of two.
 
-Wherever labels are asked for, pass a `Clustering`, a sequence with one label a node, a mapping from
+Wherever labels are asked for, pass a `Clustering`, a sequence with one label for each node, a mapping from
 node name to label, or a list of sets of node names. Named nodes are matched by name.
 """
 

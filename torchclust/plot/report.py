@@ -49,7 +49,7 @@ def write_report(
         facts |= {
             "edges": f"{graph.n_edges:,}",
             "modularity": f"{metrics.modularity(graph, result):.3f}",
-            "coverage": f"{metrics.coverage(graph, result):.3f}",
+            "coverage": f"{metrics.coverage(graph._plain(), result):.3f}",
         }
         pictures = {
             "graph": partial(structure.graph, graph, result),

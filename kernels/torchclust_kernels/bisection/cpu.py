@@ -51,8 +51,8 @@ def _one_pass(
         sides[node] = -sides[node]
         base[node] = -np.inf
         moved[first + n_moved] = node
-        change = change + gain
-        n_moved = n_moved + 1
+        change += gain
+        n_moved += 1
         if change > best:
             best = change + TOLERANCE
             kept = n_moved

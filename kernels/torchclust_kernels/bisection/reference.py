@@ -34,7 +34,7 @@ def fine_tune(inside: Csr, sizes: Tensor, sides: Tensor, starts: Tensor, penalty
                 pull[edges.indices] -= 2 * side[node] * edges.values.double()
                 side[node] = -side[node]
                 is_free[node] = False
-                change = change + float(gains[node])
+                change += float(gains[node])
                 moved.append(node)
                 if change > best:
                     best = change + TOLERANCE

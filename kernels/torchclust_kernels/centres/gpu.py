@@ -119,7 +119,8 @@ def _as_stored(count, change, scales, reach, length, out, BLOCK: tl.constexpr):
 def reinforce(
     visits: Tensor, winners: Tensor, gains: Tensor, owners: Tensor, weights: Tensor, scales: Tensor
 ) -> Tensor:
-    length, n_slots = (visits.shape[1], owners.shape[1])
+    length = visits.shape[1]
+    n_slots = owners.shape[1]
     scales = scales.contiguous()
     nodes, order = torch.sort(visits.flatten(), stable=True)
     reach = (gains * scales[winners]).sum()

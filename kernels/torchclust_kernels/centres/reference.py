@@ -3,6 +3,7 @@ from torch import Tensor
 
 from ..blocks import block_items
 from ..coalesce.reference import coalesce
+from ..keys import descending_keys
 from ..scatter.reference import scatter_argmax, scatter_sum
 
 
@@ -43,7 +44,7 @@ def reinforce(
     )
     merged = coalesce(*entries, (len(nodes), n_centres))
     places = merged.rows()
-    order = torch.argsort((places << 32) - (merged.values * scales[merged.indices]).view(torch.int32), stable=True)
+    order = torch.argsort(descending_keys(places, merged.values * scales[merged.indices]), stable=True)
     ranks = torch.arange(merged.nnz, device=places.device) - merged.indptr[places]
     kept = (ranks < n_slots).nonzero().squeeze(1)
     cells = (nodes[places[kept]], ranks[kept])

@@ -3,12 +3,12 @@ import torch
 from torch import Tensor
 
 from ..compiled import Array, Rows, jit, unsigned, view, views
+from ..hashing.reference import GOLDEN_32
 from ..sparse import Csr
 from ..threads import map_blocks
 from ..tickets import threads_for
 
 MOST_SHARES = 8  # each reads every label
-SHARE_MULTIPLIER = 0x9E3779B1  # 2³² over the golden ratio, which deals any pattern of labels evenly
 
 
 @jit
@@ -39,7 +39,7 @@ def _unite_within(graph: Rows, labels: Array, share: int, n_shares: int, parent:
     """Only the clusters of one share. No two clusters touch the same parents, so each share has a thread."""
     for node in range(len(parent)):
         label = labels[node]
-        if (label * SHARE_MULTIPLIER >> 32) % n_shares != share:
+        if (label * GOLDEN_32 >> 32) % n_shares != share:
             continue
         root = node
         for entry in range(unsigned(graph.indptr[node]), unsigned(graph.indptr[node + 1])):

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-# Values whose float32 bits agree above this shift count as equal in a row's order: 8 grades an octave.
+# Values whose float32 bits agree above this shift count as equal in a row's order: 8 grades per octave.
 GRADE_SHIFT = 20
 GRADE_MASK = -1 << GRADE_SHIFT
 # The bound on products stays under this share of the row's largest product, so no row comes out empty.

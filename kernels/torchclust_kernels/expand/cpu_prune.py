@@ -169,7 +169,9 @@ def store_descending(columns: Array, values: Array, histogram: Array, out_column
         histogram[unsigned(bits[entry] >> GRADE_SHIFT)] += 1
     start = 0
     for grade in range(highest >> GRADE_SHIFT, (lowest >> GRADE_SHIFT) - 1, -1):
-        histogram[unsigned(grade)], start = start, start + histogram[unsigned(grade)]
+        count = histogram[unsigned(grade)]
+        histogram[unsigned(grade)] = start
+        start += count
     for entry in range(len(bits)):
         place = histogram[unsigned(bits[entry] >> GRADE_SHIFT)]
         histogram[unsigned(bits[entry] >> GRADE_SHIFT)] = place + 1

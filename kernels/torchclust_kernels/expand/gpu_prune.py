@@ -18,6 +18,18 @@ def _view(tables, keys, sums, copies, scale, first_slot, n_rows, ROWS: tl.conste
 
 
 @triton.jit
+def _sizes(view):
+    _keys, _sums, _copies, _start, size, _ = view
+    return size
+
+
+@triton.jit
+def _unit(view):
+    _keys, _sums, _copies, _start, _size, unit = view
+    return unit
+
+
+@triton.jit
 def _cells(view, done, level, CHUNK: tl.constexpr):
     """A chunk's columns, sums and copies. The last two are 0 where a sum is under its row's level."""
     keys, sums, copies, start, size, unit = view
@@ -37,7 +49,7 @@ def _exact_sum(values, times):
 @triton.jit
 def _reaching(view, level, CHUNK: tl.constexpr):
     """Of the sums that reach the level: their count, mass, sum of squares, and largest."""
-    size = view[4]
+    size = _sizes(view)
     count = 0 * size
     mass = 0 * size
     squares = 0 * size
@@ -84,7 +96,7 @@ def cut_rows(
     """Each row's least sum, largest sum, inflated total and chaos; and its length, one place on in `indptr`."""
     rows, view = _view(tables, keys, sums, copies, scale, first_slot, n_rows, ROWS)
     _, _, _, peak = _reaching(view, tl.zeros((ROWS,), tl.float32), CHUNK)
-    least = tl.maximum(peak * least_share, view[5])
+    least = tl.maximum(peak * least_share, _unit(view))
     n_all, _, squares, _ = _reaching(view, least, CHUNK)
     n_passing, mass, _, _ = _reaching(view, tl.maximum(least, threshold), CHUNK)
     recovers = (n_passing < recover) & (mass < recover_mass)
@@ -100,7 +112,7 @@ def cut_rows(
     total = 0 * rows
     length = 0 * rows
     done = 0
-    while done < tl.max(view[4], 0):
+    while done < tl.max(_sizes(view), 0):
         _column, value, times = _cells(view, done, cut, CHUNK)
         share = _inflated(value, peak, inflation)
         count += tl.sum(times, 1)
@@ -128,7 +140,7 @@ def write_rows(
     peak = tl.load(peaks + rows, mask=is_row, other=1.0)
     total = tl.maximum(tl.load(totals + rows, mask=is_row, other=1.0), 1.0)
     done = 0
-    while done < tl.max(view[4], 0):
+    while done < tl.max(_sizes(view), 0):
         column, value, _ = _cells(view, done, cut, CHUNK)
         share = _inflated(value, peak, inflation)
         is_kept = (value > 0) & (share >= trim)

@@ -14,7 +14,7 @@ from .reference_prune import descending_keys, prune_inflate
 BYTES_PER_PRODUCT = 128
 STRIP = 8  # right rows are read this many entries at a time, which needs far less index arithmetic
 GROUP = 8
-DENSE_CELLS = 16  # up to this many cells a product, a dense table of sums beats sorting the products
+DENSE_CELLS = 16  # up to this many cells per product, a dense table of sums beats sorting the products
 
 
 def expand_inflate(
@@ -39,8 +39,8 @@ def expand_inflate(
         block, block_chaos = prune_inflate(stack(pending), inflation, pruning)
         blocks.append(block)
         chaos.append(block_chaos)
-        entries = entries + block.nnz
-        rows_done = rows_done + block.n_rows
+        entries += block.nnz
+        rows_done += block.n_rows
         pending = []
         if entries > max_entries:
             raise TooManyEntries(entries, rows_done, left.n_rows)

@@ -7,11 +7,10 @@ import torch
 from torch import Tensor
 
 from ..compiled import Array, Rows, jit, unsigned, views
+from ..hashing.reference import GOLDEN_32
 from ..intrinsics import prefetch
 from ..sparse import Csr
 from ..threads import block_rows, map_blocks
-
-PROBE_MULTIPLIER = 0x9E3779B1  # 2³² over the golden ratio, which spreads nearby nodes over the table
 
 
 class _Output(NamedTuple):
@@ -36,7 +35,7 @@ def _place(node: int, table: Array, mask: int, first: int, end: int, columns: Ar
 
     Places before `first` are stale, so nothing is ever cleared.
     """
-    slot = unsigned((np.int64(node) * PROBE_MULTIPLIER >> 16) & mask)
+    slot = unsigned((np.int64(node) * GOLDEN_32 >> 16) & mask)
     while table[slot] >= first and columns[unsigned(table[slot])] != node:
         slot = unsigned((np.int64(slot) + 1) & mask)
     if table[slot] < first:

@@ -15,7 +15,7 @@ from ..components.cpu import find
 from ..heap import Heap, full_heap, set_key
 from ..sparse import Csr
 
-WORK_A_CALL = 1 << 24  # Ctrl-C gets its turn between calls
+WORK_PER_CALL = 1 << 24  # Ctrl-C gets its turn between calls
 
 
 class _Lists(NamedTuple):
@@ -82,7 +82,7 @@ def _merge(
     starts, lengths, neighbors, _ = lists
     parent, sizes, sums, listed, pairs, gains = state
     work = 0
-    while heap.keys[heap.items[0]] > -np.inf and work < WORK_A_CALL and end + len(parent) <= len(neighbors):
+    while heap.keys[heap.items[0]] > -np.inf and work < WORK_PER_CALL and end + len(parent) <= len(neighbors):
         group = heap.items[0]
         work += lengths[group] + 1
         partner, gain = _rewrite(

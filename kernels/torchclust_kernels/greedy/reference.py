@@ -10,7 +10,8 @@ def greedy_merges(adjacency: Csr, sizes: Tensor, penalty: float) -> tuple[Tensor
 
     Returns the pairs, each group named by its lowest node and the lower first, and their gains.
     """
-    sizes, names = sizes.clone(), torch.arange(adjacency.n_rows, device=sizes.device)
+    sizes = sizes.clone()
+    names = torch.arange(adjacency.n_rows, device=sizes.device)
     pairs = [names[:0].view(0, 2)]
     gains = [sizes[:0].clone()]
     while adjacency.nnz:

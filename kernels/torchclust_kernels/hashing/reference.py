@@ -1,6 +1,7 @@
 from torch import Tensor
 
 GOLDEN = 0x9E3779B97F4A7C15
+GOLDEN_32 = 0x9E3779B1  # 2³² over the golden ratio, whose multiples spread any pattern of numbers evenly
 MIX_FIRST = 0xBF58476D1CE4E5B9
 MIX_SECOND = 0x94D049BB133111EB
 STEP = 0xD1B54A32D192ED03

@@ -17,7 +17,7 @@ class Network(NamedTuple):
     background: int
     weight: float
     threshold: float
-    decay: float  # a step
+    decay: float  # in each step
     refractory_steps: int
 
     @property

@@ -1,5 +1,6 @@
 """The driven neuron is stepped one step at a time; the others are brought up to date when a spike falls."""
 
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -9,6 +10,16 @@ from torch import Tensor
 from ..compiled import Array, Rows, jit, view, views
 from ..threads import block_rows, map_blocks
 from .contract import Network, TooManySpikes
+
+SAMPLED_PULSES = 64  # from which a raster that will be far too large is refused early
+
+
+@dataclass
+class _Progress:
+    """An update that is lost between threads only delays a refusal."""
+
+    spikes: int = 0
+    pulses: int = 0
 
 
 class _Settings(NamedTuple):
@@ -123,12 +134,12 @@ def integrate(
     n_neurons = network.synapses.n_rows
     inputs = view(drive)
     order = driven.tolist()
-    most_a_pulse = min(n_neurons * (len(inputs) // max(network.refractory_steps, 1) + 1), max_spikes + 1)
-    done = [0, 0]  # spikes and pulses; a lost update between threads only delays the refusal
+    most_per_pulse = min(n_neurons * (len(inputs) // max(network.refractory_steps, 1) + 1), max_spikes + 1)
+    done = _Progress()
 
     def scratch() -> tuple[_State, Array, Array]:
         ready, inputs, primed, fired = np.zeros((4, n_neurons + 1), np.int32)
-        return _State(np.zeros(n_neurons), ready, inputs, primed), fired, np.empty(most_a_pulse, np.int64)
+        return _State(np.zeros(n_neurons), ready, inputs, primed), fired, np.empty(most_per_pulse, np.int64)
 
     def work(start: int, stop: int, state: _State, fired: Array, keys: Array) -> list[Array]:
         found = []
@@ -137,9 +148,11 @@ def integrate(
                 state.potentials.fill(0)
                 state.ready.fill(0)
             count = _pulse(synapses, settings, inputs, order[pulse], state, fired, keys)
-            done[:] = done[0] + count, done[1] + 1
-            if max(done[0], count) > max_spikes or (done[1] >= 64 and done[0] * len(order) > 4 * max_spikes * done[1]):
-                raise TooManySpikes(*done, len(order))  # type: ignore[call-arg]
+            done.spikes += count
+            done.pulses += 1
+            is_heading_over = done.pulses >= SAMPLED_PULSES and done.spikes * len(order) > 4 * max_spikes * done.pulses
+            if max(done.spikes, count) > max_spikes or is_heading_over:
+                raise TooManySpikes(done.spikes, done.pulses, len(order))
             found.append(keys[:count] + pulse * len(inputs) * n_neurons)
         return found
 

@@ -131,7 +131,7 @@ def integrate(
 def _run(
     network: Network, drive: Tensor, driven: Tensor, carry_over: bool, capacity: int, max_spikes: int
 ) -> tuple[Tensor, int]:
-    n_neurons = network.synapses.n_rows
+    indptr, targets, values, n_neurons = network.synapses
     device = network.device
     # Triton would round plain float arguments to float32.
     constants = torch.tensor([network.weight, network.threshold, network.decay], dtype=torch.float64).to(device)
@@ -145,7 +145,7 @@ def _run(
         state = [torch.zeros(n_programs * n_neurons, dtype=kind, device=device) for kind in kinds]
         with launching_on(device):
             _pulses[(n_programs,)](
-                *network.synapses[:3], constants, drive, driven.contiguous(), *state, keys, n_spikes,
+                indptr, targets, values, constants, drive, driven.contiguous(), *state, keys, n_spikes,
                 first, count // n_programs, n_neurons, len(drive),
                 network.refractory_steps, network.background, capacity, BLOCK,
             )  # fmt: skip

@@ -21,18 +21,18 @@ from .problem import Problem
 from .reference import PARTS, Groups, Stop
 
 RUN_ENTRIES = 1 << 13
-RUNS_A_THREAD = 16
+RUNS_PER_THREAD = 16
 # A hub has this many entries, and this share of a thread's work in a sub-round.
 LEAST_HUB = 1 << 16
 HUB_SHARE = 0.25
 CACHED_NODES = 1 << 15
 NONE = np.empty(0, np.int64)
-ENTRIES_A_CALL = 1 << 27  # Ctrl-C has a turn between calls
+ENTRIES_PER_CALL = 1 << 27  # Ctrl-C has a turn between calls
 
 
 def _run_starts(indptr: Array, n_threads: int) -> Array:
     """Runs with about equal entries."""
-    starts = np.empty(1 + max(1, min(RUNS_A_THREAD * n_threads, int(indptr[-1]) // RUN_ENTRIES)), np.uint64)
+    starts = np.empty(1 + max(1, min(RUNS_PER_THREAD * n_threads, int(indptr[-1]) // RUN_ENTRIES)), np.uint64)
     _cut_runs(indptr, starts)
     return starts
 
@@ -97,7 +97,7 @@ class _Sweeper:
 
     def sweep(self, max_sweeps: int) -> bool:
         """Return whether the last sweep moved no node."""
-        at_once = max(1, min(64, ENTRIES_A_CALL // (len(self.graph.columns) + 1))) if self.hubs is None else 1
+        at_once = max(1, min(64, ENTRIES_PER_CALL // (len(self.graph.columns) + 1))) if self.hubs is None else 1
         for first in range(0, max_sweeps, at_once):
             last = min(first + at_once, max_sweeps)
             if last > 1:

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..compiled import Array, jit_inline, unsigned, view, views
+from ..hashing.reference import GOLDEN_32
 from ..intrinsics import bit_length, fetch_add, prefetch
 from .problem import LARGEST_COST, LOT_MASK, MARGIN_SHIFT, Problem
 
@@ -13,7 +14,7 @@ NO_BID = LOT_MASK
 LEAST_SLOT_BITS = unsigned(9)
 SPARE_SLOT_BITS = unsigned(2)
 LOOSE = 8  # times as many links lead elsewhere as to the home
-PROBE_MULTIPLIER = unsigned(0x9E3779B1)
+PROBE_MULTIPLIER = unsigned(GOLDEN_32)
 
 
 class Graph(NamedTuple):
@@ -108,9 +109,9 @@ def look(graph: Graph, state: State, node: int, first: int, last: int, tally: Ta
         own = units & -np.int64(label == home)
         tally.seen[place] = label
         tally.units[place] = units - own
-        inside = inside + own
-        outside = outside + units - own
-        place = place + ONE
+        inside += own
+        outside += units - own
+        place += ONE
     return inside, outside
 
 

@@ -68,8 +68,8 @@ def _sort_parts(listed: Array, of_part: Array, ends: Array, ranks: Array, of_gro
         count = ends[cluster]
         ends[cluster] = n_groups
         ranks[cluster] = n_clusters
-        n_groups = n_groups + count
-        n_clusters = n_clusters + (count > 0)
+        n_groups += count
+        n_clusters += count > 0
     for part in listed:
         cluster = of_part[part]
         of_part[part] = ends[cluster]

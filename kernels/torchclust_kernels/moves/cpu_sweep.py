@@ -172,8 +172,8 @@ def _choose(graph: Graph, state: State, plan: Plan, sweep: int, start: int, end:
             if target != home:
                 plan.movers[kept] = node
                 plan.targets[kept] = target
-                kept = kept + ONE
-                gain = gain + min(rival - bar, plan.stop.most_counted)
+                kept += ONE
+                gain += min(rival - bar, plan.stop.most_counted)
                 if not is_crowded:
                     press(graph, state, first, last, home, target, pressures, shares_pressures)
             elif not is_crowded:

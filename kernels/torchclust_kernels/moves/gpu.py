@@ -203,7 +203,8 @@ def refine_clusters(problem: Problem, labels: Tensor, seed: int) -> Tensor:
 
 def contract_exactly(adjacency: Csr, groups: Tensor, n_groups: int, scale: float) -> Csr:
     table = groups.new_zeros(2 * min(adjacency.nnz, n_groups**2), 2)
-    launch(_tally_groups, adjacency.nnz, adjacency.rows(), *adjacency[1:3], scale, groups, table, len(table))
+    entries = adjacency.rows(), adjacency.indices, adjacency.values
+    launch(_tally_groups, adjacency.nnz, *entries, scale, groups, table, len(table))
     keys, sums = table[table[:, 0].nonzero().squeeze(1)].unbind(1)
     keys, order = torch.sort(keys)
     return from_sorted((keys >> 32) - 1, keys & definitions.LOT_MASK, sums[order].float() / scale, n_groups, n_groups)

@@ -11,7 +11,7 @@ BLOCK_CELLS = 1 << 19
 
 @jit_vectorised
 def _least(products: Array, norms: Array, indices: Array, values: Array) -> None:
-    """`products` has a row a centre, so that the inner loop runs along the points in vectors."""
+    """`products` has a row for each centre, so that the inner loop runs along the points in vectors."""
     values[:] = np.inf
     for centre in range(len(products)):
         row = products[centre]

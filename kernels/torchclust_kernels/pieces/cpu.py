@@ -13,7 +13,7 @@ from ..sparse import Csr
 from ..threads import block_rows, map_blocks
 from .reference import MIX, UNITS, Survey
 
-ENTRIES_A_THREAD = 1 << 17
+ENTRIES_PER_THREAD = 1 << 17
 LOW, HIGH, COUNT, ROOT = range(4)
 
 
@@ -58,7 +58,10 @@ def _scan(indptr: Array, columns: Array, bits: Array, start: int, stop: int, tab
         for entry in range(unsigned(indptr[row]), unsigned(indptr[row + 1])):
             column = columns[entry]
             value = bits[entry]
-            table[column, LOW], table[column, HIGH] = min(table[column, LOW], value), max(table[column, HIGH], value)
+            lowest = min(table[column, LOW], value)
+            highest = max(table[column, HIGH], value)
+            table[column, LOW] = lowest
+            table[column, HIGH] = highest
             table[column, COUNT] += 1
             if table[column, ROOT] != root:
                 root = table[column, ROOT] = _unite(roots, root, np.int64(column))
@@ -118,7 +121,7 @@ def _add_up(indptr: Array, table: Array, piece_of: Array, copies: Array, ratio: 
 def survey_pieces(flow: Csr, copies: Tensor, ratio: float) -> Survey:
     indptr, columns, values = views(flow)
     n_nodes = flow.n_rows
-    n_shares = max(1, min(torch.get_num_threads(), flow.nnz // max(ENTRIES_A_THREAD, 4 * n_nodes)))
+    n_shares = max(1, min(torch.get_num_threads(), flow.nnz // max(ENTRIES_PER_THREAD, 4 * n_nodes)))
     cuts = np.searchsorted(indptr, np.linspace(0, flow.nnz, n_shares + 1))
     tables = np.empty((n_shares, n_nodes, 4), np.int32)
     piece_of = np.empty(n_nodes, np.int64)

@@ -88,7 +88,8 @@ def _serve(points, squares, fresh, served, n_points, n_fresh, width, TILE: tl.co
 def fresh_seeds(
     points: Tensor, norms: Tensor, squares: Tensor, seed: int, n_candidates: int, wanted: int
 ) -> tuple[Tensor, Tensor]:
-    points, (n_points, width) = points.contiguous(), points.shape
+    points = points.contiguous()
+    n_points, width = points.shape
     point_tiles = triton.cdiv(n_points, TILE)
     candidate_tiles = triton.cdiv(n_candidates, TILE)
     times = torch.empty_like(squares)

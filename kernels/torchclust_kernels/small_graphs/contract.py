@@ -13,7 +13,7 @@ LARGEST_COST = 2.0**53
 MARGIN_SHIFT = 20  # a move must gain this share of the cost of staying, so that rounding cannot cycle
 SWEEPS = 50
 MOST_LEVELS = 10  # each has at most half the clusters of the last, so one is always left over
-STEPS_A_PASS = 2 * MOST_NODES + 2  # every level has one step of the hash to move by, and one to refine by
+STEPS_PER_PASS = 2 * MOST_NODES + 2  # every level has one step of the hash to move by, and one to refine by
 TIE_MASK = 2**10 - 1  # labels are below twice the number of nodes
 # Odd, so that multiplying by them permutes the numbers under a power of two.
 SHUFFLE_FIRST = 0x2545F491

@@ -6,23 +6,19 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from ..compiled import Array, jit, jit_inline, view
-from ..random_cpu import hashed
+from ..compiled import Array, jit, view
 from ..threads import block_rows, map_blocks
 from .contract import (
-    LARGEST_COST,
-    MARGIN_SHIFT,
     MOST_LEVELS,
     MOST_NODES,
-    SHUFFLE_FIRST,
-    SHUFFLE_SECOND,
-    STEPS_A_PASS,
+    STEPS_PER_PASS,
     SWEEPS,
     TIE_MASK,
     Batch,
     Climbed,
     Schedule,
 )
+from .cpu_level import Level, Room, contract, cost_of, refine, renumber, sweep, weight
 
 
 class _Given(NamedTuple):
@@ -34,29 +30,6 @@ class _Given(NamedTuple):
     rates: Array
 
 
-class _Level(NamedTuple):
-    indptr: Array
-    columns: Array
-    units: Array
-    sizes: Array
-
-
-class _Room(NamedTuple):
-    """A thread's own. Each is long enough for any label; `links` is all zero between nodes."""
-
-    labels: Array
-    parts: Array
-    totals: Array
-    links: Array
-    listed: Array
-    is_awake: Array
-    order: Array
-    numbers: Array
-    group_of: Array
-    members: Array
-    ends: Array
-
-
 class _Found(NamedTuple):
     labels: Array
     levels: Array
@@ -65,13 +38,8 @@ class _Found(NamedTuple):
     converged: Array
 
 
-@jit_inline
-def _cost(factor: float, total: int) -> int:
-    return np.int64(min(factor * np.float32(total), np.float32(LARGEST_COST)))
-
-
 @jit
-def _load(given: _Given, graph: int, level: _Level) -> int:
+def _load(given: _Given, graph: int, level: Level) -> int:
     first = given.starts[graph]
     n_nodes = given.starts[graph + 1] - first
     first_entry = given.indptr[first]
@@ -85,148 +53,8 @@ def _load(given: _Given, graph: int, level: _Level) -> int:
 
 
 @jit
-def _begin(level: _Level, n_nodes: int, labels: Array, room: _Room, seed: int, step: int) -> None:
-    """Add up the totals, wake all nodes, and shuffle them."""
-    room.totals[: 2 * n_nodes] = 0
-    for node in range(n_nodes):
-        room.totals[labels[node]] += level.sizes[node]
-        room.is_awake[node] = 1
-    bits = 1
-    while 1 << bits < n_nodes:
-        bits += 1
-    mask = (1 << bits) - 1
-    key = hashed(seed, 0, step) >> 24
-    count = 0
-    for turn in range(mask + 1):
-        place = (turn * SHUFFLE_FIRST + key) & mask
-        place ^= place >> (bits + 1) // 2
-        place = (place * SHUFFLE_SECOND + (key >> 20)) & mask
-        room.order[count] = place ^ place >> (bits + 1) // 2
-        count += room.order[count] < n_nodes
-
-
-@jit_inline
-def _move(
-    level: _Level, node: int, labels: Array, is_bounded: bool, rate: float, draw: int, alone: int, room: _Room
-) -> bool:
-    """With `is_bounded`, only links inside the clusters of `room.labels` count."""
-    links = room.links
-    totals = room.totals
-    n_listed = 0
-    for entry in range(level.indptr[node], level.indptr[node + 1]):
-        neighbor = level.columns[entry]
-        units = level.units[entry] * (not is_bounded or room.labels[neighbor] == room.labels[node])
-        label = np.uint64(labels[neighbor])
-        room.listed[n_listed] = label
-        n_listed += (links[label] == 0) & (units > 0)
-        links[label] += units
-    home = labels[node]
-    factor = np.float32(level.sizes[node]) * rate
-    totals[home] -= level.sizes[node]
-    cost = _cost(factor, totals[home])
-    bar = links[home] - cost + (cost >> MARGIN_SHIFT)
-    best = 0
-    for label in room.listed[:n_listed]:
-        score = max(links[label] - _cost(factor, totals[label]), 0)
-        best = max(best, (score * (TIE_MASK + 1) + (label ^ draw)) * (label != home))
-        links[label] = 0
-    if best // (TIE_MASK + 1) > max(bar, 0):
-        labels[node] = (best & TIE_MASK) ^ draw
-    elif not is_bounded and _cost(factor, totals[alone]) < -bar:
-        labels[node] = alone
-    totals[labels[node]] += level.sizes[node]
-    return labels[node] != home
-
-
-@jit
-def _sweep(level: _Level, n_nodes: int, rate: float, seed: int, step: int, max_sweeps: int, room: _Room) -> bool:
-    """Move the nodes in `room.labels`, and say whether they have settled."""
-    labels = room.labels
-    _begin(level, n_nodes, labels, room, seed, step)
-    for _ in range(max_sweeps):
-        has_moved = False
-        for node in room.order[:n_nodes]:
-            if not room.is_awake[node]:
-                continue
-            room.is_awake[node] = 0
-            if _move(level, node, labels, False, rate, hashed(seed, node + 1, step) & TIE_MASK, n_nodes + node, room):
-                has_moved = True
-                for neighbor in level.columns[level.indptr[node] : level.indptr[node + 1]]:
-                    room.is_awake[neighbor] |= labels[neighbor] != labels[node]
-        if not has_moved:
-            return True
-    return False
-
-
-@jit
-def _refine(level: _Level, n_nodes: int, rate: float, seed: int, step: int, room: _Room) -> None:
-    parts = room.parts
-    for node in range(n_nodes):
-        parts[node] = node
-    _begin(level, n_nodes, parts, room, seed, step)
-    for node in room.order[:n_nodes]:
-        if room.is_awake[node] and _move(
-            level, node, parts, True, rate, hashed(seed, node + 1, step) & TIE_MASK, 0, room
-        ):
-            room.is_awake[parts[node]] = 0
-
-
-@jit
-def _renumber(labels: Array, n_nodes: int, numbers: Array) -> int:
-    """From 0, in their own order. Return their number."""
-    numbers[: 2 * n_nodes] = 0
-    for label in labels[:n_nodes]:
-        numbers[label] = 1
-    count = 0
-    for label in range(2 * n_nodes):
-        count += numbers[label]
-        numbers[label] = count - 1
-    for node in range(n_nodes):
-        labels[node] = numbers[labels[node]]
-    return count
-
-
-@jit
-def _contract(level: _Level, n_nodes: int, n_parts: int, above: _Level, room: _Room) -> None:
-    parts = room.parts
-    ends = room.ends
-    links = room.links
-    ends[: n_parts + 1] = 0
-    for node in range(n_nodes):
-        ends[parts[node] + 1] += 1
-    for part in range(n_parts):
-        ends[part + 1] += ends[part]
-    for node in range(n_nodes):
-        room.members[ends[parts[node]]] = node
-        ends[parts[node]] += 1
-    n_entries = 0
-    for part in range(n_parts):
-        above.sizes[part] = 0
-        for node in room.members[ends[part - 1] if part else 0 : ends[part]]:
-            above.sizes[part] += level.sizes[node]
-            for entry in range(level.indptr[node], level.indptr[node + 1]):
-                other = parts[level.columns[entry]]
-                above.columns[n_entries] = other
-                n_entries += (links[other] == 0) & (other != part)
-                links[other] += level.units[entry]
-        links[part] = 0
-        for entry in range(above.indptr[part], n_entries):
-            above.units[entry] = links[above.columns[entry]]
-            links[above.columns[entry]] = 0
-        above.indptr[part + 1] = n_entries
-
-
-@jit
-def _weight(level: _Level, n_nodes: int) -> int:
-    total = 0
-    for units in level.units[: level.indptr[n_nodes]]:
-        total += units
-    return total
-
-
-@jit
 def _pass(
-    spaces: tuple[_Level, ...], n_bottom: int, rate: float, schedule: Schedule, number: int, room: _Room, levels: Array
+    spaces: tuple[Level, ...], n_bottom: int, rate: float, schedule: Schedule, number: int, room: Room, levels: Array
 ) -> int:
     """From `room.labels` to `room.group_of`. Return the quality."""
     level = spaces[0]
@@ -237,18 +65,18 @@ def _pass(
     for node in range(n_bottom):
         room.group_of[node] = node
     for depth in range(MOST_NODES):
-        step = number * STEPS_A_PASS + 2 * depth
-        _sweep(level, n_nodes, rate, schedule.seed, step, SWEEPS, room)
+        step = number * STEPS_PER_PASS + 2 * depth
+        sweep(level, n_nodes, rate, schedule.seed, step, SWEEPS, room)
         if schedule.refine:
-            _refine(level, n_nodes, rate, schedule.seed, step + 1, room)
+            refine(level, n_nodes, rate, schedule.seed, step + 1, room)
         for node in range(0 if schedule.refine else n_nodes):
             room.parts[node] = room.labels[node]
-        n_parts = _renumber(room.parts, n_nodes, room.numbers)
+        n_parts = renumber(room.parts, n_nodes, room.numbers)
         if n_parts == n_nodes:
             break
         above = spaces[1 + depth % 2]
-        _contract(level, n_nodes, n_parts, above, room)
-        _renumber(room.labels, n_nodes, room.numbers)
+        contract(level, n_nodes, n_parts, above, room)
+        renumber(room.labels, n_nodes, room.numbers)
         for node in range(n_nodes):
             room.listed[room.parts[node]] = room.labels[node]
         for part in range(n_parts):
@@ -264,13 +92,13 @@ def _pass(
             most_kept = n_parts // 2
     null = 0
     for size in level.sizes[:n_nodes]:
-        null += _cost(np.float32(size) * rate, size)
-    return _weight(spaces[0], n_bottom) - _weight(level, n_nodes) - null
+        null += cost_of(np.float32(size) * rate, size)
+    return weight(spaces[0], n_bottom) - weight(level, n_nodes) - null
 
 
 @jit
 def _climb(
-    given: _Given, graph: int, schedule: Schedule, found: _Found, spaces: tuple[_Level, ...], room: _Room, levels: Array
+    given: _Given, graph: int, schedule: Schedule, found: _Found, spaces: tuple[Level, ...], room: Room, levels: Array
 ) -> None:
     first = given.starts[graph]
     n_nodes = _load(given, graph, spaces[0])
@@ -299,8 +127,8 @@ def _climb_block(
     stop: int,
     schedule: Schedule,
     found: _Found,
-    spaces: tuple[_Level, ...],
-    room: _Room,
+    spaces: tuple[Level, ...],
+    room: Room,
     levels: Array,
 ) -> None:
     for graph in range(start, stop):
@@ -316,14 +144,14 @@ def _propagate_block(
     max_sweeps: int,
     labels: Array,
     has_settled: Array,
-    level: _Level,
-    room: _Room,
+    level: Level,
+    room: Room,
 ) -> None:
     for graph in range(start, stop):
         n_nodes = _load(given, graph, level)
         for node in range(n_nodes):
             room.labels[node] = node
-        has_settled[graph] = _sweep(level, n_nodes, given.rates[graph], seed, 0, max_sweeps, room)
+        has_settled[graph] = sweep(level, n_nodes, given.rates[graph], seed, 0, max_sweeps, room)
         for node in range(n_nodes):
             labels[given.starts[graph] + node] = room.labels[node]
 
@@ -365,10 +193,10 @@ def _given(batch: Batch) -> _Given:
     return _Given(*map(view, (indptr, columns, units, batch.sizes, batch.starts, batch.rates)))
 
 
-def _scratch(given: _Given) -> tuple[tuple[_Level, ...], _Room, Array]:
+def _scratch(given: _Given) -> tuple[tuple[Level, ...], Room, Array]:
     n_entries = min(len(given.columns), MOST_NODES**2) + 1
     spaces = tuple(
-        _Level(
+        Level(
             np.zeros(MOST_NODES + 1, np.int64),
             np.empty(n_entries, np.uint32),
             np.empty(n_entries, np.int64),
@@ -376,7 +204,7 @@ def _scratch(given: _Given) -> tuple[tuple[_Level, ...], _Room, Array]:
         )
         for _ in range(3)
     )
-    room = _Room(*np.zeros((len(_Room._fields), TIE_MASK + 1), np.int64))
+    room = Room(*np.zeros((len(Room._fields), TIE_MASK + 1), np.int64))
     return spaces, room, np.empty((MOST_LEVELS, MOST_NODES), np.int16)
 
 
@@ -393,7 +221,7 @@ def climb_each(batch: Batch, schedule: Schedule) -> Climbed:
     )
     schedule = schedule._replace(tolerance=float(schedule.tolerance))
 
-    def climb(start: int, stop: int, spaces: tuple[_Level, ...], room: _Room, levels: Array) -> None:
+    def climb(start: int, stop: int, spaces: tuple[Level, ...], room: Room, levels: Array) -> None:
         _climb_block(given, start, stop, schedule, found, spaces, room, levels)
 
     map_blocks(climb, n_graphs, block_rows(n_graphs, 16 * len(given.columns)), lambda: _scratch(given))
@@ -406,7 +234,7 @@ def propagate_each(batch: Batch, seed: int, max_sweeps: int) -> tuple[Tensor, Te
     labels = np.empty(len(given.sizes), np.int64)
     has_settled = np.empty(n_graphs, np.bool_)
 
-    def propagate(start: int, stop: int, spaces: tuple[_Level, ...], room: _Room, _: Array) -> None:
+    def propagate(start: int, stop: int, spaces: tuple[Level, ...], room: Room, _: Array) -> None:
         _propagate_block(given, start, stop, seed, max_sweeps, labels, has_settled, spaces[0], room)
 
     map_blocks(propagate, n_graphs, block_rows(n_graphs, 4 * len(given.columns)), lambda: _scratch(given))

@@ -21,7 +21,7 @@ from .contract import (
     MOST_LEVELS,
     SHUFFLE_FIRST,
     SHUFFLE_SECOND,
-    STEPS_A_PASS,
+    STEPS_PER_PASS,
     SWEEPS,
     TIE_MASK,
     Batch,
@@ -102,7 +102,7 @@ def _pass(
     levels = torch.full((MOST_LEVELS, len(labels)), -1, dtype=torch.int16, device=labels.device)
     n_levels = torch.zeros_like(bottom.batch.starts[1:])
     most_kept = bottom.batch.starts.diff() - 1
-    for step in range(number * STEPS_A_PASS, (number + 1) * STEPS_A_PASS, 2):
+    for step in range(number * STEPS_PER_PASS, (number + 1) * STEPS_PER_PASS, 2):
         labels, _ = _moved(level, labels, goes_on, schedule.seed, step, SWEEPS)
         parts = _refined(level, labels, goes_on, schedule.seed, step + 1) if schedule.refine else labels
         above, groups = _contracted(level, parts.where(goes_on[level.graph_of], level.place))

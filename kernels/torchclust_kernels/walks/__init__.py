@@ -1,4 +1,4 @@
-"""Weighted random walks at constant cost a step, the same on every path."""
+"""Weighted random walks in constant time for each step, the same on every path."""
 
 from ..dispatch import dispatched
 from . import reference

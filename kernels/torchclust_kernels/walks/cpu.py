@@ -5,6 +5,7 @@ import torch
 from torch import Tensor
 
 from ..compiled import Array, jit, unsigned, view
+from ..hashing.reference import GOLDEN_32
 from ..intrinsics import prefetch
 from ..random_cpu import hashed
 from ..threads import block_rows, map_blocks
@@ -71,7 +72,7 @@ def _first_visits(walks: Array, visits: Array, table: Array) -> None:
             node = walks[row, step]
             if node >= 0:
                 key = row << 32 | node
-                slot = unsigned(node * 0x9E3779B1 >> 15) & mask
+                slot = unsigned(node * GOLDEN_32 >> 15) & mask
                 while table[slot] >> 32 == row and table[slot] != key:
                     slot = (slot + unsigned(1)) & mask
                 node = -1 if table[slot] == key else node

@@ -1,4 +1,4 @@
-"""A lane of the GPU follows one walk from start to end: one launch in place of a dozen a step."""
+"""A lane of the GPU follows one walk from start to end: one launch in place of a dozen for each step."""
 
 from typing import Any
 

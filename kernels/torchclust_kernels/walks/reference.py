@@ -6,7 +6,7 @@ from .alias import COIN, WalkTable
 
 
 def walk(table: WalkTable, starts: Tensor, length: int, seed: int) -> Tensor:
-    """int32 walks of `length` nodes, one a row. A walk from an isolated node stays there.
+    """int32 walks of `length` nodes, one in each row. A walk from an isolated node stays there.
 
     Step s of walk i depends only on `hashed(seed, i, s)`; `seed` should come from `derive`.
     """

@@ -55,7 +55,7 @@ def test_one_seed_gives_the_same_labels_on_every_path_and_any_threads(method, de
     monkeypatch.setattr(multilevel, "LEAST_DEVICE_ENTRIES", 0)
     monkeypatch.setattr(multilevel, "MOST_CACHED_NODES", 1000)
     monkeypatch.setattr(moves, "MOST_IN_TURN", 100)
-    monkeypatch.setattr("torchclust_kernels.tickets.ENTRIES_A_THREAD", 1)
+    monkeypatch.setattr("torchclust_kernels.tickets.ENTRIES_PER_THREAD", 1)
     matrix = tc.generators.lfr(1100, mean_degree=8, max_degree=40, mixing=0.4, max_community=80)[0].to_scipy()
     matrix.data = np.random.default_rng(0).lognormal(0, 1, matrix.nnz)
     threads(3)

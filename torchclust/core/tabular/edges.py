@@ -64,7 +64,8 @@ def _doubt_first_row(frame: Frame, edges: Edges) -> None:
     if sources[0] == targets[0] or all(name.isdecimal() for name in first):
         return
     if not any(np.isin(ends[1:], [sources[0], targets[0]]).any() for ends in (sources, targets)):
-        one, other = names[sources[0]], names[targets[0]]
+        one = names[sources[0]]
+        other = names[targets[0]]
         frame.origin.assume(
             f"line {frame.lines[0]} was read as an edge, though {one!r} and {other!r} occur "
             "nowhere else; pass header=True if it is a header, or header=False if not"

@@ -1,6 +1,6 @@
 """Numbering the distinct cells of a column.
 
-Arrow's own `dictionary_encode` waits for memory once a cell, on one thread. For long columns, the steps here
+Arrow's own `dictionary_encode` waits for memory for each cell, on one thread. For long columns, the steps here
 work on a chunk at a time, so that the waits overlap and every thread has work.
 """
 

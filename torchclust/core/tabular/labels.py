@@ -43,7 +43,9 @@ def labelled_nodes(frame: Frame) -> list[Labelled]:
     may_be_empty = frame.width > 2 or not frame.origin.is_file or any("." in cell for cell in frame[cluster].sample)
     for row, (name, label) in enumerate(zip(names, labels, strict=True)):
         if name is None or (frame.origin.unit == "line" and (name == "" or (label == "" and not may_be_empty))):
-            ways = frame.origin.remedy(f"mend the {frame.origin.unit}", "pass layout='lines' for a cluster a line")
+            ways = frame.origin.remedy(
+                f"mend the {frame.origin.unit}", "pass layout='lines' for a cluster on each line"
+            )
             message = f"expected a node and its cluster, found {name!r:.40} and {label!r:.40}: {ways}"
             raise frame.origin.error(message, frame.lines[row])
     if any(is_unlabelled):

@@ -146,11 +146,12 @@ def climb_on(quality: Quality, moved: Tensor, settings: Settings) -> Climb:
         last = one_pass(quality, best.labels, refine, derive(seed, passes))
         gain = last.score - best.score
         best = last if gain >= 0 else best  # nodes that move together can lose
-        passes = passes + 1
+        passes += 1
         converged = gain <= tolerance * abs(last.score) + 1e-12
     return Climb(best if refine else first, best, passes, converged)
 
 
 def leiden_labels(adjacency: Csr, seed: int, passes: int = 5) -> Tensor:
     """Plain Leiden, for the methods that start from it."""
-    return optimise(Quality.modularity(adjacency), None, Settings(True, passes, 0.01, seed)).best.labels
+    settings = Settings(refine=True, max_iter=passes, tolerance=0.01, seed=seed)
+    return optimise(Quality.modularity(adjacency), None, settings).best.labels

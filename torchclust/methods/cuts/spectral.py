@@ -32,6 +32,9 @@ TOLERANCE = 2e-5
 # Regularising blurs small and weak clusters, so it is tried only if one cluster has more than this share of the nodes.
 LOPSIDED = 1 / 3
 REGULARIZATION = 0.1
+# The scaled Laplacian's eigenvalues lie from 0 to 2. Taken from a little more than 2, all stay above 0.
+FLIP = 2.001
+SPIKE = 1.5  # its square is above FLIP, so the constant vector sinks below all others
 
 
 class _Attempt(NamedTuple):
@@ -39,11 +42,6 @@ class _Attempt(NamedTuple):
     n_clusters: int
     regularization: float
     converged: bool
-
-
-# The scaled Laplacian's eigenvalues lie from 0 to 2. Taken from a little more than 2, all stay above 0.
-FLIP = 2.001
-SPIKE = 1.5  # its square is above FLIP, so the constant vector sinks below all others
 
 
 @method

@@ -74,7 +74,7 @@ def vertex_betweenness(
                 break
             left.remove((left.rows == node) | (left.edges.indices == node), node)
             is_cut = is_cut | (torch.arange(n_nodes, device=graph.device) == node)
-            removed = removed + 1
+            removed += 1
             bar.update()
     labels, is_cut = best
     if n_clusters and threshold is None:

@@ -45,7 +45,7 @@ class Checkpoint:
         self.team = team
         self.identity: dict[str, Any] = {
             "method": method,
-            "graph": fingerprint(arcs[:3]),
+            "graph": fingerprint([arcs.indptr, arcs.indices, arcs.values]),
             "options": options,
             "processes": team.size,
         }

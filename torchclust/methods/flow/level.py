@@ -60,7 +60,7 @@ class Level:
         return team.summed(units.new_zeros(n_labels).scatter_add_(0, labels, units)) / WEIGHT_UNITS
 
     def modularity(self, labels: Tensor, shares: Tensor, team: Team) -> float:
-        """On the given graph."""
+        """On the given graph. Unlike the metric, it needs only this rank's rows, and every rank gets the same bits."""
         narrow = labels.int()
         is_cut = narrow.index_select(0, self._rows) != team.gather(narrow).index_select(0, self.walk.indices)
         cut = team.total(int(torch.where(is_cut, self._weights, 0).sum()))

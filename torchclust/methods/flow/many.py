@@ -13,7 +13,7 @@ from .rule import LEAST_CELLS, Rule
 from .run import RunSettings
 
 MOST_NODES = int(LEAST_CELLS**0.5) - 1  # alone, such a graph has no product skipped
-CELLS_A_RUN = 1 << 24  # the flows of a run cannot hold more entries
+CELLS_PER_RUN = 1 << 24  # the flows of a run cannot hold more entries
 
 
 def flow_small(union: Union, options: dict[str, Any], device: torch.device) -> list[Clustering]:
@@ -34,7 +34,7 @@ def _runs(union: Union) -> Iterator[list[int]]:
     graphs: list[int] = []
     n_cells = 0
     for graph, names in enumerate(union.names):
-        if graphs and n_cells + len(names) ** 2 > CELLS_A_RUN:
+        if graphs and n_cells + len(names) ** 2 > CELLS_PER_RUN:
             yield graphs
             graphs = []
             n_cells = 0

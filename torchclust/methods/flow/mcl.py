@@ -29,6 +29,7 @@ SETTLED_CHAOS = 1e-4
 # From this round on inflation creeps up, which tips flows that are balanced on a knife edge.
 CREEP_FROM = 40
 CREEP = 1.001
+MOST_CREEPING_ROUNDS = 2000  # which take the inflation to about seven times its start
 REMEDY = "keep less flow with a higher inflation, lower select and recover, or exact=False"
 
 
@@ -83,6 +84,7 @@ def mcl(
 
 
 def mcl_pruning(prune: float, select: int, recover: int, recover_mass: float) -> Pruning:
+    """The threshold is a little lower than asked for, so that a flow of just that size survives rounding."""
     return Pruning(0.99999 * prune, select, recover, recover_mass)
 
 
@@ -97,7 +99,7 @@ def simulate_flow(arcs: Csr, rule: Rule, settings: RunSettings, remedy: str, loo
         shared, pieces = (run.saved_flow, run.saved_pieces) if run.rounds else _start(run, arcs, loops, rule)
         assert shared is not None and pieces is not None
         while run.goes_on():
-            creep = CREEP ** min(max(run.rounds + 1 - CREEP_FROM, 0), 2000)
+            creep = CREEP ** min(max(run.rounds + 1 - CREEP_FROM, 0), MOST_CREEPING_ROUNDS)
             current = rule._replace(inflation=rule.inflation * creep)
             pieces, chaos = next_round(pieces, current, run.expander.beside(shared.nnz), run.rounds)
             if shared.n_cols:

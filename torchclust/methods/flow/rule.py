@@ -14,9 +14,9 @@ TRIM = 1e-4
 # Neglect sharpens the flow a little. A low inflation does so hardly more, over dozens of rounds, and the two add up
 # to other clusters. So neglect is whole at inflation 2, falls steeply below that, and ends here.
 LEAST_INFLATION = 1.6
-# Nothing is gained on a flow with fewer cells, and skipping needs these many products an entry to pay for its sort.
+# Nothing is gained on a flow with fewer cells, and skipping needs this many products per entry to repay its sort.
 LEAST_CELLS = 1 << 20
-LEAST_PRODUCTS_AN_ENTRY = 40
+LEAST_PRODUCTS_PER_ENTRY = 40
 
 
 class Rule(NamedTuple):
@@ -29,6 +29,6 @@ class Rule(NamedTuple):
         if self.exact or self.inflation < LEAST_INFLATION or (work and work.cells < LEAST_CELLS):
             return self.pruning, 0.0
         strength = min(self.inflation - 1, 1) ** 4
-        skips = work is None or work.products >= LEAST_PRODUCTS_AN_ENTRY * work.entries
+        skips = work is None or work.products >= LEAST_PRODUCTS_PER_ENTRY * work.entries
         pruning = self.pruning._replace(skip=strength * SKIP * skips, floor=strength * FLOOR, diffuse=DIFFUSE)
         return pruning, strength * TRIM

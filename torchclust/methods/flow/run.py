@@ -86,7 +86,9 @@ class FlowRun:
         self.saved_pieces: Pieces | None = saved.pieces if saved else None
         self.saved_course: Course | None = saved.course if saved else None
         self._order: Tensor | None = saved.order if saved else None
-        self.rounds, self._calm_rounds, self._converged = saved[4:] if saved else (0, 0, False)
+        self.rounds: int = saved.rounds if saved else 0
+        self._calm_rounds: int = saved.calm_rounds if saved else 0
+        self._converged: bool = saved.converged if saved else False
         self._resumed_at = self.rounds
         self._most_entries = 0
         self.whole_nodes = torch.arange(arcs.n_rows if by_components else 0, device=arcs.device)
@@ -124,16 +126,15 @@ class FlowRun:
         return values if self._order is None else values[inverse(self._order)]
 
     def goes_on(self) -> bool:
-        self.saved_flow = self.saved_pieces = self.saved_course = (
-            None  # or they would outlive the rounds that replace them
-        )
+        # What was loaded must not outlive the rounds that replace it.
+        self.saved_flow = self.saved_pieces = self.saved_course = None
         return self.rounds < self._max_iter and not self._converged
 
     def end_round(
         self, flow: Csr, is_calm: bool, patience: int = 1, pieces: Pieces | None = None, course: Course | None = None
     ) -> None:
         """The flow has converged after `patience` calm rounds in a row."""
-        self.rounds = self.rounds + 1
+        self.rounds += 1
         self._calm_rounds = (self._calm_rounds + 1) * is_calm
         self._converged = self._calm_rounds >= patience
         entries = flow.nnz + (pieces.flow.nnz if pieces else 0)

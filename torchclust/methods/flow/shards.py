@@ -13,7 +13,7 @@ from torchclust_kernels.sparse import Csr, offsets, stack
 from .matrix import Expander
 from .team import Team
 
-BLOCKS_A_RANK = 256
+BLOCKS_PER_RANK = 256
 LONG_ROW = 1000
 EXCHANGE_BYTES = 64 << 20
 
@@ -24,7 +24,7 @@ def deal(order: Tensor, n_ranks: int) -> tuple[Tensor, list[int]]:
     Returns the order in which each rank's nodes lie together, and where each rank's begin.
     """
     positions = torch.arange(len(order), device=order.device)
-    owners = positions // max(1, len(order) // (BLOCKS_A_RANK * n_ranks)) % n_ranks
+    owners = positions // max(1, len(order) // (BLOCKS_PER_RANK * n_ranks)) % n_ranks
     owners, dealt = torch.sort(owners, stable=True)
     return order[dealt], torch.searchsorted(owners, torch.arange(n_ranks + 1, device=order.device)).tolist()
 
@@ -88,7 +88,7 @@ class ShardedExpander:
                 chaos.append(block_chaos)
                 kept += block.nnz
             self.largest_exchange = max(self.largest_exchange, size)
-            done = done + part.n_rows
+            done += part.n_rows
             step = max(1, step * 2 if 2 * size < self.buffer_entries else step)
             step = min(step, max(left.n_rows, 1))
         return stack(blocks), torch.cat(chaos)

@@ -10,7 +10,7 @@ from torchclust.core.options import NonNegative, Positive, check_option
 
 
 class Candidates(NamedTuple):
-    """Nodes in or beside a cluster, for many queries at once. Each field has one value a node."""
+    """Nodes in or beside a cluster, for many queries at once. Each field has one value for each node."""
 
     links: Tensor  # the weight of its edges into the cluster, or their number if the definition is not weighted
     degree: Tensor

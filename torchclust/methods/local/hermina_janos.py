@@ -41,6 +41,15 @@ class _Verdicts(NamedTuple):
         return scatter_min(ratios, self.rows, self.roles.n_rows, empty=torch.inf)
 
 
+class _Ended(NamedTuple):
+    """The queries that ended in one round."""
+
+    queries: Tensor
+    clusters: Csr
+    relaxation: Tensor
+    converged: Tensor
+
+
 def grow(
     seen: Neighborhood,
     sources: Csr,
@@ -57,7 +66,7 @@ def grow(
     queries = torch.arange(sources.n_rows, device=device)
     relaxation = torch.ones(len(queries), dtype=wide, device=device)
     past = torch.full((len(queries), 2), -1, device=device)
-    done: list[tuple[Tensor, Csr, Tensor, Tensor]] = []
+    done: list[_Ended] = []
     steps: list[Steps] = []
     for round_ in range(1, max_iter + 1):
         outer = _judge(seen, clusters, definition, relaxation, members_only=False)
@@ -84,7 +93,7 @@ def grow(
             past = past.masked_fill(relaxes[:, None], -1)
         ends = (is_settled & ~relaxes) | (sizes >= max_size)
         ended, going = (mask.nonzero().squeeze(1) for mask in (ends | (round_ == max_iter), ~ends))
-        done.append((queries[ended], clusters.take(ended), relaxation[ended], ends[ended]))
+        done.append(_Ended(queries[ended], clusters.take(ended), relaxation[ended], ends[ended]))
         if not len(going):
             break
         queries = queries[going]
@@ -92,12 +101,12 @@ def grow(
         relaxation = relaxation[going]
         past = past[going]
 
-    order = torch.argsort(torch.cat([part[0] for part in done]))
-    clusters = stack([part[1] for part in done]).take(order)
-    relaxation = torch.cat([part[2] for part in done])[order]
+    order = torch.argsort(torch.cat([part.queries for part in done]))
+    clusters = stack([part.clusters for part in done]).take(order)
+    relaxation = torch.cat([part.relaxation for part in done])[order]
     final = _judge(seen, clusters, definition, relaxation, members_only=False)
     ranks = torch.where(final.thresholds > 0, final.gains / final.thresholds, final.gains)
-    info = {"converged": torch.cat([part[3] for part in done])[order], "relaxation": relaxation}
+    info = {"converged": torch.cat([part.converged for part in done])[order], "relaxation": relaxation}
     return Findings(final.roles.with_values(ranks), final.roles.values > 0, info, steps)
 
 

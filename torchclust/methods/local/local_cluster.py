@@ -19,7 +19,7 @@ from .neighborhood import AskedNeighborhood, Neighborhood
 from .pagerank import push_and_sweep
 from .result import LocalCluster
 
-QUERIES_A_BATCH = {"hermina_janos": 2048, "pagerank": 128}
+QUERIES_PER_BATCH = {"hermina_janos": 2048, "pagerank": 128}
 
 
 @checked
@@ -53,8 +53,8 @@ def local_cluster(
         min_size: The fewest members. hermina_janos relaxes its definition until then: its hierarchical form.
         max_size: hermina_janos stops growing at this size, by default 100. pagerank returns no more than this.
         damping: For pagerank: the chance of taking another step.
-        tolerance: For pagerank: the mass an edge that is not worth passing on. Clusters can have about a
-            tenth of its inverse in edges.
+        tolerance: For pagerank: a node passes on its mass only while it has at least this much for each of its
+            edges. Lower values allow larger clusters, of up to about 0.1 / tolerance edges.
         max_iter: The most rounds.
         record: For hermina_janos: keep every decision in `history`.
 
@@ -75,8 +75,8 @@ def local_cluster(
         raise InputError("definition and record belong to method='hermina_janos': drop them, or change the method")
 
     results = []
-    for first in range(0, len(queries), QUERIES_A_BATCH[method]):
-        batch = queries[first : first + QUERIES_A_BATCH[method]]
+    for first in range(0, len(queries), QUERIES_PER_BATCH[method]):
+        batch = queries[first : first + QUERIES_PER_BATCH[method]]
         nodes = torch.tensor([node for query in batch for node in query], dtype=torch.int32)
         starts = Csr(offsets(torch.tensor(list(map(len, batch)))), nodes, torch.ones(len(nodes)), len(seen.names)).to(
             seen.device

@@ -6,6 +6,7 @@ from typing import Any
 import torch
 from torch import Tensor
 
+from torchclust.core.adjacency import strengths
 from torchclust.core.errors import InputError
 from torchclust.core.graph import Graph
 from torchclust_kernels.sparse import Csr, offsets
@@ -32,7 +33,7 @@ class Neighborhood:
 
 
 class AskedNeighborhood(Neighborhood):
-    """A graph known through a function from a node to its neighbours, which is asked once a node."""
+    """A graph known through a function from a node to its neighbours, which is asked once about each node."""
 
     def __init__(self, neighbors_of: Callable[[Any], Any]) -> None:
         self._neighbors_of = neighbors_of
@@ -60,7 +61,7 @@ class AskedNeighborhood(Neighborhood):
             torch.cat(weights),
             len(columns),
         )
-        self.strengths = torch.zeros(len(columns)).index_add_(0, self.adjacency.rows(), self.adjacency.values)
+        self.strengths = strengths(self.adjacency).float()
 
     def _ask(self, name: Hashable) -> tuple[Tensor, Tensor]:
         answer = self._neighbors_of(name)

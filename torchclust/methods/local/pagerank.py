@@ -69,7 +69,7 @@ def push_and_sweep(
 def _push(
     seen: Neighborhood, sources: Csr, damping: float, tolerance: float, max_iter: int
 ) -> tuple[Csr, Tensor, Tensor]:
-    """Every node whose residual passes `tolerance` an edge keeps 1 − damping of it and passes on the rest."""
+    """A node whose residual reaches `tolerance` times its degree keeps 1 − damping of it, and passes on the rest."""
     residual = sources.with_values(sources.values / sources.lengths()[sources.rows()])
     kept = torch.zeros_like(residual.values)
     is_source = residual.values > 0

@@ -23,9 +23,9 @@ class Steps(NamedTuple):
 
 
 class Findings(NamedTuple):
-    ranks: Csr  # a row a query
+    ranks: Csr  # a row for each query
     is_member: Tensor
-    info: dict[str, Tensor]  # a value a query
+    info: dict[str, Tensor]  # a value for each query
     steps: list[Steps]
 
 

@@ -95,7 +95,8 @@ def auto(graph: Graph, *, seed: Seed = 0, progress: bool = False) -> Clustering:
 
 def _at_resolution_one(graph: Graph, seed: int) -> Clustering:
     """The description counts edges, and has no way to count negative ones."""
-    climb = optimise(Quality.of(graph, "modularity"), None, Settings(True, SIGNED_PASSES, 0, seed))
+    settings = Settings(refine=True, max_iter=SIGNED_PASSES, tolerance=0, seed=seed)
+    climb = optimise(Quality.of(graph, "modularity"), None, settings)
     details: dict[str, Any] = {"description_length": {}, "alternatives": {}}
     info = {"resolution": 1.0, "nats_saved": 0.0, "border_cohesion": 0.0}
     return Clustering.from_labels(graph, climb.best.labels, details=details, **info)

@@ -37,8 +37,9 @@ def _from_earlier(
     if start.is_fixed is not None:
         result = _result(graph, climb_with_fixed(quality, start, settings))
     elif can_update(quality, initial, options, settings) and (update := updated(quality, initial, start, settings)):
-        result = _result(graph, update[0])
-        result.info["drift"] = update[1]
+        climb, drift = update
+        result = _result(graph, climb)
+        result.info["drift"] = drift
     else:
         result = _result(graph, optimise(quality, compact(start.labels)[0], settings))
     result.details["previous"] = start.earlier_of(result.labels)

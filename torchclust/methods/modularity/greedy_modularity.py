@@ -33,7 +33,7 @@ def greedy_modularity(
     """Merges the two clusters that raise modularity most, again and again; gives a dendrogram.
 
     The merges are sequential, and run on the host. `details["dendrogram"]` is a linkage matrix as SciPy's,
-    with the step as the height and one tree a component; `details["modularity"]` has the value after each merge.
+    with the step as the height and a tree for each component. `details["modularity"]` has the value after each merge.
 
     After Clauset, Newman and Moore, "Finding community structure in very large networks".
 

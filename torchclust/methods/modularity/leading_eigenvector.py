@@ -62,7 +62,7 @@ def leading_eigenvector(
     converged = True
     while bool(is_open.any()) and count < (n_clusters or graph.n_nodes):
         groups = Groups.of(adjacency, labels, is_open)
-        rounds = rounds + 1
+        rounds += 1
         is_right, is_exact = _bisect(groups, sizes[groups.nodes], penalty, fine_tune, derive(seed, rounds))
         left, right, cut = groups.sides_and_cut(is_right, sizes[groups.nodes])
         gains = penalty * left * right - cut

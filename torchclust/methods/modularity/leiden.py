@@ -55,6 +55,5 @@ def leiden(
         >>> tc.leiden(nx.ring_of_cliques(4, 8)).sizes.tolist()
         [8, 8, 8, 8]
     """
-    return multilevel_clustering(
-        graph, Settings(True, max_iter, tolerance, seed), objective, resolution, initial, fixed
-    )
+    settings = Settings(refine=True, max_iter=max_iter, tolerance=tolerance, seed=seed)
+    return multilevel_clustering(graph, settings, objective, resolution, initial, fixed)

@@ -52,6 +52,5 @@ def louvain(
         >>> tc.louvain(nx.ring_of_cliques(4, 8)).sizes.tolist()
         [8, 8, 8, 8]
     """
-    return multilevel_clustering(
-        graph, Settings(False, max_iter, tolerance, seed), objective, resolution, initial, fixed
-    )
+    settings = Settings(refine=False, max_iter=max_iter, tolerance=tolerance, seed=seed)
+    return multilevel_clustering(graph, settings, objective, resolution, initial, fixed)

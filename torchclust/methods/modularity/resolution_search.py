@@ -48,11 +48,12 @@ class Search:
     def __init__(self, graph: Graph, seed: int, bar: tqdm) -> None:
         n_entries = graph._adjacency.nnz
         self._quality = Quality.of(graph, "modularity")
-        self._settings = Settings(True, PASSES, TOLERANCE, seed)
+        self._settings = Settings(refine=True, max_iter=PASSES, tolerance=TOLERANCE, seed=seed)
         self._bar = bar
         self.is_scouted = self._is_on_ladder = n_entries > SCOUTED_ENTRIES
         hasty = self._quality._replace(calm=SCOUTS_CALM)
-        self._scouts = Ladder(hasty, Settings(False, 1, TOLERANCE, seed)) if self._is_on_ladder else None
+        one_louvain_pass = Settings(refine=False, max_iter=1, tolerance=TOLERANCE, seed=seed)
+        self._scouts = Ladder(hasty, one_louvain_pass) if self._is_on_ladder else None
         self._highest = n_entries.bit_length() - 1  # past the number of edges, the resolution leaves every node alone
         self._first = max(round(math.log2(n_entries / FIRST_VOLUME**2)), 0) if self._scouts else 0
         self.tried: dict[float, Candidate] = {}
@@ -156,7 +157,8 @@ class Search:
         shortest = math.inf
         stale = 0
         for _, length, _ in map(self.at, octaves):
-            shortest, stale = min(shortest, length), 0 if length <= shortest else stale + 1
+            stale = 0 if length <= shortest else stale + 1
+            shortest = min(shortest, length)
             if stale == patience:
                 return
 

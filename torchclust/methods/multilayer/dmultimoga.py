@@ -31,7 +31,7 @@ from .snapshot import Snapshot
 from .tracking import Evolution
 
 MOST_CANDIDATES = 8  # from a Pareto front, to score on all layers
-NATS_AN_EDGE = 2  # the log of how much likelier an edge is inside a community than between two
+NATS_PER_EDGE = 2  # the log of how much likelier an edge is inside a community than between two
 
 
 @checked
@@ -126,7 +126,7 @@ def _shared_communities(
     def merit(labels: Tensor) -> float:
         """In nats: how well a partition explains the edges, less what it takes to state its change over time."""
         change = variation_of_information(labels[known], earlier[known]) * math.log(2) / 2 if len(known) else 0
-        return NATS_AN_EDGE * union.nnz / 2 * cluster_weights(union, labels).modularity() - len(known) * change
+        return NATS_PER_EDGE * union.nnz / 2 * cluster_weights(union, labels).modularity() - len(known) * change
 
     overall = [leiden_labels(union, seed)] if leiden_seeding else []
     current = _assign_rest(union, earlier) if bool((earlier >= 0).any()) else None
@@ -139,7 +139,7 @@ def _shared_communities(
         founders = [labels[nodes] for labels in overall] + ([leiden_labels(adjacency, seed)] if leiden_seeding else [])
         founders += [] if reference is None else [reference]
         front, count, has_settled = evolve(Layer(adjacency), reference, founders, breeding, derive(seed, number))
-        generations = generations + count
+        generations += count
         converged = converged and has_settled
         fronts.append(_described(front, nodes, n_nodes))
         candidates = front.labels[:: -(-len(front.labels) // MOST_CANDIDATES)] if refine else front.labels[:1]

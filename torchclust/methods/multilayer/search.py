@@ -29,7 +29,7 @@ class Generation(NamedTuple):
 
     genes: Tensor
     labels: Tensor
-    scores: Tensor  # an objective a column; modularity is the first
+    scores: Tensor  # a column for each objective; modularity is the first
     fronts: Tensor
 
 
@@ -106,7 +106,10 @@ def evolve(
         count += 1
         generation = next_generation(layer, reference, generation, breeding, derive(seed, count))
         highest = float(generation.scores[:, 0].max())
-        best, stale = (highest, 0) if highest > best + LEAST_GAIN else (best, stale + 1)
+        stale += 1
+        if highest > best + LEAST_GAIN:
+            best = highest
+            stale = 0
     front = (generation.fronts == 0).nonzero().squeeze(1)
     front = front[torch.argsort(generation.scores[front, 0], descending=True, stable=True)]
     is_new = torch.nn.functional.pad(generation.scores[front].diff(dim=0).any(1), (1, 0), value=True)

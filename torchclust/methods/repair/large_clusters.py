@@ -34,7 +34,7 @@ def finer_levels(graph: Graph, labels: Tensor, most_size: int, split: Splitter, 
 
     Where `split` leaves a cluster whole, Leiden has a try. What even that leaves whole, such as a clique, is dealt out.
     """
-    by_leiden = by_modularity(Settings(True, 2, 0.01, derive(seed, 1)))
+    by_leiden = by_modularity(Settings(refine=True, max_iter=2, tolerance=0.01, seed=derive(seed, 1)))
     nodes = torch.arange(graph.n_nodes, device=graph.device)
     large = graph  # on `nodes`, which are those of the large clusters
     while True:

@@ -5,7 +5,7 @@ Embed the nodes, run k-means for many k, and keep the partition with the highest
 
 import itertools
 import math
-from typing import Any
+from typing import Any, NamedTuple
 
 import torch
 from torch import Tensor
@@ -25,6 +25,13 @@ from torchclust_kernels.random import permutation
 
 from ..bulk import Bulk
 from .search import search_k
+
+
+class _Attempt(NamedTuple):
+    setting: dict[str, Any]
+    vectors: Tensor
+    labels: Tensor
+    curve: dict[int, float]  # the silhouette at each k
 
 
 def _edgeless_details(labels: Tensor) -> dict[str, Any]:
@@ -83,7 +90,7 @@ def scd(
         fixed.setdefault("dimension", min(max(round(math.sqrt(n_nodes)), 8), 128))
     queries = permutation(seed, n_nodes, graph.device)[:sample_size]
 
-    def attempt(setting: dict[str, Any]) -> tuple[float, dict[str, Any], Tensor, Tensor, dict[int, float]]:
+    def attempt(setting: dict[str, Any]) -> _Attempt:
         vectors = _embed(bulk.graph, embedding, setting, seed, memory_limit)
         points = standardised(torch.nn.functional.normalize(vectors) if normalize else vectors)[0].float()
 
@@ -93,12 +100,11 @@ def scd(
             return labelings, silhouettes(points, queries, torch.stack(labelings)).mean(1).tolist()
 
         labels, curve = search_k(evaluate, n_clusters or min(2, most), n_clusters or most, patience)
-        return _merit(curve), setting, vectors, labels, curve
+        return _Attempt(setting, vectors, labels, curve)
 
     with progress_bar(progress, "scd", unit="k") as bar:
-        _, setting, vectors, labels, curve = max(
-            (attempt(fixed | setting) for setting in _settings(grid)), key=lambda found: found[0]
-        )
+        attempts = (attempt(fixed | setting) for setting in _settings(grid))
+        setting, vectors, labels, curve = max(attempts, key=lambda found: _merit(found.curve))
     if not n_clusters and max(curve.values()) <= 0:  # the embedding tells no nodes apart
         labels = torch.zeros_like(labels)
     return bulk.result(
@@ -136,7 +142,7 @@ def _embed(graph: Graph, embedding: Any, setting: dict[str, Any], seed: int, mem
     vectors = as_points(embedding, "embedding").to(graph.device)
     if len(vectors) != graph.n_nodes or setting:
         raise InputError(
-            f"embedding has {len(vectors):,} rows for {graph.n_nodes:,} nodes: give one a node, "
+            f"embedding has {len(vectors):,} rows for {graph.n_nodes:,} nodes: give one for each node, "
             "and no dimension, window or grid with it"
         )
     return vectors

@@ -18,7 +18,7 @@ SEEDING_ROUNDS = 16
 # Seeds are drawn by this power of the squared distance. Plain k-means++ has 1, but two walks in
 # one community share so few nodes that they are nearly as far apart as any two.
 SEEDING_POWER = 8
-VISITS_PER_SWEEP = 16  # a node; a sweep reads every weight, so it is rare enough to cost little a visit
+VISITS_PER_SWEEP = 16  # for each node; a sweep reads every weight, so it has to be rare
 
 
 class Memberships(NamedTuple):

@@ -22,7 +22,7 @@ from .tally import Tally
 # From a number of visits and a length, to that many visits as rows of walks, padded with -1.
 Source = Callable[[int, int], Tensor]
 
-PIECES_A_CLUSTER = 4
+PIECES_PER_CLUSTER = 4
 USUAL_PIECE = 30
 SMALLEST_PIECE = 3  # nodes
 # A walk is about as long as two stays in one cluster, within these bounds.
@@ -78,7 +78,7 @@ class Consolidation:
         return tally
 
     def _pieces(self) -> Tally:
-        wanted = max(PIECES_A_CLUSTER * self._n_clusters, self._n_nodes // USUAL_PIECE)
+        wanted = max(PIECES_PER_CLUSTER * self._n_clusters, self._n_nodes // USUAL_PIECE)
         n_pieces = max(min(wanted, self._n_nodes // SMALLEST_PIECE), self._n_clusters)
         walks = self._source(SEEDING_WALKS * n_pieces * self.walk_length, self.walk_length)
         centres = Centres.empty(self._n_nodes, n_pieces, walks.device)

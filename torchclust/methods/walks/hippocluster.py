@@ -73,10 +73,10 @@ def hippocluster(
     Args:
         n_clusters: By default the number with the highest modularity, which takes several fits.
         walks_per_node: The number of walks, over the number of nodes. By default walks are drawn until the clusters
-            hold still, or 4 a node without refine.
+            hold still, or without refine there are 4 for each node.
         walk_length: The number of nodes in a walk. By default it follows how long walks stay in a cluster; without
             refine, its mean is 1.5 times the root of a cluster's mean size.
-        batch_size: Without refine: walks an update; by default at least three a cluster.
+        batch_size: Without refine: the number of walks in each update; by default at least three for each cluster.
         learning_rate: Without refine: how far one walk moves a centre.
         threshold: Weights under this share of their centre's typical weight are forgotten.
         refine: Discount the hubs, learn many small centres and merge them by their overlap, and at last settle the

@@ -24,9 +24,9 @@ def random_walks(
     seed: Seed = 0,
     memory_limit: MemoryLimit = None,
 ) -> Tensor:
-    """Random walks that take each edge in proportion to its weight, at constant cost a step.
+    """Random walks that take each edge in proportion to its weight, in constant time for each step.
 
-    Returns an int64 tensor on the graph's device, with one walk a row, as positions in `graph.nodes`.
+    Returns an int64 tensor on the graph's device, with one walk in each row, as positions in `graph.nodes`.
     A seed gives the same walks on every device. A walk from an isolated node stays there.
 
     Args:
@@ -39,7 +39,6 @@ def random_walks(
 
     Examples:
         >>> import networkx as nx
-        >>> import torch
         >>> import torchclust as tc
         >>> tc.random_walks(nx.ring_of_cliques(4, 8), length=5, walks_per_node=2).shape
         torch.Size([64, 5])

@@ -33,11 +33,11 @@ from .replay import Recent, Replay, tape_components, without
 
 KIND = "Hippocluster model"
 VERSION = 2
-WALKS_PER_REPAIR = 2  # a node, drawn from a graph
+WALKS_PER_REPAIR = 2  # for each node, drawn from a graph
 # Given walks are replayed once the fresh ones are this share of those kept, and visit a node so often on average.
 FRESH_SHARE = 1 / 3
 LEAST_FRESH_VISITS = 8
-KEPT_VISITS = 128  # a node
+KEPT_VISITS = 128  # for each node
 CLEAR_GAIN = 0.01  # clusters that are learned afresh replace the old ones only if their modularity is this share higher
 DEAD_AFTER_WINS = 8  # a centre is dead if it won nothing while the average centre won this often
 _TENSORS = ("owners", "weights", "scales", "squares", "wins")
