@@ -4,6 +4,7 @@ theme:
   name: material
   font: false
   features: [navigation.sections, navigation.footer, content.code.copy]
+extra_css: [tables.css]
 validation:
   omitted_files: warn
   anchors: warn
@@ -27,7 +28,7 @@ plugins:
             filters: ["!^_"]
             docstring_section_style: list
 nav:
-  - index.md
+  - Start here: index.md
   - Tutorials:
       - tutorials/proteins.md
       - tutorials/cells.md
@@ -52,7 +53,7 @@ nav:
       - devices.md
   - Reference:
       - api.md
-      - reference.md
+      - Every function: reference.md
   - Measurements:
       - performance.md
       - papers.md

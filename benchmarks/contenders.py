@@ -21,7 +21,8 @@ from .runner import Runner
 # From the name of a graph and a seed to labels.
 Contender = Callable[[Runner, str, int], Any]
 LEIDEN, STREAM = "igraph's Leiden", "Hippocluster, given walks alone"
-WALKS_PER_NODE, WALK_LENGTH = 10, 20
+WALKS_PER_NODE = 10
+WALK_LENGTH = 20
 
 
 def method(name: str, **options: Any) -> Contender:

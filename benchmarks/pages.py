@@ -4,6 +4,7 @@ import json
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
+from .contenders import WALK_LENGTH, WALKS_PER_NODE
 from .report import DOCS, RESULTS, table
 
 Row = dict[str, Any]
@@ -21,7 +22,10 @@ def _is_control(row: Row) -> bool:
 
 
 PERFORMANCE = {
-    "Good clusters without tuning": [Excerpt("quality.every_method", lambda row: not _is_control(row))],
+    "Good clusters without tuning": [
+        Excerpt("quality.every_method", lambda row: not _is_control(row)),
+        Excerpt("quality.speed"),
+    ],
     "Protein families as from the mcl program": [
         Excerpt("mcl.proteins", lambda row: row["mode"] != "exact", ["graph"]),
         Excerpt("mcl.start_up", lambda row: "mcl" in row["command"]),
@@ -53,19 +57,23 @@ PAPERS = {
     "DMultiMOGA": [Excerpt("layers.planted"), Excerpt("layers.real"), Excerpt("layers.search")],
 }
 INTRODUCTIONS = {
-    "performance.md": """# Performance
-
-For each job, this page has torchclust's figures beside a peer's, losses included. Nothing here ran on a GPU. The two
-run in turn, on the same graph and threads, each in a process of its own. Times are medians of up to five warm runs,
-without loading and compilation, and memory is the peak beyond the imports and the input. The machine is a shared
-virtual one, whose times vary by a third from run to run, so read the ratios loosely. [The data](data.md) says where
-the graphs come from and how to measure again, and [the papers' tables](papers.md) have a page of their own.
-""",
-    "papers.md": """# The papers' tables
-
-These tables repeat experiments from the methods' papers, with the published figure beside ours where there is one. They
-are measured as [the performance page](performance.md) describes.
-""",
+    "performance.md": (
+        "# Performance\n\n"
+        "For each job, this page has torchclust's figures beside a peer's, losses included. Nothing here ran on a GPU. "
+        "The two run in turn, on the same graph and threads, each in a process of its own. Times are medians of up to "
+        "five warm runs, without loading and compilation, and memory is the peak beyond the imports and the input. "
+        "The machine is a shared virtual one, whose times vary by a third from run to run, so read the ratios "
+        "loosely. AMI, ARI and NMI measure how well two partitions agree, and are 1 for the same one. The largest "
+        "share is the part of the nodes that lies in the largest cluster. [The data](data.md) says where the graphs "
+        "come from and how to measure again, and [the papers' tables](papers.md) have a page of their own.\n"
+    ),
+    "papers.md": (
+        "# The papers' tables\n\n"
+        "These tables repeat experiments from the methods' papers, with the published figure beside ours where there "
+        "is one. They are measured as [the performance page](performance.md) describes. In the first table, each row "
+        f"turns off a step that was added to a method. Given walks alone, Hippocluster gets {WALKS_PER_NODE} walks of "
+        f"{WALK_LENGTH} nodes from each node, and never sees the graph.\n"
+    ),
 }
 
 

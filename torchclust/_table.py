@@ -23,4 +23,3 @@ METHODS = {
     "spanning_tree": "methods.cuts.spanning_tree",
     "shared_neighbors": "methods.cuts.shared_neighbors",
 }
-DEFAULT_METHOD = "auto"

@@ -19,8 +19,9 @@ SIZES = (2_000, 20_000, 200_000)
 MOST_LAUNCHES = {"auto": 20_000, "leiden": 3_000, "mcl": 3_000, "hippocluster": 8_000, "scd": 12_000}
 MODEL = (
     "The graphs are LFR. Launches, waits and bytes are counted on the simulated device with the Triton kernels. "
-    "The A100's time is a model, not a measurement: the longer of 6 µs a launch plus 15 µs a wait, and the bytes at "
-    "1.3 TB/s. It leaves out arithmetic, Python, and the steps that run on the host, so a real GPU takes longer. "
+    "The A100's time is a model, not a measurement: the longer of 6 µs per launch plus 15 µs per wait, and "
+    "the bytes at 1.3 TB/s. It leaves out arithmetic, Python, and the steps that run on the host, "
+    "so a real GPU takes longer. "
     "Up to 2,000 nodes `auto` and `leiden` work almost wholly on the host, so the model says nothing about them there. "
     f"A run on one thread is stopped after {PATIENCE} s."
 )

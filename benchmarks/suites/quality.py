@@ -18,7 +18,7 @@ from torchclust.methods.modularity import auto
 
 from .. import graphs
 from ..cases import GIVEN_K, infomap, ours
-from ..contenders import CONTENDERS, LEIDEN, STREAM, WALK_LENGTH, WALKS_PER_NODE, Contender
+from ..contenders import CONTENDERS, LEIDEN, STREAM, Contender
 from ..labelled import DOMAINS, NAMES, labelled, scores, true_count
 from ..report import Report
 from ..runner import Runner
@@ -66,9 +66,9 @@ def every_method(run: Runner) -> Report:
     report = Report(
         "Every method on 18 labelled graphs",
         "Whole graphs with their weights, default options, and medians of three seeds; only labelled nodes are scored. "
-        f"{', '.join(GIVEN_K)} and their controls get the true number of groups. A row has means over the graphs that "
-        f"are within the method's limits, up to the first that takes it {PATIENCE} s a run. The stream is "
-        f"{WALKS_PER_NODE} walks of {WALK_LENGTH} nodes from each node. The result file has every graph's own figures.",
+        f"These get the true number of groups: {', '.join(GIVEN_K)}. A row has means over the graphs that are within "
+        f"the method's limits, from the smallest up to the first on which a run takes {PATIENCE} s. The result file "
+        "has every graph's own figures.",
     )
     found: dict[str, Scores] = {}
     for title in CONTENDERS:
@@ -143,10 +143,27 @@ def planted(run: Runner) -> Report:
         row = {"graph": title, "groups": len(np.unique(truth)), "clusters": median(one.n_clusters for one in results)}
         report.add(row | {"NMI": median(tc.metrics.nmi(one, truth) for one in results)})
     report.goal("lowest NMI", min(report.column("NMI")), "≥", 0.99)
-    mine, theirs = run(ours, large, "auto"), run(infomap, large, repeats=1)
-    peers_nmi = tc.metrics.nmi(theirs.value, graphs.truth(large))
-    title = f"LFR-100k, {mine.seconds:.1f} s: times faster than Infomap, whose NMI is {peers_nmi:.3f},"
-    report.goal(title, theirs.seconds / mine.seconds, "≥", 2)
+    return report
+
+
+def speed(run: Runner) -> Report:
+    report = Report("The default's speed", "LFR-100k, beside Infomap, which also chooses its own scale.")
+    graph = graphs.lfr(100_000)
+    mine = run(ours, graph, "auto")
+    theirs = run(infomap, graph, repeats=1)
+    labels, _ = mine.value
+    truth = graphs.truth(graph)
+    report.add(
+        {
+            "seconds": mine.seconds,
+            "NMI": tc.metrics.nmi(labels, truth),
+            "clusters": len(np.unique(labels)),
+            "true groups": len(np.unique(truth)),
+            "Infomap seconds": theirs.seconds,
+            "Infomap NMI": tc.metrics.nmi(theirs.value, truth),
+        }
+    )
+    report.goal("times faster than Infomap", theirs.seconds / mine.seconds, "≥", 2)
     return report
 
 
@@ -178,4 +195,4 @@ def crumbs(run: Runner) -> Report:
     return report
 
 
-PARTS = [every_method, domains, planted, crumbs]
+PARTS = [every_method, domains, planted, speed, crumbs]

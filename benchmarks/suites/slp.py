@@ -98,7 +98,7 @@ def layouts(run: Runner) -> Report:
     report = Report(
         "Tables IV and V, Figures 1, 4 and 5",
         "One graph of each kind, as in the paper, whose graphs are other draws. "
-        "Inhibitory synapses are counted once a pair; for the a0 layouts the paper's counts are about twice that.",
+        "Inhibitory synapses are counted once for each pair; for the a0 layouts the paper has about twice that.",
     )
     for column, name in enumerate(("G_A", "G_D"), 1):
         graph, truth = _graph(run, name)

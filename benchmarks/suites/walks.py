@@ -63,7 +63,7 @@ def by_size(run: Runner) -> Report:
             seeds = SEEDS if method == "hippocluster" or n_nodes < 100_000 else range(1)
             report.add({"nodes": n_nodes, "method": variant, **_medians(run, _paper_graph(n_nodes), variant, seeds)})
     defaults = [row for row in report.rows if row["method"] == "hippocluster"]
-    report.goal("refine=False: NMI at 2,000 nodes and 4 walks a node", report.rows[2]["NMI"], "≥", 0.9)
+    report.goal("refine=False: NMI at 2,000 nodes and 4 walks per node", report.rows[2]["NMI"], "≥", 0.9)
     report.goal("lowest NMI", min(row["NMI"] for row in defaults), "≥", 0.98)
     report.goal("NMI on LFR-100k", _medians(run, graphs.lfr(100_000), "hippocluster")["NMI"], "≥", 0.95)
     report.goal("most stored weights a node", max(row["stored weights a node"] for row in defaults), "≤", 10)
@@ -102,17 +102,17 @@ def cost(run: Runner) -> Report:
 
 
 def few_walks(run: Runner) -> Report:
-    report = Report("By walks a node", f"{SETTING} NMI on 2,000 nodes, medians of five seeds.")
+    report = Report("By the number of walks", f"{SETTING} NMI on 2,000 nodes, medians of five seeds.")
     variants = list(VARIANTS)[:4]
     for count in (1, 2, 4, 8, 16, 40):
         report.add(
-            {"walks a node": count}
+            {"walks per node": count}
             | {variant: _medians(run, _paper_graph(2000), variant, walks_per_node=count)["NMI"] for variant in variants}
         )
     with panels(report, "hippocluster-walks.png", 1) as (ax,):
         for variant in variants:
-            ax.semilogx(report.column("walks a node"), report.column(variant), ".-", label=variant)
-        ax.set(xlabel="walks a node", ylabel="NMI")
+            ax.semilogx(report.column("walks per node"), report.column(variant), ".-", label=variant)
+        ax.set(xlabel="walks per node", ylabel="NMI")
     return report
 
 

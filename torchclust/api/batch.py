@@ -6,7 +6,6 @@ from typing import Any
 
 import torch
 
-from torchclust._table import DEFAULT_METHOD
 from torchclust.core.clustering import Clustering
 from torchclust.core.convert import default_arcs, is_table
 from torchclust.core.devices import resolve_device
@@ -31,7 +30,7 @@ FOR_ONE_GRAPH = ("initial", "fixed", "checkpoint", "distributed")
 
 
 def cluster_batch(
-    graphs: Any, method: str = DEFAULT_METHOD, *, device: str | torch.device = "auto", seed: Seed = 0, **options: Any
+    graphs: Any, method: str = "auto", *, device: str | torch.device = "auto", seed: Seed = 0, **options: Any
 ) -> list[Clustering]:
     """Cluster many graphs, each by itself: a graph's clusters do not depend on the others.
 

@@ -8,7 +8,7 @@ from typing import Any
 
 import torch
 
-from torchclust._table import DEFAULT_METHOD, METHODS
+from torchclust._table import METHODS
 from torchclust.core.clustering import Clustering
 from torchclust.core.devices import resolve_device
 from torchclust.core.errors import DeviceUnfitError, InputError, unknown, warn
@@ -34,7 +34,7 @@ def find_method(name: str) -> Callable[..., Clustering]:
 
 def cluster(
     graph: Any,
-    method: str = DEFAULT_METHOD,
+    method: str = "auto",
     *,
     device: str | torch.device = "auto",
     seed: Seed = 0,

@@ -5,7 +5,6 @@ from typing import Any
 
 import torch
 
-from torchclust._table import DEFAULT_METHOD
 from torchclust.core.clustering import Clustering
 from torchclust.core.errors import InputError, warn
 from torchclust.core.kinds import as_usable
@@ -21,7 +20,7 @@ from .inputs import as_graph
 
 def consensus(
     graph: Any,
-    method: str = DEFAULT_METHOD,
+    method: str = "auto",
     *,
     n_runs: Count = 20,
     device: str | torch.device = "auto",

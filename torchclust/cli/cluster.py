@@ -6,8 +6,6 @@ from typing import Any
 
 import click
 
-from torchclust._table import DEFAULT_METHOD
-
 from . import arguments
 from .generated import GeneratedCommand, method_signature
 from .overwriting import check_apart
@@ -16,7 +14,7 @@ from .shell import say
 
 @click.command(cls=GeneratedCommand, signature=method_signature)
 @arguments.file_argument("FILE")
-@arguments.method_flag(default=DEFAULT_METHOD)
+@arguments.method_flag(default="auto")
 @click.option("-o", "--output", default="-", help="Where to write the clusters; by default standard output.")
 @click.option(
     "--output-format",

@@ -57,6 +57,7 @@ class Clustering:
 
     @property
     def n_clusters(self) -> int:
+        """The number of clusters that have a node."""
         return int(torch.count_nonzero(self.sizes))
 
     def communities(self) -> list[set[Any]]:

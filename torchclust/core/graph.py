@@ -43,6 +43,7 @@ class Graph:
 
     @property
     def n_nodes(self) -> int:
+        """The number of nodes, isolated ones included."""
         return len(self._names)
 
     @property
@@ -59,6 +60,7 @@ class Graph:
 
     @property
     def device(self) -> torch.device:
+        """Where its tensors are."""
         return self._adjacency.device
 
     @property
