@@ -61,7 +61,7 @@ def proteins(run: Runner) -> Report:
 def against_mcl(run: Runner) -> Report:
     report = Report(
         "Co-authorship graphs and LFR",
-        "The torch path runs in the default mode. "
+        "The result file also has the torch path, in the default mode. "
         "ARI is the agreement with the clusters of `mcl`, whose reading and writing are not counted.",
     )
     for name in ["ca-HepTh", "ca-HepPh", "ca-AstroPh", graphs.lfr(100_000)]:
