@@ -83,19 +83,32 @@ def _measure(
     stop_after: float | None,
 ) -> Measurement:
     import torch
+    from numba.core.event import install_recorder
 
     warnings.simplefilter("ignore")
     torch.set_num_threads(runner.threads)
-    on_gpu = runner.device.startswith("cuda")
     case = setup(runner, *args, **kwargs)
     if case.warm_up:
         case.warm_up()
+    with install_recorder("numba:compile") as compilations:
+        measurement = _repeat(runner, case, repeats, stop_after)
+    # The small input of a warm-up does not reach the kernels that only large graphs need.
+    if compilations.buffer:
+        measurement = _repeat(runner, case, repeats, stop_after)
+    return measurement
+
+
+def _repeat(runner: Runner, case: Case, repeats: int, stop_after: float | None) -> Measurement:
+    import torch
+
+    on_gpu = runner.device.startswith("cuda")
     with suppress(OSError, AttributeError):
         ctypes.CDLL("libc.so.6").malloc_trim(0)
         Path("/proc/self/clear_refs").write_text("5")  # restarts the peak
     if on_gpu:
         torch.cuda.reset_peak_memory_stats(runner.device)
-    before, megabytes = resident_megabytes("VmRSS"), 0.0
+    before = resident_megabytes("VmRSS")
+    megabytes = 0.0
     times: list[float] = []
     while len(times) < repeats and sum(times) < REPEAT_SECONDS:
         signal.setitimer(signal.ITIMER_REAL, stop_after or 0)  # ends the process, even inside C code
