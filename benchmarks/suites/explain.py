@@ -4,6 +4,7 @@ import math
 import random
 import time
 from collections import Counter
+from typing import NamedTuple
 
 import torchclust as tc
 from torchclust.api.explain import _matched
@@ -15,7 +16,9 @@ from .. import graphs
 from ..report import Report
 from ..runner import Case, Runner
 
-BEAM, DEPTH = 30, 10
+BEAM = 30
+DEPTH = 10
+LEAST_GAIN = search.LEAST_GAINS["likelihood"]
 
 
 def _inputs(run: Runner) -> tuple[tc.Clustering, object, object]:
@@ -32,35 +35,56 @@ def _explained_share(result: tc.Clustering, rules: object) -> float:
     return len(large & set(rules["cluster"])) / len(large)
 
 
-def search_with_sets(members: set[int], covers: list[set[int]], n_nodes: int) -> list[tuple[float, set[int]]]:
-    """The same beam search for one cluster, on Python's sets."""
+class Rule(NamedTuple):
+    score: float
+    cover: set[int]
+
+
+def _refinements(rule: Rule, members: set[int], terms: list[set[int]], n_nodes: int) -> list[Rule]:
     size = len(members)
-    usable = [cover for cover in covers if len(cover & members) >= max(2, math.ceil(0.01 * size))]
-    beam, fresh = [], [(0.0, set(range(n_nodes)))]
+    inside = rule.cover & members
+    needed = rule.score + LEAST_GAIN
+    fewest = max(2, needed / math.log(n_nodes / size))
+    found = []
+    for term in terms:
+        positives = len(inside & term)
+        if positives < fewest:
+            continue
+        cover = rule.cover & term
+        own = positives / size
+        overall = len(cover) / n_nodes
+        if own <= overall:
+            continue
+        score = positives * math.log(own / overall)
+        score += (size - positives) * math.log(max(1 - own, 1e-300) / (1 - overall))
+        if score > needed:
+            found.append(Rule(score, cover))
+    return found
+
+
+def _diverse(rules: list[Rule]) -> list[Rule]:
+    ranked = sorted(rules, key=lambda rule: -rule.score)[: search.SHORTLIST * BEAM]
+    merits = []
+    for place, rule in enumerate(ranked):
+        overlaps = (len(rule.cover & better.cover) / len(rule.cover | better.cover) for better in ranked[:place])
+        overlap = max(overlaps, default=0)
+        if overlap < 1:
+            merits.append((-rule.score * (1 - search.OVERLAP_PENALTY * overlap), place))
+    return [ranked[place] for _, place in sorted(merits)[:BEAM]]
+
+
+def search_with_sets(members: set[int], covers: list[set[int]], n_nodes: int) -> list[Rule]:
+    """The same beam search for one cluster, on Python's sets."""
+    least_support = max(2, math.ceil(0.01 * len(members)))
+    usable = [cover for cover in covers if len(cover & members) >= least_support]
+    beam = []
+    fresh = [Rule(0.0, set(range(n_nodes)))]
     for _ in range(DEPTH):
-        found = []
-        for floor, rule in fresh:
-            inside, fewest = rule & members, max(2, (floor + search.LEAST_GAIN) / math.log(n_nodes / size))
-            for term in usable:
-                if (positives := len(inside & term)) >= fewest and (own := positives / size) > (
-                    overall := len(cover := rule & term) / n_nodes
-                ):
-                    score = positives * math.log(own / overall) + (size - positives) * math.log(
-                        max(1 - own, 1e-300) / (1 - overall)
-                    )
-                    found += [(score, cover)] if score > floor + search.LEAST_GAIN else []
-        ranked = sorted(beam + found, key=lambda rule: -rule[0])[: search.SHORTLIST * BEAM]
-        overlaps = [
-            max((len(cover & better) / len(cover | better) for _, better in ranked[:place]), default=0)
-            for place, (_, cover) in enumerate(ranked)
-        ]
-        merits = sorted(
-            (-rule[0] * (1 - search.OVERLAP_PENALTY * overlap), place)
-            for place, (rule, overlap) in enumerate(zip(ranked, overlaps, strict=True))
-            if overlap < 1
-        )
-        old, beam = {id(rule) for rule in beam}, [ranked[place] for _, place in merits[:BEAM]]
-        if not (fresh := [rule for rule in beam if id(rule) not in old]):
+        found = [refined for rule in fresh for refined in _refinements(rule, members, usable, n_nodes)]
+        old = {id(rule) for rule in beam}
+        beam = _diverse(beam + found)
+        fresh = [rule for rule in beam if id(rule) not in old]
+        if not fresh:
             break
     return beam
 
