@@ -119,7 +119,7 @@ def cluster(
 
     # All ranks must do alike, or some would wait for the others.
     may_choose = device == "auto" and not options.get("distributed")
-    result, reason = _placed(run, method, graph, resolve_device(device, graph.device), may_choose)
+    result, reason = _run_where_it_pays(run, method, graph, resolve_device(device, graph.device), may_choose)
     result.info["device_reason"] = reason if device == "auto" else "it was asked for"
     return result
 
@@ -134,7 +134,7 @@ def _check_sizes(least: int | None, most: int | None, options: dict[str, Any]) -
         raise InputError("a limit on the clusters' sizes could move the nodes in fixed: drop one of the two")
 
 
-def _placed(
+def _run_where_it_pays(
     run: Callable[[Graph], Clustering], method: str, graph: Graph, target: torch.device, may_choose: bool
 ) -> tuple[Clustering, str]:
     """The result, and why it was worked out where it was."""

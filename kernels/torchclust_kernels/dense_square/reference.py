@@ -43,10 +43,10 @@ def square_batch(
     place_of = places_in(rows, flow.n_cols).long()
     copies = copies[rows].float()
     if len(sizes) > 1:
-        return _square_padded(_placed(flow, rows, place_of), copies, sizes, inflation, pruning)
+        return _square_padded(_entries_of(flow, rows, place_of), copies, sizes, inflation, pruning)
     height = min(strip_rows(flow.device), block_items(flow.device, BYTES_PER_SUM * len(rows), work_bytes // 2))
     n_at_once = work_bytes // (2 * BYTES_PER_SUM * height * len(rows)) if flow.device.type == "cpu" else 1
-    strips = _each(lambda part: _Strip.of(_placed(flow, part, place_of), len(rows)), rows.split(height), n_at_once)
+    strips = _each(lambda part: _Strip.of(_entries_of(flow, part, place_of), len(rows)), rows.split(height), n_at_once)
     done: list[int] = []
 
     def square(strip: _Strip) -> tuple[Csr, Tensor]:
@@ -75,7 +75,7 @@ class _Entries(NamedTuple):
     n_rows: int
 
 
-def _placed(flow: Csr, rows: Tensor, place_of: Tensor) -> _Entries:
+def _entries_of(flow: Csr, rows: Tensor, place_of: Tensor) -> _Entries:
     starts = flow.indptr[rows]
     owners, entries = ranges(starts, flow.indptr[rows + 1] - starts)
     columns = place_of.index_select(0, flow.indices.index_select(0, entries))

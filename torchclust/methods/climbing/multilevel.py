@@ -63,7 +63,7 @@ def down(merges: list[Tensor], labels: Tensor) -> Tensor:
     return labels
 
 
-def _placed(quality: Quality, labels: Tensor | None) -> tuple[Quality, Tensor | None]:
+def _on_host_if_small(quality: Quality, labels: Tensor | None) -> tuple[Quality, Tensor | None]:
     adjacency = quality.problem.adjacency
     if adjacency.device.type == "cpu" or (adjacency.n_rows > MOST_IN_TURN and adjacency.nnz >= LEAST_DEVICE_ENTRIES):
         return quality, labels
@@ -72,7 +72,7 @@ def _placed(quality: Quality, labels: Tensor | None) -> tuple[Quality, Tensor | 
 
 def first_moves(quality: Quality, labels: Tensor | None, refine: bool, seed: int) -> Tensor:
     """The moves of a pass's first level."""
-    placed, labels = _placed(quality, labels)
+    placed, labels = _on_host_if_small(quality, labels)
     if labels is None and refine:
         labels = placed.at(OPENING_RESOLUTION).moved(None, seed, OPENING_SWEEPS)
         if not torch.equal(labels, torch.arange(len(labels), device=labels.device)):
@@ -91,7 +91,7 @@ def localised(quality: Quality, labels: Tensor) -> tuple[Quality, Tensor, Tensor
 def finish_pass(quality: Quality, moved: Tensor, refine: bool, seed: int, refines_first: bool = True) -> Pass:
     """All that follows `first_moves`. Without `refines_first`, the first level's clusters merge whole."""
     merges: list[Tensor] = []
-    quality, labels = _placed(quality, moved)
+    quality, labels = _on_host_if_small(quality, moved)
     while True:
         assert labels is not None
         problem = quality.problem
@@ -100,7 +100,7 @@ def finish_pass(quality: Quality, moved: Tensor, refine: bool, seed: int, refine
         if groups.n_clusters == n_nodes:
             break
         merges.append(groups.of_node)
-        quality, labels = _placed(
+        quality, labels = _on_host_if_small(
             quality.merged(groups), groups.labels if groups.n_clusters < len(groups.labels) else None
         )
         labels = quality.moved(labels, derive(seed, len(merges)), SWEEPS)
