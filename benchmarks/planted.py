@@ -47,7 +47,7 @@ def overlapping(n_groups: int = 40, size: int = 30, seed: int = 0) -> tuple[scip
 
 
 def small_graphs(count: int, seed: int = 0) -> list[scipy.sparse.csr_array]:
-    """Of 20 to 200 nodes in groups of about 20, with about six edges a node inside and two outside."""
+    """Of 20 to 200 nodes in groups of about 20, with about six edges per node inside and two outside."""
     generator = np.random.default_rng(seed)
     matrices = []
     for n_nodes in generator.integers(20, 201, count).tolist():

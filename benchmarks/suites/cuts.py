@@ -153,7 +153,7 @@ def local(run: Runner) -> Report:
             run(_queries, name, list(range(0, 10_000, 500)), method, False).seconds / 20
             for name in (graphs.lfr(10_000), graphs.own_lfr(1_000_000))
         )
-        report.add({"method": method, "seconds a query, 10,000 nodes": small, "a million nodes": large})
+        report.add({"method": method, "seconds per query, 10,000 nodes": small, "a million nodes": large})
         report.goal(f"{method}: growth of a query's time", large / small, "≤", 2)
     name, sources = graphs.lfr(100_000), list(range(250, 100_000, 500))
     truth, found = graphs.truth(name), run(_queries, name, sources, "pagerank", True, repeats=1).value

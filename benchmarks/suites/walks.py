@@ -46,7 +46,7 @@ def _medians(run: Runner, name: str, variant: str, seeds: range = SEEDS, **extra
         results = [tc.cluster(graph, method, seed=seed, device=run.device, **options) for seed in seeds]
     return {
         "NMI": median(tc.metrics.nmi(result, graphs.truth(name)) for result in results),
-        "stored weights a node": median(
+        "stored weights per node": median(
             result.info.get("stored_weights", graph.n_nodes) / graph.n_nodes for result in results
         ),
         "seconds": median(result.info["seconds"] for result in results),
@@ -66,9 +66,9 @@ def by_size(run: Runner) -> Report:
     report.goal("refine=False: NMI at 2,000 nodes and 4 walks per node", report.rows[2]["NMI"], "≥", 0.9)
     report.goal("lowest NMI", min(row["NMI"] for row in defaults), "≥", 0.98)
     report.goal("NMI on LFR-100k", _medians(run, graphs.lfr(100_000), "hippocluster")["NMI"], "≥", 0.95)
-    report.goal("most stored weights a node", max(row["stored weights a node"] for row in defaults), "≤", 10)
+    report.goal("most stored weights per node", max(row["stored weights per node"] for row in defaults), "≤", 10)
     with panels(report, "hippocluster-size.png", 3) as axes:
-        for ax, column in zip(axes, ("NMI", "stored weights a node", "seconds"), strict=True):
+        for ax, column in zip(axes, ("NMI", "stored weights per node", "seconds"), strict=True):
             for variant in VARIANTS:
                 ax.plot(
                     *zip(
