@@ -44,8 +44,10 @@ def cuts(run: Runner) -> Report:
 
     report = Report(
         "Normalised cut",
-        "Average normalised cut of the paper's flow, `balance=0`, at an inflation that comes within 15% of the "
-        "published number of clusters; METIS at the same number. A giant cluster flatters this measure.",
+        "Average normalised cut of the paper's flow, `balance=0`, beside METIS with the same number of clusters. The "
+        "inflation is searched until that number is within 15% of the published one. Where the search fails, the row "
+        "has its last try, and its cut cannot be compared with the published one. A giant cluster flatters this "
+        "measure.",
     )
     for name, published in PUBLISHED.items():
         matrix = graphs.matrix(name)
