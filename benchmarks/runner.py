@@ -21,8 +21,6 @@ REPEAT_SECONDS = 4.0
 PRELOADED = [
     "benchmarks.cases",
     "torchclust.api.cluster",
-    "numba.np.arraymath",
-    "numba.np.npyimpl",
     "sklearn.cluster",
 ]
 
@@ -31,7 +29,7 @@ class Case(NamedTuple):
     """What a setup function returns. Only `run` is timed."""
 
     run: Callable[[], Any]
-    warm_up: Callable[[], Any] | None = None  # loads or compiles the same code on a small input
+    warm_up: Callable[[], Any] | None = None  # loads the same code on a small input
     keep: Callable[[Any], Any] = lambda result: result  # the part of the result to send back
 
 
@@ -83,19 +81,13 @@ def _measure(
     stop_after: float | None,
 ) -> Measurement:
     import torch
-    from numba.core.event import install_recorder
 
     warnings.simplefilter("ignore")
     torch.set_num_threads(runner.threads)
     case = setup(runner, *args, **kwargs)
     if case.warm_up:
         case.warm_up()
-    with install_recorder("numba:compile") as compilations:
-        measurement = _repeat(runner, case, repeats, stop_after)
-    # The small input of a warm-up does not reach the kernels that only large graphs need.
-    if compilations.buffer:
-        measurement = _repeat(runner, case, repeats, stop_after)
-    return measurement
+    return _repeat(runner, case, repeats, stop_after)
 
 
 def _repeat(runner: Runner, case: Case, repeats: int, stop_after: float | None) -> Measurement:

@@ -12,12 +12,19 @@ from hypothesis import HealthCheck, settings
 from tests.support import simulated
 from torchclust.cli.main import program
 from torchclust.cli.shell import run
+from torchclust_kernels.runtime import code_files, machine_code
 
 settings.register_profile(
     "seeded", derandomize=True, database=None, deadline=None, suppress_health_check=list(HealthCheck)
 )
 settings.load_profile("seeded")
 torch.set_num_threads(1)  # the tests run in several processes; those about threads raise it themselves
+
+
+def pytest_configure():
+    """Otherwise a checkout without compiled kernels would leave these small graphs to the torch path."""
+    machine_code.load_or_compile(code_files.families())
+
 
 CUDA = pytest.param("cuda", marks=pytest.mark.skipif(not torch.cuda.is_available(), reason="needs a CUDA device"))
 

@@ -16,9 +16,8 @@ import torchclust as tc
 from tests.support.graphs import edges_of
 from tests.support.programs import run_mcl
 from torchclust.cli.mcl import flags as mcl_flags
-from torchclust.cli.mcl import job
+from torchclust.cli.mcl import small
 from torchclust.io.graphs import mcl_abc
-from torchclust_kernels.runtime import dispatch
 
 FILES = [
     ("formats/mcl_abc/friends.abc", ["--abc"]),
@@ -33,11 +32,11 @@ ABC = '# comment\nb c 2\na  b\nc a 1.5\n\nwith blank\ta\t3\nx y 0\nb c 1\nd e\ne
 PROGRAM = Path(sys.executable).with_name("torchclust-mcl")
 
 
-@pytest.fixture(params=["uncompiled", "compiled"])
+@pytest.fixture(params=["small", "on tensors"])
 def start(request, monkeypatch):
-    """A small job would never come to the compiled kernels."""
-    if request.param == "compiled":
-        monkeypatch.setattr(job, "WORK_WORTH_LOADING", 0)
+    """Otherwise these jobs are too small for the library's own MCL."""
+    if request.param == "on tensors":
+        monkeypatch.setattr(small, "MAX_NODES", -1)
 
 
 def body(text):
@@ -277,21 +276,6 @@ def test_a_small_job_imports_neither_numba_nor_pandas(file):
     imports = subprocess.run(command, capture_output=True, text=True, check=True).stderr
     assert re.search(r"\| +torch$", imports, re.MULTILINE)
     assert not re.search(r"\| +(numba|pandas\.|networkx|sklearn)", imports)
-
-
-def test_a_job_that_grows_moves_to_the_compiled_kernels(cli, file, monkeypatch):
-    paths, choose = [], dispatch.choose
-
-    def record(reference, device):
-        path, implementation = choose(reference, device)
-        paths.extend([path] * (reference.__name__ == "survey_pieces"))
-        return path, implementation
-
-    monkeypatch.setattr(dispatch, "choose", record)
-    monkeypatch.setattr(job, "WORK_PER_EDGE", 0)
-    monkeypatch.setattr(job, "WORK_WORTH_LOADING", 1e7)
-    assert_same(cli, file(as_abc(random_arcs(0))), "--abc", "-I", 1.3)
-    assert (paths[0], paths[-1]) == ("torch", "numba")
 
 
 @pytest.mark.slow

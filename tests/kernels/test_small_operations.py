@@ -1,9 +1,5 @@
 import inspect
-import os
 import re
-import shutil
-import subprocess
-import sys
 from pathlib import Path
 
 import numpy as np
@@ -13,7 +9,8 @@ import torch
 from scipy.sparse.csgraph import connected_components
 
 from tests.support.graphs import dense, partition, random_adjacency
-from torchclust_kernels.primitives import random, random_cpu
+from torchclust_kernels.modularity.local_moving import cpu_hubs
+from torchclust_kernels.primitives import random
 from torchclust_kernels.primitives.coalesce import coalesce
 from torchclust_kernels.primitives.coassociation import Ensemble, count_together
 from torchclust_kernels.primitives.components import components
@@ -80,7 +77,7 @@ def test_count_together(device):
 def test_the_hash_is_the_same_everywhere_and_uniform(device):
     seed = random.derive(-3, 5)
     assert random.hashed(seed, torch.arange(50, device=device), 9).tolist() == [
-        random_cpu.hashed(seed, item, 9) for item in range(50)
+        cpu_hubs._draw(seed, item, 9) for item in range(50)
     ]
     counts = np.histogram(random.uniform(1, (20_000,), device).cpu(), 10, (0, 1))[0]
     assert abs(counts - 2000).max() < 200
@@ -93,70 +90,10 @@ def test_a_failing_block_stops_the_rest(threads):
     assert map_blocks(lambda start, stop: stop, 5, 2) == [2, 4, 5]
 
 
-@pytest.mark.slow
-def test_compiled_code_is_cached_and_runs_where_it_cannot_be(tmp_path):
-    script = (
-        "import numba.core.caching as caching, numpy, sys\n"
-        "if sys.argv[1] == 'read-only':\n"
-        "    caching._CacheLocator.ensure_cache_path = lambda self: open('/', 'w')\n"
-        "from torchclust_kernels.primitives.components.cpu import find\n"
-        "print(find(numpy.array([0, 0, 1]), 2), sum(find.stats.cache_hits.values()))"
-    )
-    environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}
-    outputs = [
-        subprocess.check_output([sys.executable, "-c", script, mode], env=environment).split()
-        for mode in ("first", "second", "read-only")
-    ]
-    assert outputs == [[b"0", b"0"], [b"0", b"1"], [b"0", b"0"]]
-
-
-@pytest.mark.slow
-def test_a_cached_file_of_another_signature_is_not_run(tmp_path):
-    script = (
-        "import numpy; from torchclust_kernels.primitives.components.cpu import find\n"
-        "print(*(find(numpy.array([0, 0, 1], kind), 2) for kind in ('int32', 'int64')))"
-    )
-    environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}
-    subprocess.check_output([sys.executable, "-c", script], env=environment)
-    one, other = tmp_path.rglob("*.nbc")
-    shutil.copy(one, other)
-    assert subprocess.check_output([sys.executable, "-c", script], env=environment).split() == [b"0", b"0"]
-
-
-@pytest.mark.slow
-def test_a_change_in_a_helper_file_compiles_afresh(tmp_path):
-    package = tmp_path / "torchclust_kernels"
-    shutil.copytree(Path(random.__file__).parents[1], package, ignore=shutil.ignore_patterns("__pycache__"))
-    script = (
-        "import torch; from torchclust_kernels.primitives import hashing, random, random_cpu\n"
-        "assert random_cpu.hashed(1, 2, 3) == random.hashed(1, torch.tensor(2), 3)\n"
-        "print(hashing.reference.STEP)"
-    )
-    steps = [subprocess.check_output([sys.executable, "-c", script], cwd=tmp_path)]
-    with (package / "primitives" / "hashing" / "reference.py").open("a") as helper:
-        helper.write("STEP = 77\n")
-    steps.append(subprocess.check_output([sys.executable, "-c", script], cwd=tmp_path))
-    assert int(steps[0]) != int(steps[1]) == 77
-
-
-@pytest.mark.slow
-def test_a_cache_that_names_a_class_which_is_gone_compiles_afresh(tmp_path):
-    for name in ("Before", "After"):
-        (tmp_path / "kernel.py").write_text(
-            "import collections\n"
-            "from torchclust_kernels.runtime.compiled import jit\n"
-            f"{name} = Pair = collections.namedtuple('{name}', 'one other')\n"
-            "@jit\n"
-            "def add(pair): return pair.one + pair.other\n"
-        )
-        script = "import kernel; assert kernel.add(kernel.Pair(1, 2)) == 3"
-        subprocess.run([sys.executable, "-c", script], cwd=tmp_path, check=True)
-
-
 def test_each_operation_declares_the_forms_that_it_has():
     for name, reference in dispatch.all_operations().items():
         folder = Path(inspect.getfile(reference)).parent
-        paths = (folder / f"{form}.py" for form in ("cpu", "gpu", "uncompiled"))
+        paths = (folder / f"{form}.py" for form in ("cpu", "gpu"))
         defined = rf'^(def {name}\(|__all__ = .*"{name}")'
         found = {path.stem for path in paths if path.exists() and re.search(defined, path.read_text(), re.MULTILINE)}
         assert set(dispatch.FORMS[name]) == found, name

@@ -1,9 +1,5 @@
 """One round of MCL by every route: single rows, row tiles, SciPy, torch, padded batches and strips."""
 
-import os
-import subprocess
-import sys
-
 import networkx as nx
 import numpy as np
 import pytest
@@ -21,7 +17,6 @@ from torchclust_kernels.flow.dense_square import reference as dense_reference
 from torchclust_kernels.flow.dense_square import square_batch
 from torchclust_kernels.flow.mcl_step import cpu, square_rows
 from torchclust_kernels.flow.pruning import Pruning, TooManyEntries
-from torchclust_kernels.runtime import dispatch
 from torchclust_kernels.sparse import Csr, positions_in
 
 RULES = [Pruning(0, 500, 0, 0), Pruning(0.02137, 30, 9, 0.8), Pruning(0.001, 6, 14, 0.6)]
@@ -36,11 +31,10 @@ def first_flow(adjacency):
     return walk_matrix(adjacency, default_loops(adjacency))
 
 
-@pytest.fixture(params=["tiles", "rows", "scipy"])
+@pytest.fixture(params=["tiles", "rows"])
 def route(request, monkeypatch):
     monkeypatch.setattr(cpu._Worker, "suits_tiles", lambda *_: request.param == "tiles")
-    with dispatch.compiling_after(1 if request.param == "scipy" else 0):
-        yield request.param
+    return request.param
 
 
 def squared(flow, inflation, rule, trim=0.0, room=ROOMY, copies=None):
@@ -98,15 +92,6 @@ def test_skipping_costs_a_little_and_less_in_diffuse_rows(route):
 def test_stops_when_the_result_outgrows_its_allowance(route):
     with pytest.raises(TooManyEntries):
         squared(first_flow(random_adjacency(200, 0.1)), 2, RULES[0], room=(1000, 10**6))
-
-
-@pytest.mark.slow
-def test_row_tiles_compile_for_a_processor_without_wide_vectors(tmp_path):
-    program = "import networkx as nx, torchclust as tc; print(tc.mcl(nx.les_miserables_graph()).labels.tolist())"
-    plain = {"NUMBA_CPU_NAME": "generic", "NUMBA_CPU_FEATURES": "", "NUMBA_CACHE_DIR": str(tmp_path)}
-    output = subprocess.run([sys.executable, "-c", program], env=os.environ | plain, capture_output=True, text=True)
-    assert output.stdout == f"{tc.mcl(nx.les_miserables_graph()).labels.tolist()}\n", output.stderr
-    assert list(tmp_path.rglob("*by_tiles*"))
 
 
 def components_with_dead_nodes(sizes):

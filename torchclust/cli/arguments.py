@@ -1,5 +1,6 @@
 """Flags that several commands share, and the reading and writing around each."""
 
+import importlib
 import inspect
 import sys
 from collections.abc import Callable, Mapping, Sequence
@@ -9,6 +10,7 @@ import click
 
 from torchclust._table import METHODS
 
+from .process import set_threads
 from .shell import say
 
 if TYPE_CHECKING:
@@ -48,7 +50,7 @@ def running_flags(command: Callable[..., Any]) -> Callable[..., Any]:
         click.option("--device", default="auto", show_default=True, help="auto, cpu, cuda, cuda:1, ..."),
         click.option("--seed", default=0, show_default=True, help="For methods that draw random numbers."),
         click.option(
-            "--threads", type=click.IntRange(1), callback=set_threads, expose_value=False, help="CPU threads."
+            "--threads", type=click.IntRange(1), callback=_take_threads, expose_value=False, help="CPU threads."
         ),
         click.option("-q", "--quiet", is_flag=True, help="No summary and no progress bar."),
     ]
@@ -77,11 +79,10 @@ def complete_method(_context: Any, _parameter: Any, incomplete: str) -> list[str
     return [name for name in METHODS if name.startswith(incomplete)]
 
 
-def set_threads(_context: Any, _parameter: Any, threads: int | None) -> None:
+def _take_threads(_context: Any, _parameter: Any, threads: int | None) -> None:
     if threads:
-        import torch
-
-        torch.set_num_threads(threads)
+        set_threads(threads)
+        importlib.import_module("torch").set_num_threads(threads)  # which may take fewer than the environment says
 
 
 def reading_options(flags: Mapping[str, Any]) -> dict[str, Any]:

@@ -61,7 +61,8 @@ def _version(package: str) -> str:
 def _trial(device: str) -> str:
     from torchclust.api.cluster import cluster
     from torchclust.utils.devices import resolve_device
-    from torchclust.utils.memory import format_size, free_memory
+    from torchclust.utils.memory import free_memory
+    from torchclust.utils.sizes import format_size
 
     try:
         labels = cluster([(0, 1), (1, 2), (0, 2), (2, 3), (3, 4), (4, 5), (3, 5)], "mcl", device=device).labels.tolist()

@@ -1,7 +1,5 @@
 """The `torchclust` program."""
 
-import sys
-
 import click
 
 from torchclust import __version__
@@ -13,11 +11,11 @@ from .doctor import doctor
 from .explain import explain
 from .hierarchy import hierarchy
 from .local import local
-from .mcl import mcl, shun_pandas
+from .mcl import mcl
 from .methods import methods
 from .overlap import overlap
+from .process import launch
 from .score import score
-from .shell import launch
 from .sweep import sweep
 
 
@@ -31,6 +29,4 @@ def program() -> None:
 
 
 def main() -> None:
-    if sys.argv[1:2] == ["mcl"]:
-        shun_pandas()
     launch(program, "torchclust")

@@ -1,6 +1,5 @@
 """Running a command the way a shell user expects: one line for each warning or error, and an exit code."""
 
-import gc
 import os
 import sys
 import warnings
@@ -9,7 +8,6 @@ from typing import Any
 import click
 
 from torchclust.utils.errors import TorchclustError
-from torchclust_kernels.runtime import notices
 
 
 def say(message: str) -> None:
@@ -44,15 +42,3 @@ def run(command: click.Command, name: str) -> None:
             fail("out of memory: set --memory-limit, or use a smaller graph", 1)
         except OSError as error:
             fail(str(error), 1)
-
-
-def launch(command: click.Command, name: str) -> None:
-    """`run`, for a process that does nothing else."""
-    # Importing torch makes a million objects, which the collector would go over again and again, and at exit.
-    gc.set_threshold(200_000)
-    if sys.stderr.isatty():
-        notices.before_compiling.append(lambda: say(f"\r{name}: compiling kernels; later runs will find them ready"))
-    try:
-        run(command, name)
-    finally:
-        gc.freeze()

@@ -7,7 +7,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from torchclust.core.arcs import Arcs
+from torchclust.core.arcs import Arcs, as_arcs
 from torchclust.tables.origin import EntryPoint, Origin
 from torchclust.tables.sides import between_sides, doubt_shared_ids, two_colouring
 from torchclust.utils.errors import InputError, warn
@@ -90,7 +90,7 @@ def _from_array(data: Tensor | np.ndarray, weight: Any) -> Arcs:
 def _joined(
     sources: np.ndarray, targets: np.ndarray, left: list[Hashable], right: list[Hashable], device: torch.device
 ) -> Arcs:
-    arcs = between_sides(_IN_MEMORY, sources, targets, left, right).as_arcs()
+    arcs = as_arcs(between_sides(_IN_MEMORY, sources, targets, left, right))
     assert arcs.is_right is not None
     return Arcs(arcs.sources.to(device), arcs.targets.to(device), None, arcs.names, is_right=arcs.is_right.to(device))
 

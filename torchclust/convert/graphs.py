@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 import torch
 
-from torchclust.core.arcs import Arcs
+from torchclust.core.arcs import Arcs, as_arcs
 from torchclust.core.graph import Graph, graph_of_kind
 from torchclust.core.kinds import EVERY_KIND
 from torchclust.tables.origin import EntryPoint, Origin, Request
@@ -139,8 +139,8 @@ def _table_arcs(table: Any, weight: Any, origin: Origin, request: Request) -> Ar
 
     frame = as_frame(table, origin)
     if weight is None or isinstance(weight, str):
-        return edges_of_any_shape(frame, request).as_arcs()
-    arcs = edges_of_any_shape(frame, replace(request, weight=None)).as_arcs()
+        return as_arcs(edges_of_any_shape(frame, request))
+    arcs = as_arcs(edges_of_any_shape(frame, replace(request, weight=None)))
     return (
         arcs
         if arcs.is_matrix and len(weight) != len(arcs.sources)

@@ -9,6 +9,7 @@ from torch import Tensor
 
 from torchclust.utils.errors import InputError, LimitError, unknown
 from torchclust_kernels.primitives.coalesce import Reduction, coalesce, mirrored
+from torchclust_kernels.runtime.readiness import expect_edges
 from torchclust_kernels.sparse import Csr, wide_float
 
 from .arcs import Arcs
@@ -36,6 +37,7 @@ def plain_fields(
     elif combine == "sum":
         weights = torch.ones(len(sources), dtype=wide_float(sources.device), device=sources.device)
 
+    expect_edges(len(sources))
     sources = sources.int()
     targets = targets.int()
     notes = list(notes)

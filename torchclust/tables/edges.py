@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from torchclust.core.arcs import Edges
+from torchclust.core.edges import Edges
 
 from . import matrix
 from .endpoints import choose_ends

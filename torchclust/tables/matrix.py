@@ -7,7 +7,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from torchclust.core.arcs import Edges, Numerals, two_sides
+from torchclust.core.edges import Edges, Numerals, two_sides
 
 from . import column_names
 from .column import Column, Kind

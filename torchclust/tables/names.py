@@ -10,7 +10,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from torchclust.core.arcs import Edges
+from torchclust.core.edges import Edges
 
 from . import column_names
 from .column import Column, Kind

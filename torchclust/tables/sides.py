@@ -4,7 +4,7 @@ from collections.abc import Hashable, Sequence
 
 import numpy as np
 
-from torchclust.core.arcs import Edges, two_sides
+from torchclust.core.edges import Edges, two_sides
 
 from .origin import Origin
 

@@ -1,8 +1,11 @@
-"""Choosing a device."""
+"""Choosing a device, and the threads of the CPU."""
 
 import os
 
+import psutil
 import torch
+
+from torchclust_kernels.runtime.limits import usable_cpus
 
 from .errors import DeviceError
 
@@ -46,3 +49,15 @@ def check_trustworthy(device: torch.device) -> None:
             f"device='mps' needs torch 2.13, since {torch.__version__} adds 64-bit integers wrongly there: "
             "upgrade torch, or use device='cpu'"
         )
+
+
+def fit_threads_to_limits() -> None:
+    """torch starts with a thread for each core of the machine, whatever the quota. Any other number was chosen."""
+    threads = torch.get_num_threads()
+    usable = usable_cpus()
+    is_chosen = os.environ.keys() & {"OMP_NUM_THREADS", "MKL_NUM_THREADS"}
+    if threads > usable and not is_chosen and threads in (psutil.cpu_count(), psutil.cpu_count(logical=False)):
+        torch.set_num_threads(usable)
+
+
+fit_threads_to_limits()

@@ -1,32 +1,13 @@
-"""Sizes in bytes, and the budget behind `memory_limit`."""
-
-import re
-from contextlib import suppress
-from pathlib import Path
+"""Free memory, and the budget behind `memory_limit`."""
 
 import psutil
 import torch
 
 from torchclust_kernels.runtime.blocks import free_device_bytes
+from torchclust_kernels.runtime.limits import address_space_cap, memory_ceiling
 
-from .errors import InputError, LimitError
-
-_UNITS = ["", "k", "m", "g", "t"]
-
-
-def parse_size(size: int | float | str) -> int:
-    """Bytes from a number, or from text such as "500MB" or "4 GiB"."""
-    match = re.fullmatch(r"\s*(\d+\.?\d*(?:e\+?\d+)?)\s*([kmgt]?)(i?)b?\s*", str(size).lower())
-    if match:
-        number, prefix, binary = match.groups()
-        if (n_bytes := int(float(number) * (1024 if binary else 1000) ** _UNITS.index(prefix))) > 0:
-            return n_bytes
-    raise InputError(f"memory_limit={size!r} is not a size: give bytes above 0, or text such as '4GB'")
-
-
-def format_size(n_bytes: float) -> str:
-    power = min(len(_UNITS) - 1, (len(str(int(n_bytes))) - 1) // 3)
-    return f"{n_bytes / 1000**power:.3g} {_UNITS[power].upper()}B"
+from .errors import LimitError
+from .sizes import format_size, parse_size
 
 
 def free_memory(device: torch.device) -> int:
@@ -34,9 +15,9 @@ def free_memory(device: torch.device) -> int:
     if (free := free_device_bytes(device)) is not None:
         return free
     free = psutil.virtual_memory().available
-    with suppress(OSError, ValueError):  # a container's ceiling is invisible to psutil
-        ceiling = int(Path("/sys/fs/cgroup/memory.max").read_text())
-        free = min(free, max(ceiling - psutil.Process().memory_info().rss, ceiling // 16))
+    used = psutil.Process().memory_info()
+    for limit, taken in ((memory_ceiling(), used.rss), (address_space_cap(), used.vms)):  # psutil sees neither
+        free = free if limit is None else min(free, max(limit - taken, limit // 16))
     return free
 
 

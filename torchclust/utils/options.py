@@ -11,7 +11,7 @@ from dataclasses import dataclass
 from typing import Annotated, Any, Literal, ParamSpec, TypeVar, Union, get_args, get_origin
 
 from .errors import InputError, unknown
-from .memory import parse_size
+from .sizes import parse_size
 
 P = ParamSpec("P")
 R = TypeVar("R")

@@ -4,13 +4,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from torchclust_kernels.runtime.compiled import Array, jit
+from torchclust_kernels.runtime.arrays import (
+    Array,
+    Float64s,
+    Int64s,
+)
+from torchclust_kernels.runtime.compiled import jit
 
 
 class Heap(NamedTuple):
-    keys: Array  # by item
-    items: Array  # by place; the first is the top
-    positions: Array  # by item
+    keys: Float64s  # by item
+    items: Int64s  # by place; the first is the top
+    positions: Int64s  # by item
 
 
 def full_heap(keys: Array) -> Heap:

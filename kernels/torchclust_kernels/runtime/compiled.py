@@ -1,128 +1,68 @@
-"""What every `cpu.py` shares: compilation and zero-copy views."""
+"""The marks on functions that Numba compiles. Nothing here imports it: see `machine_code.py`.
+
+Compiled code cannot allocate: its callers pass every buffer in. So it needs no runtime, and has no atomic reference
+count behind each array slice, for which threads would contend.
+"""
 
 import functools
-import hashlib
 from collections.abc import Callable
-from contextlib import suppress
-from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
-import numba
 import numpy as np
-import torch
-from numba.core import event
-from numba.core.caching import IndexDataCacheFile
-from torch import Tensor
 
-from torchclust_kernels import sparse
-from torchclust_kernels.sparse import Csr
-
-from . import notices
-
-Array = np.ndarray
-HUGE_PAGE = 2 << 20
+from . import machine_code
 
 # Numba checks every signed index for wrap-around; an unsigned one compiles to a bare load.
 unsigned: Any = np.uint64
+REGROUPING = {"reassoc", "nnan", "nsz", "contract"}
 
 
-class _Announcer(event.Listener):
-    def on_start(self, _event: Any) -> None:
-        with suppress(IndexError):
-            while True:  # several threads may be here
-                notices.before_compiling.pop()()
-
-    def on_end(self, _event: Any) -> None:
-        pass
+class UndeclaredSignature(TypeError):
+    """A kernel was given other types than its annotations name."""
 
 
-event.register("numba:compile", _Announcer())
+class Step:
+    """A function that only compiled code calls. It is compiled for the types that it is given."""
+
+    def __init__(self, function: Callable[..., Any], **options: Any) -> None:
+        self.function = function
+        self.options = options
+        self.name = f"{function.__module__}.{function.__name__}"
+
+    def __call__(self, *args: Any) -> Any:
+        raise TypeError(f"only compiled code can call {self.name}: mark it with @kernel")
 
 
-class _CheckedCache(IndexDataCacheFile):
-    """Numba numbers a kernel's files, and two processes that compile at once can give one number to two signatures."""
+class Kernel(Step):
+    """A function that Python calls too, and that runs without the GIL. Its annotations are its signature.
 
-    def save(self, key: Any, data: Any) -> None:
-        super().save(key, ((key, self._source_stamp), data))
-
-    def load(self, key: Any) -> Any:
-        with suppress(AttributeError, ImportError):
-            stored = super().load(key)
-            return stored[1] if stored and stored[0] == (key, self._source_stamp) else None
-        return None
-
-    def _load_index(self) -> Any:
-        """Numba unpickles an index before it sees that it is stale, and it may name a class that is gone."""
-        with suppress(AttributeError, ImportError):
-            return super()._load_index()
-        return {}
-
-
-def jit(function: Callable[..., Any], **extra: Any) -> Callable[..., Any]:
-    """Compile on first use, and keep the result on disk wherever Numba finds a writable folder.
-
-    Kernels cannot allocate: their callers pass every buffer in. That removes the atomic reference
-    count behind each array slice, for which threads would otherwise contend.
+    Arrays are contiguous, and have the types of `arrays.py`. A union stands for one signature for each member, and
+    all the unions of a kernel vary in step.
     """
-    options = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True, "_nrt": False, **extra}
-    try:
-        kernel = numba.njit(cache=True, **options)(function)
-    except RuntimeError:
-        return numba.njit(**options)(function)
-    # Numba would watch only the kernel's own file, and miss a change in a helper or a constant from another.
-    with suppress(AttributeError):
-        index = kernel._cache._cache_file
-        index._source_stamp = index._source_stamp, _source_digest()
-        index.__class__ = _CheckedCache
-    return kernel
+
+    def __call__(self, *args: Any) -> Any:
+        try:
+            return self._entry(args)
+        except TypeError:
+            raise UndeclaredSignature(f"{self.name} is not declared for {_described(args)}") from None
+
+    @functools.cached_property
+    def _entry(self) -> Callable[[tuple[Any, ...]], Any]:
+        return machine_code.entry(self.name)
 
 
-@functools.cache
-def _source_digest() -> str:
-    root = Path(sparse.__file__).parent
-    files = sorted(path for path in root.rglob("*.py") if not path.name.startswith("gpu"))
-    return hashlib.sha256(b"".join(path.read_bytes() for path in files)).hexdigest()
+def _described(value: Any) -> str:
+    if isinstance(value, tuple):
+        return f"({', '.join(map(_described, value))})"
+    if isinstance(value, np.ndarray):
+        return f"{'' if value.flags.c_contiguous else 'strided '}{value.ndim}-d {value.dtype}"
+    return type(value).__name__
 
 
-def jit_inline(function: Callable[..., Any]) -> Callable[..., Any]:
-    """For a small step of an inner loop, whose tuples of arrays would cost more to pass than the step itself."""
-    return jit(function, forceinline=True)
-
-
-def jit_vectorised(function: Callable[..., Any]) -> Callable[..., Any]:
-    """Like `jit`, but float sums may be regrouped into vector lanes (the same way on every call)."""
-    return jit(function, fastmath={"reassoc", "nnan", "nsz", "contract"})
-
-
-def view(tensor: Tensor, dtype: torch.dtype | None = None) -> Array:
-    """The tensor as a contiguous array. A fixed `dtype` keeps a kernel to one compilation."""
-    return (tensor if dtype is None else tensor.to(dtype)).contiguous().numpy()
-
-
-def label_room(count: int) -> Array:
-    """For labels that are read at random: 32 bits halve the cache misses, and huge pages those of the page table.
-
-    NumPy asks for such pages from 4 MB on, and the system gives only whole ones.
-    """
-    if 4 * count < HUGE_PAGE // 2:
-        return np.empty(count, np.uint32)
-    memory = np.empty(count + HUGE_PAGE // 2, np.uint32)
-    return memory[-memory.ctypes.data % HUGE_PAGE // 4 :][:count]
-
-
-def narrow_labels(labels: Tensor) -> Array:
-    narrow = label_room(labels.shape[0])
-    narrow[:] = view(labels)
-    return narrow
-
-
-class Rows(NamedTuple):
-    """A `Csr` as kernels take it."""
-
-    indptr: Array
-    columns: Array  # unsigned
-    values: Array
-
-
-def views(matrix: Csr) -> Rows:
-    return Rows(view(matrix.indptr), view(matrix.indices).view(np.uint32), view(matrix.values))
+jit = Step
+kernel = Kernel
+# For a small step of an inner loop, whose tuples of arrays would cost more to pass than the step itself.
+jit_inline = functools.partial(Step, forceinline=True)
+# Float sums may be regrouped into vector lanes, the same way on every call.
+jit_vectorised = functools.partial(Step, fastmath=REGROUPING)
+kernel_vectorised = functools.partial(Kernel, fastmath=REGROUPING)

@@ -1,6 +1,6 @@
 """Picks the implementation of an operation for the device of its first argument.
 
-CPU tensors go to `cpu.py`. CUDA tensors go to `gpu.py` once it has passed its check on that device.
+CPU tensors go to `cpu.py` once it is compiled. CUDA tensors go to `gpu.py` once it has passed its check on that device.
 Everything else, and anything that fails, goes to `reference.py`.
 """
 
@@ -8,6 +8,7 @@ import functools
 import importlib
 import os
 import pkgutil
+import time
 import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -17,9 +18,12 @@ from typing import Any, Literal, ParamSpec, TypeVar
 
 import torch
 
+from . import readiness
 from .blocks import is_out_of_memory, retrying
+from .compiled import UndeclaredSignature
 from .contexts import full_precision
 from .forking import prepare_for_forks
+from .readiness import KernelWarning
 
 P = ParamSpec("P")
 R = TypeVar("R")
@@ -27,18 +31,13 @@ Function = Callable[..., Any]
 
 # "triton" sends CPU tensors to `gpu.py` too, for Triton's interpreter.
 MODES = ("auto", "reference", "triton")
-Form = Literal["cpu", "gpu", "uncompiled"]
+Form = Literal["cpu", "gpu"]
 OPERATIONS: dict[str, Function] = {}
 FORMS: dict[str, tuple[Form, ...]] = {}  # by operation: the modules beside its reference that implement it
 _recorders: ContextVar[tuple[dict[str, str], ...]] = ContextVar("recorders", default=())
-_allowance: ContextVar[float] = ContextVar("allowance", default=0.0)
 _faults: dict[tuple[str, str], str | None] = {}
 
 prepare_for_forks()
-
-
-class KernelWarning(UserWarning):
-    """A Triton kernel was set aside for the torch path."""
 
 
 def all_operations() -> dict[str, Function]:
@@ -64,25 +63,8 @@ def recording() -> Iterator[dict[str, str]]:
         _recorders.reset(token)
 
 
-@contextmanager
-def compiling_after(work: float) -> Iterator[None]:
-    """Leave Numba alone until the block has reported this much work to `spend`.
-
-    Until then an operation takes its `uncompiled.py` if it has one, and else the torch path.
-    """
-    token = _allowance.set(work)
-    try:
-        yield
-    finally:
-        _allowance.reset(token)
-
-
-def spend(work: float) -> bool:
-    """Report work that is about to be done. True if that brings Numba in."""
-    if _allowance.get() <= 0:
-        return False
-    _allowance.set(_allowance.get() - work)
-    return _allowance.get() <= 0
+def family_of(reference: Function) -> str:
+    return reference.__module__.split(".")[1]
 
 
 @functools.cache
@@ -138,20 +120,23 @@ def wants_triton(device: torch.device) -> bool:
     return mode() == "triton" or (mode() == "auto" and device.type == "cuda")
 
 
+def _wants_compiled(reference: Function, device: torch.device) -> bool:
+    return mode() == "auto" and device.type == "cpu" and "cpu" in FORMS[reference.__name__]
+
+
 def choose(reference: Function, device: torch.device) -> tuple[str, Function]:
     """The name of the path, and its function."""
     if wants_triton(device) and has_triton_kernel(reference) and triton_fault(reference, device) is None:
         return "triton", getattr(_load(_sibling(reference, "gpu")), reference.__name__)
-    path, module = ("scipy", "uncompiled") if _allowance.get() > 0 else ("numba", "cpu")
-    if mode() == "auto" and device.type == "cpu" and module in FORMS[reference.__name__]:
-        return path, getattr(_load(_sibling(reference, module)), reference.__name__)
+    if _wants_compiled(reference, device) and readiness.is_ready(family_of(reference)):
+        return "numba", getattr(_load(_sibling(reference, "cpu")), reference.__name__)
     return "torch", reference
 
 
 def dispatched(reference: Callable[P, R], *forms: Form) -> Callable[P, R]:
     """Turn a function of `reference.py` into an operation that prefers its namesakes in the modules `forms`.
 
-    They are declared, and loaded on first use, since importing them needs Numba or Triton.
+    They are declared, and loaded on first use, since importing a `gpu.py` needs Triton.
     """
     FORMS[reference.__name__] = forms
     OPERATIONS[reference.__name__] = reference
@@ -163,8 +148,15 @@ def dispatched(reference: Callable[P, R], *forms: Form) -> Callable[P, R]:
         path, implementation = choose(reference, first.device)
         for used in _recorders.get():
             used[reference.__name__] = path
+        started = time.perf_counter()
         try:
-            return implementation(*args, **kwargs)
+            result = implementation(*args, **kwargs)
+            if path == "torch" and _wants_compiled(reference, first.device):
+                readiness.torch_seconds[family_of(reference)] += time.perf_counter() - started
+            return result
+        except UndeclaredSignature as error:
+            warnings.warn(f"{error}: please report this; the torch path runs instead", KernelWarning, stacklevel=2)
+            return reference(*args, **kwargs)
         except Exception as error:
             # Triton compiles again for new sizes, so a kernel that passed its check can still fail to build.
             if path != "triton" or not type(error).__module__.startswith("triton"):

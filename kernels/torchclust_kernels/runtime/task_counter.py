@@ -9,8 +9,11 @@ from collections.abc import Callable
 import numpy as np
 import torch
 
-from .compiled import Array, jit_inline
-from .intrinsics import fetch, fetch_add, give_way
+from .arrays import (
+    Array,
+)
+from .compiled import jit_inline
+from .instructions import fetch, fetch_add, give_way
 from .threads import map_blocks
 
 TAKEN = 0

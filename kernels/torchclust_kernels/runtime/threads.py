@@ -6,13 +6,22 @@ out of the process, is safe under fork, and gives Ctrl-C a turn between blocks.
 
 import functools
 import os
+import sys
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor, wait
 from typing import Any, TypeVar
 
-import torch
+from .limits import usable_cpus
 
 R = TypeVar("R")
+
+
+def n_threads() -> int:
+    """torch's number. The readers of files share the pool, and a command may run them before it imports torch."""
+    if torch := sys.modules.get("torch"):
+        return torch.get_num_threads()
+    chosen = os.environ.get("OMP_NUM_THREADS", "")
+    return (chosen.isdecimal() and int(chosen)) or usable_cpus()
 
 
 @functools.lru_cache(maxsize=4)
@@ -42,7 +51,7 @@ def map_blocks(
         try:
             buffers = None
             if calls_torch:
-                torch.set_num_threads(1)
+                sys.modules["torch"].set_num_threads(1)
             for start in pending:
                 buffers = scratch() if buffers is None else buffers
                 results[start] = work(start, min(start + size, total), *buffers)
@@ -50,7 +59,7 @@ def map_blocks(
             for _ in pending:  # after a failure or Ctrl-C, the other threads find nothing left
                 pass
 
-    threads = torch.get_num_threads()
+    threads = n_threads()
     n_helpers = min(threads, -(-total // size), threads if most_threads is None else most_threads) - 1
     helpers = [_pool(os.getpid(), threads - 1).submit(drain) for _ in range(n_helpers)]
     try:
@@ -59,7 +68,7 @@ def map_blocks(
         started = [helper for helper in helpers if not helper.cancel()]
         wait(started)
         if calls_torch:
-            torch.set_num_threads(threads)
+            sys.modules["torch"].set_num_threads(threads)
     for helper in started:
         helper.result()
     return [results[start] for start in sorted(results)]
@@ -67,5 +76,5 @@ def map_blocks(
 
 def block_rows(n_rows: int, work: int, smallest: int = 1 << 15) -> int:
     """The rows in a block. Each thread gets several blocks for balance, if each is worth waking it for."""
-    n_blocks = max(1, min(work // smallest, max(8 * torch.get_num_threads(), work >> 20)))
+    n_blocks = max(1, min(work // smallest, max(8 * n_threads(), work >> 20)))
     return max(1, -(-n_rows // n_blocks))

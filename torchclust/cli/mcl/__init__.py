@@ -1,6 +1,7 @@
 """`torchclust mcl` and `torchclust-mcl`: the `mcl` program's command line."""
 
 import os
+import shlex
 import sys
 from collections.abc import Sequence
 from typing import TextIO
@@ -8,10 +9,12 @@ from typing import TextIO
 import click
 
 from torchclust import __version__
+from torchclust.utils.errors import warn
 
 from ..command import Command
-from ..shell import launch, say
-from .flags import VALUES, parse
+from ..process import launch, set_threads
+from ..shell import say
+from .flags import VALUES, parse, suffix
 
 FOLLOWED_VERSION = "22-282"
 
@@ -40,6 +43,8 @@ def mcl(words: Sequence[str]) -> None:
       -I NUMBER              inflation (2.0)
       -o FILE                output, - for standard output (out.FILE.I20)
       -odir FOLDER, --d      the folder for that default name; --d is the input's
+      -ap PREFIX, -aa SUFFIX other parts for that name; --i3 gives the inflation three digits
+      -az, -ax               only print that name, or its suffix
       -te NUMBER, -t NUMBER  threads
       -V all, -q x           no summary
       --abc                  labelled input and output
@@ -57,6 +62,7 @@ def mcl(words: Sequence[str]) -> None:
     Beyond mcl:
       --fast                 from inflation 1.6 up, skip negligible products: nearly the same clusters
       --device NAME, --memory-limit SIZE, --checkpoint FILE
+      TORCHCLUST_MCL_LOG=FILE in the environment adds a line to FILE for each job
     """
     if not words:
         # Pipelines look for mcl by calling it bare, some on one stream and some on the other.
@@ -67,10 +73,24 @@ def mcl(words: Sequence[str]) -> None:
     elif "--version" in words:
         click.echo(f"mcl {FOLLOWED_VERSION} as followed by torchclust-mcl {__version__}")
     else:
-        path, flags = parse(words)
-        from .job import run_job
+        _run(words)
 
-        run_job(path, flags, "cline: mcl " + " ".join([path, *(f'"{word}"' for word in words[1:])]))
+
+def _run(words: Sequence[str]) -> None:
+    path, flags = parse(words)
+    if "-az" in flags or "-ax" in flags:
+        click.echo(flags["-o"] if "-az" in flags or "-o" in words else suffix(flags), nl=False)
+        return
+    for flag in ("-append-log", "-analyze"):
+        if flags.get(flag):
+            warn(f"{flag} has no effect: the output holds the clusters alone")
+    set_threads(flags.get("-te"))
+    from .job import run_job
+
+    run_job(path, flags, "cline: mcl " + " ".join([path, *(f'"{word}"' for word in words[1:])]))
+    if log := os.environ.get("TORCHCLUST_MCL_LOG"):
+        with open(log, "a") as stream:
+            stream.write(f"torchclust-mcl {__version__}: {shlex.join(words)}\n")
 
 
 def _is_same_file(one: TextIO, other: TextIO) -> bool:
@@ -80,17 +100,5 @@ def _is_same_file(one: TextIO, other: TextIO) -> bool:
         return False
 
 
-class _NoPandas:
-    def find_spec(self, name: str, *_: object) -> None:
-        if name == "pandas":
-            raise ModuleNotFoundError(name=name)
-
-
-def shun_pandas() -> None:
-    """Arrow imports pandas wherever it is installed. That takes longer than a small job, and this one needs none."""
-    sys.meta_path.insert(0, _NoPandas())
-
-
 def main() -> None:
-    shun_pandas()
     launch(mcl, "torchclust-mcl")

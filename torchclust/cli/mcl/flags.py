@@ -19,6 +19,7 @@ SCHEMES = [
     (10000, 1200, 1600),
 ]
 DEFAULT_SCHEME = 6
+MAX_ROUNDS = 10_000
 NEED_A_NUMBER = (
     *("gq", "gt", "lq", "lt", "ceil", "floor", "add", "mul", "scale", "pow"),
     *("#knn", "#knnj", "#ceilnb"),
@@ -52,12 +53,18 @@ def _yes_or_no(text: str) -> bool:
     return text[0] in "yY1"
 
 
-SWITCHES = ("--abc", "--abc-neg-log10", "--abc-neg-log", "--d", "--force-connected", "--fast")
+SWITCHES = (
+    *("--abc", "--abc-neg-log10", "--abc-neg-log", "--force-connected", "--fast"),
+    *("--d", "--i3", "-az", "-ax"),  # for the output's name
+    *("--show", "--unchecked"),  # without effect
+)
 _VERBOSITY = click.Choice(["all", "pruning", "explain", "clusters", "cls"])
 VALUES: dict[str, Callable[[str], Any]] = {
     "-I": click.FloatRange(1, 30, min_open=True),
     "-o": str,
     "-odir": str,
+    "-ap": str,
+    "-aa": str,
     "-te": click.IntRange(0),
     "-t": click.IntRange(0),
     "-V": _VERBOSITY,
@@ -79,6 +86,10 @@ VALUES: dict[str, Callable[[str], Any]] = {
     "--device": str,
     "--memory-limit": str,
     "--checkpoint": str,
+    # In mcl these only change what is logged, or how the work is done. Here they have no effect.
+    **dict.fromkeys(("-show-log", "-append-log", "-analyze", "-check-connected"), _yes_or_no),
+    **dict.fromkeys(("-warn-factor", "-warn-pct", "-digits", "-ti", "-sparse"), click.FloatRange(0)),
+    "-annot": str,
 }
 
 
@@ -132,9 +143,18 @@ def _check(flags: dict[str, Any]) -> None:
 
 
 def _output_name(path: str, flags: dict[str, Any]) -> str:
-    name = f"out.{os.path.basename(path)}."
+    folder, name = os.path.split(path)
+    stem = os.path.join(folder if "--d" in flags else "", f"out.{name}")
+    name = f"{flags['-ap'].replace('=', path, 1) if '-ap' in flags else stem}.{suffix(flags)}"
+    return os.path.join(flags["-odir"], os.path.basename(name)) if "-odir" in flags else name
+
+
+def suffix(flags: dict[str, Any]) -> str:
+    """Of the output's default name."""
+    parts = []
     for flag in ("-I", "-pi", "-c"):
         if flag in flags:
             (value,) = struct.unpack("f", struct.pack("f", flags[flag]))  # mcl rounds its float32
-            name += flag[1:] + f"{value:.1f}".replace(".", "")
-    return os.path.join(flags.get("-odir", os.path.dirname(path) if "--d" in flags else ""), name)
+            digits = 2 if flag == "-I" and "--i3" in flags else 1
+            parts.append(flag[1:] + f"{value:.{digits}f}".replace(".", ""))
+    return "".join(parts) + flags.get("-aa", "")

@@ -6,30 +6,24 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from torchclust.core.arcs import Edges
 from torchclust.io.source.file import Source
 from torchclust.methods.flow.matrix import default_loops
 from torchclust_kernels.primitives.coalesce import coalesce, mirrored
 from torchclust_kernels.primitives.scatter import scatter_max
+from torchclust_kernels.runtime.readiness import expect_edges
 from torchclust_kernels.sparse import Csr
 
-from .transforms import LARGEST, transform_matrix, transform_values, without_loops
+from .transforms import transform_matrix, without_loops
+from .weights import LARGEST
 
 
-def kept_arcs(source: Source, edges: Edges, flags: dict[str, Any]) -> list[Tensor]:
-    """The sources, targets and float32 weights of the arcs that count. An abc edge is given one way only."""
-    sources = edges.sources
-    targets = edges.targets
-    weights = _weights(source, edges, flags)
-    is_kept = (weights != 0) & ((sources != targets) | (not flags["-discard-loops"]))
-    if "--abc" in flags:
-        sources, targets = np.maximum(sources, targets), np.minimum(sources, targets)
-    return [torch.from_numpy(array[is_kept]) for array in (sources, targets, weights)]
-
-
-def build_matrix(source: Source, arcs: list[Tensor], n_nodes: int, flags: dict[str, Any]) -> Csr:
+def build_matrix(source: Source, arcs: list[np.ndarray], n_nodes: int, flags: dict[str, Any]) -> Csr:
     """Without zeros; symmetric only for abc input. The list of arcs is emptied, to free them early."""
-    matrix = coalesce(arcs.pop(0), arcs.pop(0), arcs.pop(0), (n_nodes, n_nodes), "max")
+    expect_edges(len(arcs[0]))
+    sources, targets, weights = map(torch.from_numpy, arcs)
+    arcs.clear()
+    matrix = coalesce(sources, targets, weights, (n_nodes, n_nodes), "max")
+    del sources, targets, weights
     if "--abc" in flags:
         matrix = mirrored(matrix)
     matrix = transform_matrix(matrix, flags.get("-tf", ()))
@@ -42,21 +36,6 @@ def build_matrix(source: Source, arcs: list[Tensor], n_nodes: int, flags: dict[s
             f"{n_negative:,} weights are negative; they are used as mcl uses them, but -tf 'gt(0)' would drop them"
         )
     return matrix
-
-
-def _weights(source: Source, edges: Edges, flags: dict[str, Any]) -> np.ndarray:
-    weights = np.asarray(edges.weights)
-    with np.errstate(all="ignore"):
-        if "--abc-neg-log10" in flags or "--abc-neg-log" in flags:
-            # mcl takes the logarithm of 0 to be the lowest float32.
-            weights = np.minimum(-np.log(weights), LARGEST) / (np.log(10) if "--abc-neg-log10" in flags else 1)
-        weights = weights.astype(np.float32)
-    if "--abc" in flags:
-        weights = transform_values(weights, flags.get("-abc-tf", ()))
-    if len(bad := np.flatnonzero(~np.isfinite(weights))):
-        line = None if edges.lines is None else edges.lines[bad[0]]
-        raise source.error(f"the weight {weights[bad[0]]} is not a finite float32: mend it", line)
-    return weights
 
 
 def arcs_and_loops(source: Source, matrix: Csr, flags: dict[str, Any]) -> tuple[Csr, Tensor | None]:

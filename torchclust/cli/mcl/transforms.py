@@ -1,4 +1,4 @@
-"""The steps of mcl's `-tf` and `-abc-tf`, on the host. Values are float32 after every step, as they are in mcl."""
+"""The steps of mcl's `-tf`, on the host."""
 
 from collections.abc import Callable, Sequence
 from itertools import groupby
@@ -11,46 +11,14 @@ from torchclust_kernels.primitives.scatter import scatter_max
 from torchclust_kernels.sparse import Csr
 
 from .flags import Step
+from .weights import transform_values
 
-LARGEST = np.finfo(np.float32).max
-
-
-def _log(values: np.ndarray, base: float) -> np.ndarray:
-    """mcl takes the logarithm of 0 to be the lowest float32, and that of a negative value to be 0."""
-    return np.where(values > 0, np.log(values) / np.log(base or np.e), np.where(values == 0, -LARGEST, 0))
-
-
-FILTERS = {"gq": np.greater_equal, "gt": np.greater, "lq": np.less_equal, "lt": np.less}
-MAPS: dict[str, Callable[[np.ndarray, float], np.ndarray]] = {
-    "ceil": np.minimum,
-    "floor": np.maximum,
-    "add": np.add,
-    "mul": np.multiply,
-    "scale": np.divide,
-    "pow": np.power,
-    "log": _log,
-    "neglog": lambda values, base: -_log(values, base),
-    "exp": lambda values, base: np.power(base or np.e, values),
-    "abs": lambda values, _: np.abs(values),
-}
 JOINS: dict[str, Callable[..., torch.Tensor]] = {
     "#max": torch.maximum,
     "#min": torch.minimum,
     "#add": torch.add,
     "#mul": torch.mul,
 }
-
-
-def transform_values(values: np.ndarray, steps: Sequence[Step]) -> np.ndarray:
-    """What a filter drops ends as 0. Steps for a whole matrix are passed over, as mcl does in a stream."""
-    is_kept = np.True_
-    with np.errstate(all="ignore"):
-        for name, number in steps:
-            if name in FILTERS:
-                is_kept = is_kept & FILTERS[name](values, np.float32(number))
-            elif name in MAPS:
-                values = MAPS[name](values.astype(np.float64), float(np.float32(number))).astype(np.float32)
-    return np.where(is_kept, values, np.float32(0)) if steps else values
 
 
 def transform_matrix(matrix: Csr, steps: Sequence[Step]) -> Csr:

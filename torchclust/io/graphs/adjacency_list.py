@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterator
 
-from torchclust.core.arcs import Edges
+from torchclust.core.edges import Edges
 from torchclust.tables.numbers import is_number
 from torchclust.tables.origin import Request
 

@@ -4,7 +4,7 @@ from collections.abc import Hashable, Sequence
 
 import numpy as np
 
-from torchclust.core.arcs import Edges
+from torchclust.core.edges import Edges
 from torchclust.tables import column_names
 from torchclust.tables.numbers import is_number, warn_of_missing_weights
 from torchclust.tables.origin import Request

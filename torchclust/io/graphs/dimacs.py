@@ -2,7 +2,7 @@
 
 import re
 
-from torchclust.core.arcs import Edges, Numerals
+from torchclust.core.edges import Edges, Numerals
 from torchclust.tables.origin import Request
 
 from ..source.file import Source

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from torchclust.core.arcs import Edges
+from torchclust.core.edges import Edges
 from torchclust.tables import column_names, packed
 from torchclust.tables.edges import edges_of_any_shape, listed_edges, matrix_edges
 from torchclust.tables.frame import Frame

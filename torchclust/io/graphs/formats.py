@@ -3,7 +3,7 @@
 import importlib
 import re
 
-from torchclust.core.arcs import Edges
+from torchclust.core.edges import Edges
 from torchclust.tables.origin import Request
 from torchclust.utils.errors import unknown
 

@@ -8,7 +8,7 @@ import html
 import re
 from collections.abc import Iterator
 
-from torchclust.core.arcs import Edges
+from torchclust.core.edges import Edges
 from torchclust.tables.origin import Request
 from torchclust.utils.errors import LimitError
 

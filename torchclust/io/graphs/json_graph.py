@@ -4,7 +4,7 @@ import json
 from collections.abc import Iterator
 from typing import Any
 
-from torchclust.core.arcs import Edges
+from torchclust.core.edges import Edges
 from torchclust.tables.column_names import find_ends
 from torchclust.tables.edges import edges_of_any_shape
 from torchclust.tables.frame import Frame

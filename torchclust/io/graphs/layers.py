@@ -6,7 +6,8 @@ from typing import Any, Literal
 import numpy as np
 
 from torchclust.convert.graphs import is_table
-from torchclust.core.arcs import Edges
+from torchclust.core.arcs import as_arcs
+from torchclust.core.edges import Edges
 from torchclust.core.graph import Graph
 from torchclust.tables import column_names
 from torchclust.tables.edges import listed_edges
@@ -111,7 +112,7 @@ def _from_frame(
     edges = listed_edges(frame, request, taken)
     for column in taken:
         check_filled(frame, column, "an edge needs its layer and its time")
-    weights = similarities(origin, edges.as_arcs(), request)
+    weights = similarities(origin, as_arcs(edges), request)
     edges = edges._replace(weights=None if weights is None else weights.numpy())
     layer_of = time_of = np.zeros(len(edges.sources), np.int64)
     layers: list[Any] = [""]

@@ -9,7 +9,7 @@ import numpy as np
 import scipy.io
 import scipy.sparse
 
-from torchclust.core.arcs import Edges, Numerals
+from torchclust.core.edges import Edges, Numerals
 from torchclust.tables.origin import Request
 
 from ..source.file import Source

@@ -7,7 +7,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from torchclust.core.arcs import Edges
+from torchclust.core.edges import Edges
 from torchclust.tables.numbers import parse_weights
 from torchclust_kernels.runtime.threads import map_blocks
 

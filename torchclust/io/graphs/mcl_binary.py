@@ -8,7 +8,7 @@ used, and an int32 and a float32 for each neighbour. All is little-endian.
 
 import numpy as np
 
-from torchclust.core.arcs import Edges
+from torchclust.core.edges import Edges
 
 from ..source.file import Source
 

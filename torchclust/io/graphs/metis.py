@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 import pyarrow.compute as pc
 
-from torchclust.core.arcs import Edges, Numerals
+from torchclust.core.edges import Edges, Numerals
 from torchclust.tables.origin import Request
 
 from ..source.file import Source

@@ -1,6 +1,6 @@
 """multinet's .mpx files."""
 
-from torchclust.core.arcs import Edges
+from torchclust.core.edges import Edges
 from torchclust.tables.origin import Request
 
 from ..source.dialect import split_line

@@ -6,7 +6,7 @@ NetworkX's reader fails on lists, two-mode matrices and files without vertex lin
 import re
 from collections.abc import Iterator
 
-from torchclust.core.arcs import Edges
+from torchclust.core.edges import Edges
 from torchclust.tables.origin import Request
 
 from ..source.file import Source

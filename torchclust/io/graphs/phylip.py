@@ -3,7 +3,7 @@
 import numpy as np
 import pyarrow as pa
 
-from torchclust.core.arcs import Edges
+from torchclust.core.edges import Edges
 from torchclust.tables.numbers import MISSING, is_number, parse_weights
 from torchclust.tables.origin import Request
 

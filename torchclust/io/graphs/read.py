@@ -5,7 +5,8 @@ from typing import Any, Literal
 
 import pyarrow
 
-from torchclust.core.arcs import Edges
+from torchclust.core.arcs import as_arcs
+from torchclust.core.edges import Edges
 from torchclust.core.graph import Graph, graph_of_kind
 from torchclust.tables.origin import EntryPoint, Origin, Request, Transform
 from torchclust.tables.weight_semantics import similarities
@@ -97,7 +98,7 @@ def read_file(file: Source, format: str | None, request: Request, combine: Reduc
 
 
 def graph_of(origin: Origin, edges: Edges, request: Request, combine: Reduction) -> Graph:
-    arcs = edges.as_arcs()
+    arcs = as_arcs(edges)
     weights = similarities(origin, arcs, request)
     notes = [f"read {len(arcs.sources):,} edges from {origin.name}", *origin.notes]
     if request.bipartite and arcs.is_right is None:  # the format has one set of nodes

@@ -1,6 +1,6 @@
 """Cytoscape's SIF: a node, a relation, and any number of other nodes; or a node alone."""
 
-from torchclust.core.arcs import Edges
+from torchclust.core.edges import Edges
 from torchclust.tables.origin import Request
 
 from ..source.file import Source

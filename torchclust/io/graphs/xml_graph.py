@@ -4,7 +4,7 @@ from itertools import compress
 from typing import Any
 from xml.parsers import expat
 
-from torchclust.core.arcs import Edges
+from torchclust.core.edges import Edges
 from torchclust.tables.origin import Request
 from torchclust.utils.errors import LimitError
 

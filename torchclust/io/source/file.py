@@ -15,7 +15,7 @@ from typing import IO, Any
 
 from torchclust.tables.origin import EntryPoint, Origin
 from torchclust.utils.errors import InputError, LimitError, TorchclustError
-from torchclust.utils.memory import format_size
+from torchclust.utils.sizes import format_size
 
 from . import limits
 

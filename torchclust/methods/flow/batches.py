@@ -17,7 +17,7 @@ CELL = 200  # a cell of a table, to fill it and to prune it
 DENSE_ENTRY = 2500  # an entry of the flow, into a table and out again
 BATCH = 3e7  # the calls of one batch
 # A product and an entry, by path. Triton is given the torch path's.
-SPARSE = {"numba": (2.5, 500), "scipy": (60, 4000), "torch": (300, 6000), "triton": (300, 6000)}
+SPARSE = {"numba": (2.5, 500), "torch": (300, 6000), "triton": (300, 6000)}
 # Pieces whose sizes are within this factor are padded to one size, and so are all the smallest.
 PADDING = 1.5
 SMALLEST = 8
@@ -38,7 +38,6 @@ class Batches(NamedTuple):
     n_rows: list[int]  # of the sparse components, and of each batch
     sizes: list[Tensor]  # of each batch's components
     sparse_work: Work
-    cost: float
 
     def arrange(self, order: Tensor, survey: Survey) -> Tensor:
         """The nodes that stay, in the order of their components' positions."""
@@ -55,18 +54,17 @@ def plan_batches(survey: Survey, stays: Tensor, work_bytes: int) -> Batches:
     sparse_costs, dense_costs = _costs(survey, cells)
     dense = _dense_components(survey.sizes, cells, (sparse_costs - dense_costs) * stays, work_bytes)
     is_sparse = stays.index_fill(0, dense, False)
-    costs = (sparse_costs * is_sparse).scatter_(0, dense, dense_costs[dense]).long()
     amounts = torch.stack([survey.sizes, survey.entries, survey.products, cells]) * is_sparse
-    n_sparse, *work, cost = torch.cat([amounts, costs[None]]).sum(1).tolist()
+    n_sparse, *work = amounts.sum(1).tolist()
     position_of = torch.where(is_sparse, 0, len(dense) + 1)
     if not len(dense):
-        return Batches(position_of, [n_sparse], [], Work(*work), cost)
+        return Batches(position_of, [n_sparse], [], Work(*work))
     sizes, ascending = torch.sort(survey.sizes[dense], stable=True)
     position_of.scatter_(0, dense[ascending], torch.arange(1, len(dense) + 1, device=dense.device))
     on_host = sizes.cpu()
     lengths = _batch_lengths(on_host, dense.device, work_bytes)
     n_rows = [int(batch.sum()) for batch in on_host.split(lengths)]
-    return Batches(position_of, [n_sparse, *n_rows], list(sizes.split(lengths)), Work(*work), cost)
+    return Batches(position_of, [n_sparse, *n_rows], list(sizes.split(lengths)), Work(*work))
 
 
 def _costs(survey: Survey, cells: Tensor) -> tuple[Tensor, Tensor]:

@@ -15,7 +15,6 @@ from torchclust_kernels.flow.dense_square import square_batch
 from torchclust_kernels.flow.mcl_step import path_on, square_rows
 from torchclust_kernels.flow.pruning import Pruning
 from torchclust_kernels.primitives.scatter import scatter_count, scatter_min
-from torchclust_kernels.runtime import dispatch
 from torchclust_kernels.runtime.blocks import retrying
 from torchclust_kernels.sparse import Csr, block_diagonal, positions_in
 
@@ -88,8 +87,6 @@ def expand_prune_inflate(
     survey = survey_pieces(flow, copies, math.exp(1 / rule.inflation))
     has_settled = _has_settled(survey, rule.pruning)
     batches = plan_batches(survey, ~has_settled, expand.work_bytes)
-    if dispatch.spend(batches.cost):  # the compiled kernels have come in, and have other costs
-        batches = plan_batches(survey, ~has_settled, expand.work_bytes)
     order = batches.arrange(similar_order(flow, survey) if _regroups(rounds, flow.device) else rows, survey)
     if len(order) < len(nodes):
         settled = torch.cat([settled, _leaving(nodes, survey.component_of, has_settled)], 1)

@@ -5,6 +5,7 @@ from typing import NamedTuple
 from torchclust_kernels.flow.pruning import Pruning
 
 from .batches import Work
+from .schedule import THRESHOLD_SHARE, inflation_in_round
 
 # See `Pruning` and `square_rows`. Rows with Σa² under DIFFUSE spread over more than about fifty nodes.
 SKIP = 3e-5
@@ -17,15 +18,10 @@ MIN_INFLATION = 1.6
 # Nothing is gained on a flow with fewer cells, and skipping needs this many products per entry to repay its sort.
 MIN_CELLS = 1 << 20
 MIN_PRODUCTS_PER_ENTRY = 40
-# From this round on inflation creeps up, which tips flows that are balanced on a knife edge.
-CREEP_FROM = 40
-CREEP = 1.001
-MAX_CREEPING_ROUNDS = 2000  # which take the inflation to about seven times its start
 
 
 def mcl_pruning(prune: float, select: int, recover: int, recover_mass: float) -> Pruning:
-    """The threshold is a little lower than asked for, so that a flow of just that size survives rounding."""
-    return Pruning(0.99999 * prune, select, recover, recover_mass)
+    return Pruning(THRESHOLD_SHARE * prune, select, recover, recover_mass)
 
 
 class Rule(NamedTuple):
@@ -34,8 +30,7 @@ class Rule(NamedTuple):
     exact: bool
 
     def in_round(self, number: int) -> "Rule":
-        creep = CREEP ** min(max(number + 1 - CREEP_FROM, 0), MAX_CREEPING_ROUNDS)
-        return self._replace(inflation=self.inflation * creep)
+        return self._replace(inflation=inflation_in_round(self.inflation, number))
 
     def neglecting(self, work: Work | None = None) -> tuple[Pruning, float]:
         """The pruning and the trim for a sparse product of this size; None for a large one."""

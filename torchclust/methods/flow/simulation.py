@@ -17,9 +17,9 @@ from .components import Components, expand_prune_inflate
 from .matrix import default_loops, walk_matrix
 from .rule import Rule
 from .run import FlowRun, Outcome, RunSettings
+from .schedule import SETTLED_CHAOS
 from .signed import signed_first_round
 
-SETTLED_CHAOS = 1e-4  # a row's chaos is 0 when its entries are all equal
 REMEDY = "keep less flow with a higher inflation, lower select and recover, or exact=False"
 
 

@@ -4,7 +4,15 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from torchclust_kernels.runtime.compiled import Array, jit, unsigned, view
+from torchclust_kernels.runtime.arrays import (
+    Array,
+    Float64s,
+    Int64s,
+    UInt32s,
+    UInt64s,
+    view,
+)
+from torchclust_kernels.runtime.compiled import kernel, unsigned
 from torchclust_kernels.runtime.threads import map_blocks
 from torchclust_kernels.sparse import Csr
 
@@ -16,22 +24,22 @@ MAX_BLOCKS = 32
 
 
 class _Totals(NamedTuple):
-    by_entry: Array
-    by_node: Array
-    lowest: Array
+    by_entry: Float64s
+    by_node: Float64s
+    lowest: Int64s
 
 
 class _Scratch(NamedTuple):
-    queue: Array
-    depths: Array
-    arcs: Array
-    arc_ends: Array
-    paths: Array
-    onward: Array
+    queue: UInt32s
+    depths: UInt32s
+    arcs: UInt64s
+    arc_ends: Int64s
+    paths: Float64s
+    onward: Float64s
 
 
-@jit
-def _from_sources(indptr: Array, columns: Array, sources: Array, out: _Totals, scratch: _Scratch) -> None:
+@kernel
+def _from_sources(indptr: Int64s, columns: UInt32s, sources: Int64s, out: _Totals, scratch: _Scratch) -> None:
     by_entry, by_node, lowest = out
     queue, depths, arcs, arc_ends, paths, onward = scratch
     for source in sources:

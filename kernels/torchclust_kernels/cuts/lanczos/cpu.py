@@ -2,7 +2,16 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from torchclust_kernels.runtime.compiled import Array, Rows, jit, jit_vectorised, unsigned, view, views
+from torchclust_kernels.runtime.arrays import (
+    Array,
+    Float32s,
+    Int64s,
+    Matrix,
+    Rows,
+    view,
+    views,
+)
+from torchclust_kernels.runtime.compiled import jit_vectorised, kernel, unsigned
 from torchclust_kernels.runtime.threads import block_rows, map_blocks
 from torchclust_kernels.sparse import Csr
 
@@ -17,17 +26,17 @@ def _dot(one: Array, other: Array) -> float:
     return total
 
 
-@jit
+@kernel
 def _blocks(
     start: int,
     stop: int,
     matrix: Rows,
-    diagonal: Array,
-    spike: Array,
-    starts: Array,
-    basis: Array,
-    alphas: Array,
-    betas: Array,
+    diagonal: Float32s,
+    spike: Float32s,
+    starts: Int64s,
+    basis: Matrix[Float32s],
+    alphas: Matrix[Float32s],
+    betas: Matrix[Float32s],
 ) -> None:
     """`basis` has a spare last row, and starts with the first vector."""
     indptr, columns, values = matrix

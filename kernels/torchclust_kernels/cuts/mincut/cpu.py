@@ -3,12 +3,19 @@ import torch
 from torch import Tensor
 
 from torchclust_kernels.primitives.heap import Heap, full_heap, set_key
-from torchclust_kernels.runtime.compiled import Array, Rows, jit, views
+from torchclust_kernels.runtime.arrays import (
+    Float32s,
+    Float64s,
+    Int64s,
+    Rows,
+    views,
+)
+from torchclust_kernels.runtime.compiled import kernel
 from torchclust_kernels.sparse import Csr
 
 
-@jit
-def _scan(graph: Rows, heap: Heap, order: Array, cuts: Array, bounds: Array) -> None:
+@kernel
+def _scan(graph: Rows, heap: Heap, order: Int64s, cuts: Float64s, bounds: Float32s) -> None:
     indptr, columns, values = graph
     attached = heap.keys
     cut = 0.0

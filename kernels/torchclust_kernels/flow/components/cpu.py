@@ -8,7 +8,18 @@ from torch import Tensor
 
 from torchclust_kernels.primitives.components.cpu import find
 from torchclust_kernels.primitives.random import bits as random_bits
-from torchclust_kernels.runtime.compiled import Array, Rows, jit, unsigned, view, views
+from torchclust_kernels.runtime.arrays import (
+    Array,
+    Bools,
+    Cube,
+    Int32s,
+    Int64s,
+    Matrix,
+    UInt32s,
+    view,
+    views,
+)
+from torchclust_kernels.runtime.compiled import jit, kernel, unsigned
 from torchclust_kernels.runtime.threads import block_rows, map_blocks
 from torchclust_kernels.sparse import Csr
 
@@ -18,8 +29,8 @@ ENTRIES_PER_THREAD = 1 << 17
 LOW, HIGH, COUNT, ROOT = range(4)
 
 
-@jit
-def _hash(indptr: Array, columns: Array, bits: Array, keys: Array, of_rows: Array, of_columns: Array) -> None:
+@kernel
+def _hash(indptr: Int64s, columns: UInt32s, bits: Int32s, keys: Int64s, of_rows: Int64s, of_columns: Int64s) -> None:
     for row in range(len(keys)):
         total = 0
         for entry in range(unsigned(indptr[row]), unsigned(indptr[row + 1])):
@@ -45,8 +56,8 @@ def _unite(roots: Array, one: int, other: int) -> int:
     return min(one, other)
 
 
-@jit
-def _scan(indptr: Array, columns: Array, bits: Array, start: int, stop: int, table: Array) -> None:
+@kernel
+def _scan(indptr: Int64s, columns: UInt32s, bits: Int32s, start: int, stop: int, table: Matrix[Int32s]) -> None:
     """Fill in a row of the table for each column. Floats above 0 are ordered as their bits are."""
     roots = table[:, ROOT]
     for node in range(len(table)):
@@ -68,8 +79,8 @@ def _scan(indptr: Array, columns: Array, bits: Array, start: int, stop: int, tab
                 root = table[column, ROOT] = _unite(roots, root, np.int64(column))
 
 
-@jit
-def _merge(tables: Array, component_of: Array) -> int:
+@kernel
+def _merge(tables: Cube[Int32s], component_of: Int64s) -> int:
     """Into the first table; return the number of components."""
     table = tables[0]
     n_components = 0
@@ -89,18 +100,20 @@ def _merge(tables: Array, component_of: Array) -> int:
 class _Totals(NamedTuple):
     """By component, as in `Survey`."""
 
-    sizes: Array
-    live: Array
-    live_copies: Array
-    entries: Array
-    products: Array
-    common: Array
-    excess: Array
-    uneven: Array
+    sizes: Int64s
+    live: Int64s
+    live_copies: Int64s
+    entries: Int64s
+    products: Int64s
+    common: Int64s
+    excess: Int64s
+    uneven: Int64s
 
 
-@jit
-def _add_up(indptr: Array, table: Array, component_of: Array, copies: Array, ratio: float, totals: _Totals) -> None:
+@kernel
+def _add_up(
+    indptr: Int64s, table: Matrix[Int32s], component_of: Int64s, copies: Int32s, ratio: float, totals: _Totals
+) -> None:
     sizes, live, live_copies, entries, products, common, excess, uneven = totals
     for component in component_of:
         sizes[component] += 1
@@ -132,9 +145,10 @@ def survey_pieces(flow: Csr, copies: Tensor, ratio: float) -> Survey:
     return Survey(*map(torch.from_numpy, (component_of, tables[0, :, COUNT].astype(np.int64), *totals)))
 
 
-@jit
-def _parents(flow: Rows, inflows: Array, start: int, stop: int, parents: Array) -> None:
-    indptr, columns, bits = flow
+@kernel
+def _parents(
+    indptr: Int64s, columns: UInt32s, bits: Int32s, inflows: Int64s, start: int, stop: int, parents: Int64s
+) -> None:
     for row in range(start, stop):
         standing = (inflows[row] << 31) - row
         best = 0
@@ -146,8 +160,8 @@ def _parents(flow: Rows, inflows: Array, start: int, stop: int, parents: Array) 
             parents[row] = -best & (2**31 - 1)
 
 
-@jit
-def _walk_down(parents: Array, is_parent: Array, eldest: Array, younger: Array, order: Array) -> None:
+@kernel
+def _walk_down(parents: Int64s, is_parent: Bools, eldest: Int64s, younger: Int64s, order: Int64s) -> None:
     for wanted in (True, False):
         for node in range(len(parents) - 1, -1, -1):
             if is_parent[node] == wanted:
@@ -174,7 +188,7 @@ def similar_order(flow: Csr, survey: Survey) -> Tensor:
     parents = view(survey.component_of) + n_nodes
     inflows = view(survey.inflows)
     map_blocks(
-        lambda start, stop: _parents(Rows(indptr, columns, values.view(np.int32)), inflows, start, stop, parents),
+        lambda start, stop: _parents(indptr, columns, values.view(np.int32), inflows, start, stop, parents),
         n_nodes,
         block_rows(n_nodes, flow.nnz // 8),
     )

@@ -10,7 +10,7 @@ from torchclust_kernels.runtime.dispatch import choose, dispatched
 
 from . import reference
 
-square_rows = dispatched(reference.square_rows, "cpu", "gpu", "uncompiled")
+square_rows = dispatched(reference.square_rows, "cpu", "gpu")
 
 
 def path_on(device: torch.device) -> str:

@@ -8,9 +8,14 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from torchclust_kernels.runtime.compiled import Array, jit, unsigned, view
-from torchclust_kernels.runtime.intrinsics import MASK_WIDTH
-from torchclust_kernels.runtime.simd import LANES
+from torchclust_kernels.runtime.arrays import (
+    Array,
+    Int32s,
+    UInt32s,
+    view,
+)
+from torchclust_kernels.runtime.compiled import kernel, unsigned
+from torchclust_kernels.runtime.instructions import LANES, MASK_WIDTH
 from torchclust_kernels.runtime.threads import block_rows, map_blocks
 from torchclust_kernels.sparse import Csr
 
@@ -89,8 +94,8 @@ class _Worker:
         return parts
 
 
-@jit
-def _rename(columns: Array, positions: Array, renamed: Array) -> None:
+@kernel
+def _rename(columns: UInt32s, positions: Int32s, renamed: Int32s) -> None:
     for entry in range(unsigned(len(columns))):
         renamed[entry] = positions[columns[entry]]
 

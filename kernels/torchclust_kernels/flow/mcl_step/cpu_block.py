@@ -4,8 +4,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from torchclust_kernels.runtime.compiled import Array, jit, unsigned
-from torchclust_kernels.runtime.simd import LANES
+from torchclust_kernels.runtime.arrays import (
+    Array,
+    Float32s,
+    Int32s,
+    Int64s,
+    UInt32s,
+)
+from torchclust_kernels.runtime.compiled import jit, kernel, unsigned
+from torchclust_kernels.runtime.instructions import LANES
 
 from ..pruning.cpu import inflate, keep, largest, prune
 from ..spgemm_prune.cpu_flow import Flow, Middles, Round
@@ -17,16 +24,16 @@ from .cpu_tile import RowTile, sum_tile
 class Row(NamedTuple):
     """The candidates of one row."""
 
-    columns: Array
-    values: Array
-    histogram: Array
+    columns: UInt32s
+    values: Float32s
+    histogram: UInt32s
 
 
 class Output(NamedTuple):
-    columns: Array
-    values: Array
-    lengths: Array
-    chaos: Array
+    columns: UInt32s
+    values: Float32s
+    lengths: Int64s
+    chaos: Float32s
 
 
 @jit
@@ -55,10 +62,10 @@ def _finish(row: Row, count: int, copies: Array, plan: Round, output: Output, in
     return written + count
 
 
-@jit
+@kernel
 def by_tiles(
     flow: Flow,
-    rows: Array,
+    rows: Int64s,
     plan: Round,
     output: Output,
     row: Row,
@@ -83,9 +90,9 @@ def by_tiles(
     return len(rows), written
 
 
-@jit
+@kernel
 def by_rows(
-    flow: Flow, rows: Array, plan: Round, output: Output, row: Row, middles: Middles, sums: Array
+    flow: Flow, rows: Int64s, plan: Round, output: Output, row: Row, middles: Middles, sums: Int32s
 ) -> tuple[int, int]:
     """The same, without vectors."""
     written = np.int64(0)

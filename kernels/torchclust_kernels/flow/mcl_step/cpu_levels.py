@@ -4,14 +4,23 @@ from typing import NamedTuple
 
 import numpy as np
 
-from torchclust_kernels.runtime.compiled import Array, jit, unsigned
-from torchclust_kernels.runtime.intrinsics import MASK_WIDTH, lowest_bit, mask_with_bit
-from torchclust_kernels.runtime.simd import (
+from torchclust_kernels.runtime.arrays import (
+    Array,
+    Float32s,
+    Int32s,
+    UInt16s,
+    UInt32s,
+)
+from torchclust_kernels.runtime.compiled import jit, unsigned
+from torchclust_kernels.runtime.instructions import (
     LANES,
+    MASK_WIDTH,
     add,
     float_product,
     lanes_at_least,
     load,
+    lowest_bit,
+    mask_with_bit,
     maximum,
     spread,
     store,
@@ -24,19 +33,19 @@ from ..spgemm_prune.cpu_flow import NEVER, ONE, SLACK, Round
 class Tally(NamedTuple):
     """One vector each."""
 
-    units: Array  # the value of 1 in the lane's sums
-    levels: Array
-    peaks: Array
-    counts: Array  # of the sums that reach the level
-    masses: Array  # their total
+    units: Float32s  # the value of 1 in the lane's sums
+    levels: Int32s
+    peaks: Int32s
+    counts: Int32s  # of the sums that reach the level
+    masses: Float32s  # their total
 
 
 class Found(NamedTuple):
     """The columns in which some lane reaches its level."""
 
-    columns: Array
-    sums: Array  # a vector
-    lanes: Array  # a bit for each lane that does
+    columns: UInt32s
+    sums: Int32s  # a vector
+    lanes: UInt16s  # a bit for each lane that does
 
 
 @jit

@@ -9,9 +9,27 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from torchclust_kernels.runtime.compiled import Array, jit, unsigned
-from torchclust_kernels.runtime.intrinsics import MASK_WIDTH, lowest_bit, mask_with_bit
-from torchclust_kernels.runtime.simd import LANES, add_product, lanes_at_least, load, load_half, spread, store
+from torchclust_kernels.runtime.arrays import (
+    Array,
+    Float32s,
+    Int32s,
+    Int64s,
+    UInt8s,
+    UInt32s,
+)
+from torchclust_kernels.runtime.compiled import jit, kernel, unsigned
+from torchclust_kernels.runtime.instructions import (
+    LANES,
+    MASK_WIDTH,
+    add_product,
+    lanes_at_least,
+    load,
+    load_half,
+    lowest_bit,
+    mask_with_bit,
+    spread,
+    store,
+)
 
 from ..spgemm_prune.cpu_flow import FOUR, ONE, THREE, TWO, Flow, Middles, Round, enlist, look_ahead, unit_and_bound
 
@@ -19,17 +37,17 @@ LOWER_HALF = unsigned(2 ** (LANES // 2) - 1)
 
 
 class RowTile(NamedTuple):
-    slot_of: Array  # by node, 0 for none; all zero between row tiles
-    nodes: Array  # by slot
-    factors: Array  # by slot, a vector: each row's flow to the node, in the row's units
-    reach: Array  # by slot: the largest ratio of such a flow to its row's bound
-    sums: Array  # by column, a vector; all zero between row tiles
-    touched: Array  # by column; all zero between row tiles
-    listed: Array
+    slot_of: UInt32s  # by node, 0 for none; all zero between row tiles
+    nodes: UInt32s  # by slot
+    factors: Float32s  # by slot, a vector: each row's flow to the node, in the row's units
+    reach: Float32s  # by slot: the largest ratio of such a flow to its row's bound
+    sums: Int32s  # by column, a vector; all zero between row tiles
+    touched: UInt8s  # by column; all zero between row tiles
+    listed: UInt32s
 
 
-@jit
-def sharing(flow: Flow, rows: Array, slot_of: Array) -> float:
+@kernel
+def sharing(flow: Flow, rows: Int64s, slot_of: UInt32s) -> float:
     """How many lanes would be of use in the average vector step, if nothing were skipped."""
     n_products = 1
     n_steps = 1

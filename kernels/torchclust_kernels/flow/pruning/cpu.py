@@ -7,7 +7,10 @@ import math
 
 import numpy as np
 
-from torchclust_kernels.runtime.compiled import Array, jit, jit_vectorised, unsigned
+from torchclust_kernels.runtime.arrays import (
+    Array,
+)
+from torchclust_kernels.runtime.compiled import jit, jit_vectorised, unsigned
 
 from .spec import GRADE_SHIFT, Cuts
 

@@ -6,8 +6,17 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from torchclust_kernels.runtime.compiled import Array, Rows, jit, views
-from torchclust_kernels.runtime.intrinsics import MASK_WIDTH
+from torchclust_kernels.runtime.arrays import (
+    Array,
+    Float32s,
+    Int32s,
+    Int64s,
+    Rows,
+    UInt32s,
+    views,
+)
+from torchclust_kernels.runtime.compiled import kernel
+from torchclust_kernels.runtime.instructions import MASK_WIDTH
 from torchclust_kernels.runtime.threads import block_rows, map_blocks
 from torchclust_kernels.sparse import Csr
 
@@ -20,16 +29,16 @@ OUTPUT_ENTRIES = 1 << 20
 
 
 class _Scratch(NamedTuple):
-    sums: Array
+    sums: Int32s
     middles: Middles
-    columns: Array
-    values: Array
-    histogram: Array
-    out_columns: Array
-    out_values: Array
+    columns: UInt32s
+    values: Float32s
+    histogram: UInt32s
+    out_columns: UInt32s
+    out_values: Float32s
 
 
-@jit
+@kernel
 def _expand_rows(
     start: int,
     stop: int,
@@ -38,8 +47,8 @@ def _expand_rows(
     plan: Round,
     normalise: bool,
     scratch: _Scratch,
-    lengths: Array,
-    chaos: Array,
+    lengths: Int64s,
+    chaos: Float32s,
 ) -> tuple[int, int]:
     """Work until `stop` or until the output buffer may overflow: the next row, and the entries written."""
     sums, middles, columns, values, histogram, out_columns, out_values = scratch

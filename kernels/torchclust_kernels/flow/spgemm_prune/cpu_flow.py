@@ -5,8 +5,17 @@ from typing import NamedTuple
 import numpy as np
 from torch import Tensor
 
-from torchclust_kernels.runtime.compiled import Array, jit, unsigned, view, views
-from torchclust_kernels.runtime.intrinsics import prefetch
+from torchclust_kernels.runtime.arrays import (
+    Array,
+    Float32s,
+    Int32s,
+    Int64s,
+    UInt32s,
+    view,
+    views,
+)
+from torchclust_kernels.runtime.compiled import jit, kernel, unsigned
+from torchclust_kernels.runtime.instructions import prefetch
 from torchclust_kernels.runtime.threads import block_rows, map_blocks
 from torchclust_kernels.sparse import Csr
 
@@ -21,11 +30,11 @@ SLACK = 1e-3  # more than rounding can add up to: `prune` has the last word
 
 
 class Flow(NamedTuple):
-    indptr: Array
-    columns: Array
-    values: Array
-    copies: Array
-    tops: Array  # each row's largest value
+    indptr: Int64s
+    columns: UInt32s
+    values: Float32s
+    copies: Int32s
+    tops: Float32s  # each row's largest value
 
 
 class Round(NamedTuple):
@@ -45,10 +54,10 @@ class Round(NamedTuple):
 class Middles(NamedTuple):
     """The nodes that the rows in hand flow to, and whose own rows are read."""
 
-    keys: Array  # where the factor is
-    leasts: Array  # the smallest value of the row that is worth a product
-    starts: Array
-    ends: Array
+    keys: UInt32s  # where the factor is
+    leasts: Float32s  # the smallest value of the row that is worth a product
+    starts: Int64s
+    ends: Int64s
 
     @classmethod
     def holding(cls, count: int) -> "Middles":
@@ -66,8 +75,10 @@ def prepared(flow: Csr, copies: Tensor, sorts: bool) -> Flow:
     return arrays
 
 
-@jit
-def _prepare(flow: Flow, start: int, stop: int, sorts: bool, columns: Array, values: Array, histogram: Array) -> None:
+@kernel
+def _prepare(
+    flow: Flow, start: int, stop: int, sorts: bool, columns: UInt32s, values: Float32s, histogram: UInt32s
+) -> None:
     """Find the tops of these rows, and sort them by grade if products are to be skipped."""
     for row in range(start, stop):
         first = flow.indptr[row]

@@ -2,9 +2,11 @@
 
 import numpy as np
 
-from torchclust_kernels.runtime.compiled import Array, jit, unsigned
-from torchclust_kernels.runtime.intrinsics import MASK_WIDTH, lowest_bit, mask_at_least
-from torchclust_kernels.runtime.simd import scatter_products
+from torchclust_kernels.runtime.arrays import (
+    Array,
+)
+from torchclust_kernels.runtime.compiled import jit, unsigned
+from torchclust_kernels.runtime.instructions import MASK_WIDTH, lowest_bit, mask_at_least, scatter_products
 
 from ..pruning.cpu import keep, largest
 from .cpu_flow import NEVER, ONE, SLACK, Flow, Middles, Round, enlist, look_ahead, unit_and_bound

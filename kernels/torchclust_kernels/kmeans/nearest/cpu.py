@@ -4,13 +4,19 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from torchclust_kernels.runtime.compiled import Array, jit_vectorised, view
+from torchclust_kernels.runtime.arrays import (
+    Float32s,
+    Int32s,
+    Matrix,
+    view,
+)
+from torchclust_kernels.runtime.compiled import kernel_vectorised
 
 BLOCK_CELLS = 1 << 19
 
 
-@jit_vectorised
-def _least(products: Array, norms: Array, indices: Array, values: Array) -> None:
+@kernel_vectorised
+def _least(products: Matrix[Float32s], norms: Float32s, indices: Int32s, values: Float32s) -> None:
     """`products` has a row for each centre, so that the inner loop runs along the points in vectors."""
     values[:] = np.inf
     for centre in range(len(products)):

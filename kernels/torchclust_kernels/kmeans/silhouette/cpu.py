@@ -4,7 +4,14 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from torchclust_kernels.runtime.compiled import Array, jit_vectorised, view
+from torchclust_kernels.runtime.arrays import (
+    Cube,
+    Floats,
+    Int64s,
+    Matrix,
+    view,
+)
+from torchclust_kernels.runtime.compiled import kernel_vectorised
 from torchclust_kernels.runtime.threads import map_blocks
 
 from .reference import NOISE, cluster_sizes, from_sums
@@ -13,16 +20,16 @@ QUERIES = 128
 POINTS = 2048  # a tile
 
 
-@jit_vectorised
+@kernel_vectorised
 def _add_tile(
-    tile: Array,
+    tile: Matrix[Floats],
     first: int,
-    norms: Array,
-    queries: Array,
-    query_norms: Array,
-    floors: Array,
-    labels: Array,
-    sums: Array,
+    norms: Floats,
+    queries: Int64s,
+    query_norms: Floats,
+    floors: Floats,
+    labels: Matrix[Int64s],
+    sums: Cube[Floats],
 ) -> None:
     for query in range(len(queries)):
         if first <= queries[query] < first + len(tile):

@@ -4,7 +4,14 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from torchclust_kernels.runtime.compiled import Array, Rows, jit, view, views
+from torchclust_kernels.runtime.arrays import (
+    Float64s,
+    Int64s,
+    Rows,
+    view,
+    views,
+)
+from torchclust_kernels.runtime.compiled import kernel
 from torchclust_kernels.runtime.threads import map_blocks
 from torchclust_kernels.sparse import Csr
 
@@ -14,14 +21,14 @@ from .reference import PATIENCE, TOLERANCE
 class _Scratch(NamedTuple):
     """A node's gain is its base plus its slope times the balance."""
 
-    base: Array
-    slope: Array
-    moved: Array
+    base: Float64s
+    slope: Float64s
+    moved: Int64s
 
 
-@jit
+@kernel
 def _one_pass(
-    first: int, last: int, graph: Rows, sizes: Array, penalty: float, sides: Array, scratch: _Scratch
+    first: int, last: int, graph: Rows, sizes: Float64s, penalty: float, sides: Float64s, scratch: _Scratch
 ) -> bool:
     indptr, columns, values = graph
     base, slope, moved = scratch

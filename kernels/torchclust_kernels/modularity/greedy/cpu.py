@@ -12,7 +12,15 @@ from torch import Tensor
 
 from torchclust_kernels.primitives.components.cpu import find
 from torchclust_kernels.primitives.heap import Heap, full_heap, set_key
-from torchclust_kernels.runtime.compiled import Array, jit, view, views
+from torchclust_kernels.runtime.arrays import (
+    Array,
+    Float64s,
+    Int64s,
+    Matrix,
+    view,
+    views,
+)
+from torchclust_kernels.runtime.compiled import jit, kernel
 from torchclust_kernels.sparse import Csr
 
 WORK_PER_CALL = 1 << 24  # Ctrl-C gets its turn between calls
@@ -21,19 +29,19 @@ WORK_PER_CALL = 1 << 24  # Ctrl-C gets its turn between calls
 class _Lists(NamedTuple):
     """The neighbours of each group, in one store."""
 
-    starts: Array
-    lengths: Array
-    neighbors: Array
-    weights: Array
+    starts: Int64s
+    lengths: Int64s
+    neighbors: Int64s
+    weights: Float64s
 
 
 class _State(NamedTuple):
-    parent: Array
-    sizes: Array
-    sums: Array
-    listed: Array
-    pairs: Array
-    gains: Array
+    parent: Int64s
+    sizes: Float64s
+    sums: Float64s
+    listed: Int64s
+    pairs: Matrix[Int64s]
+    gains: Float64s
 
 
 @jit
@@ -69,7 +77,7 @@ def _rewrite(group: int, lists: _Lists, sizes: Array, penalty: float, sums: Arra
     return partner, best
 
 
-@jit
+@kernel
 def _merge(
     lists: _Lists,
     heap: Heap,

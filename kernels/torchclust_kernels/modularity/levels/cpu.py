@@ -2,19 +2,24 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from torchclust_kernels.runtime.compiled import Array, jit, view
+from torchclust_kernels.runtime.arrays import (
+    Int64s,
+    UInt64s,
+    view,
+)
+from torchclust_kernels.runtime.compiled import kernel
 from torchclust_kernels.runtime.threads import block_rows, map_blocks
 
 
-@jit
-def _sizes_and_firsts(groups: Array, sizes: Array, firsts: Array) -> None:
+@kernel
+def _sizes_and_firsts(groups: UInt64s, sizes: Int64s, firsts: Int64s) -> None:
     for node in range(len(groups) - 1, -1, -1):
         sizes[groups[node]] += 1
         firsts[groups[node]] = node
 
 
-@jit
-def _add_up(level: Array, sizes: Array, firsts: Array, totals: Array, lowest: Array) -> None:
+@kernel
+def _add_up(level: UInt64s, sizes: Int64s, firsts: Int64s, totals: Int64s, lowest: Int64s) -> None:
     for group in range(len(level)):
         totals[level[group]] += sizes[group]
         lowest[level[group]] = min(lowest[level[group]], firsts[group])

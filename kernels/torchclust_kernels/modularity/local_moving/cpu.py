@@ -8,8 +8,15 @@ from torch import Tensor
 
 from torchclust_kernels.primitives.contract.cpu import contract
 from torchclust_kernels.primitives.random import derive
-from torchclust_kernels.runtime.compiled import Array, jit, label_room, view
-from torchclust_kernels.runtime.intrinsics import MASK_WIDTH
+from torchclust_kernels.runtime.arrays import (
+    Array,
+    Int64s,
+    UInt64s,
+    label_room,
+    view,
+)
+from torchclust_kernels.runtime.compiled import kernel
+from torchclust_kernels.runtime.instructions import MASK_WIDTH
 from torchclust_kernels.runtime.task_counter import share, threads_for
 from torchclust_kernels.sparse import Csr
 
@@ -40,8 +47,8 @@ def _run_starts(indptr: Array, n_threads: int) -> Array:
     return starts
 
 
-@jit
-def _cut_runs(indptr: Array, starts: Array) -> None:
+@kernel
+def _cut_runs(indptr: Int64s, starts: UInt64s) -> None:
     node = 0
     for run in range(len(starts) - 1):
         while indptr[min(node + MASK_WIDTH, len(indptr) - 1)] < run * (indptr[-1] // (len(starts) - 1)):

@@ -1,12 +1,22 @@
 """One node's choice of a cluster, compiled."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from torchclust_kernels.primitives.hashing.reference import GOLDEN_32
-from torchclust_kernels.runtime.compiled import Array, jit_inline, unsigned, view, views
-from torchclust_kernels.runtime.intrinsics import bit_length, fetch_add, prefetch
+from torchclust_kernels.runtime.arrays import (
+    Array,
+    Float32s,
+    Int64s,
+    Matrix,
+    UInt8s,
+    UInt32s,
+    view,
+    views,
+)
+from torchclust_kernels.runtime.compiled import jit_inline, unsigned
+from torchclust_kernels.runtime.instructions import bit_length, fetch_add, prefetch
 
 from .spec import LARGEST_COST, LOW_BITS, TOLERANCE_SHIFT, NullModelGraph
 
@@ -18,15 +28,20 @@ LOOSE = 8  # times as many links lead elsewhere as to the home
 PROBE_MULTIPLIER = unsigned(GOLDEN_32)
 
 
+def by_vector(values: tuple[Any, ...]) -> Any:
+    """Most null models have one vector. A tuple of one has a signature of its own, which is free of their loops."""
+    return values if len(values) == 1 else np.array(values)
+
+
 class Graph(NamedTuple):
-    indptr: Array
-    columns: Array
-    values: Array
-    step: int  # between two values: 0 where all are equal
+    indptr: Int64s
+    columns: UInt32s
+    values: Float32s
+    step: np.uint64  # between two values: 0 where all are equal
     scale: np.float32
-    sizes: Array
-    rates: tuple[np.float32, ...]
-    partners: tuple[int, ...]
+    sizes: Matrix[Int64s]
+    rates: tuple[np.float32] | Float32s
+    partners: tuple[int] | Int64s
     is_plain: bool
 
     @classmethod
@@ -34,25 +49,25 @@ class Graph(NamedTuple):
         step = unsigned(not model.is_even)
         scale = np.float32(model.scale)
         sizes = view(model.sizes)
-        rates = model.rates()
-        return cls(*views(model.adjacency), step, scale, sizes, rates, model.partners, model.is_plain)
+        rates = by_vector(model.rates())
+        return cls(*views(model.adjacency), step, scale, sizes, rates, by_vector(model.partners), model.is_plain)
 
 
 class State(NamedTuple):
-    labels: Array
-    totals: Array
-    turns: Array  # by node: a bit for its part in this sweep, or 0
-    bounds: Array  # empty, but in a refinement
+    labels: UInt32s
+    totals: Matrix[Int64s]
+    turns: UInt8s  # by node: a bit for its part in this sweep, or 0
+    bounds: UInt32s  # empty, but in a refinement
 
 
 class Tally(NamedTuple):
     """A thread's own. Links are summed in a hash table that is sized for the node, and so stays near the core."""
 
-    seen: Array  # by entry in hand: its label
-    units: Array
-    slots: Array
-    keys: Array  # by slot: 1 + a label; all zero between nodes
-    links: Array
+    seen: UInt32s  # by entry in hand: its label
+    units: Int64s
+    slots: UInt32s
+    keys: UInt32s  # by slot: 1 + a label; all zero between nodes
+    links: Int64s
 
     @classmethod
     def holding(cls, n_entries: int) -> "Tally":

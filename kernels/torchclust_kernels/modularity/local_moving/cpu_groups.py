@@ -4,8 +4,20 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from torchclust_kernels.runtime.compiled import Array, Rows, jit, narrow_labels, unsigned, view, views
-from torchclust_kernels.runtime.intrinsics import prefetch
+from torchclust_kernels.runtime.arrays import (
+    Float32s,
+    Int64s,
+    Matrix,
+    Rows,
+    UInt32s,
+    UInt64s,
+    as_csr,
+    narrow_labels,
+    view,
+    views,
+)
+from torchclust_kernels.runtime.compiled import kernel, unsigned
+from torchclust_kernels.runtime.instructions import prefetch
 from torchclust_kernels.runtime.threads import block_rows, map_blocks
 from torchclust_kernels.sparse import Csr
 
@@ -13,23 +25,23 @@ from .reference import Supernodes
 from .spec import NullModelGraph
 
 
-@jit
-def add_totals(sizes: Array, labels: Array, totals: Array) -> None:
+@kernel
+def add_totals(sizes: Matrix[Int64s], labels: UInt64s, totals: Matrix[Int64s]) -> None:
     for vector in range(len(sizes)):
         for node in range(len(labels)):
             totals[vector, labels[node]] += sizes[vector, node]
 
 
-@jit
-def longest_row(indptr: Array) -> int:
+@kernel
+def longest_row(indptr: Int64s) -> int:
     longest = 0
     for row in range(unsigned(len(indptr) - 1)):
         longest = max(longest, indptr[row + unsigned(1)] - indptr[row])
     return longest
 
 
-@jit
-def _add_rows(indptr: Array, values: Array, scale: float, start: int, stop: int, sums: Array) -> None:
+@kernel
+def _add_rows(indptr: Int64s, values: Float32s, scale: np.float32, start: int, stop: int, sums: Int64s) -> None:
     for row in range(start, stop):
         total = 0
         for entry in range(unsigned(indptr[row]), unsigned(indptr[row + 1])):
@@ -45,8 +57,8 @@ def edge_sums(adjacency: Csr, scale: float) -> Tensor:
     return torch.from_numpy(sums)
 
 
-@jit
-def _list_parts(parts: Array, labels: Array, of_part: Array, listed: Array) -> tuple[int, int]:
+@kernel
+def _list_parts(parts: UInt64s, labels: Int64s, of_part: UInt32s, listed: UInt32s) -> tuple[int, int]:
     """Leave 1 + each part's cluster in `of_part`. Return the number of parts, and the highest of those values."""
     highest = np.uint32(0)
     count = unsigned(0)
@@ -59,8 +71,8 @@ def _list_parts(parts: Array, labels: Array, of_part: Array, listed: Array) -> t
     return count, highest
 
 
-@jit
-def _sort_parts(listed: Array, of_part: Array, ends: Array, ranks: Array, of_group: Array) -> int:
+@kernel
+def _sort_parts(listed: UInt32s, of_part: UInt32s, ends: UInt32s, ranks: UInt32s, of_group: Int64s) -> int:
     """A counting sort by cluster, which leaves each part's group in `of_part`. Return the number of clusters."""
     for part in listed:
         ends[of_part[part]] += 1
@@ -79,8 +91,8 @@ def _sort_parts(listed: Array, of_part: Array, ends: Array, ranks: Array, of_gro
     return n_clusters
 
 
-@jit
-def _assign(parts: Array, of_part: Array, groups: Array) -> None:
+@kernel
+def _assign(parts: UInt64s, of_part: UInt32s, groups: Int64s) -> None:
     for node in range(len(parts)):
         groups[node] = of_part[parts[node]]
 
@@ -101,8 +113,8 @@ def number_groups(parts: Tensor, labels: Tensor, sizes: Tensor) -> Supernodes:
     return Supernodes(torch.from_numpy(groups), torch.from_numpy(of_group), torch.from_numpy(summed), n_clusters)
 
 
-@jit
-def _new_offsets(indptr: Array, positions: Array, order: Array, offsets: Array) -> None:
+@kernel
+def _new_offsets(indptr: Int64s, positions: UInt32s, order: UInt32s, offsets: Int64s) -> None:
     for node in range(len(positions)):
         order[positions[node]] = node
         offsets[positions[node] + 1] = indptr[node + 1] - indptr[node]
@@ -110,8 +122,8 @@ def _new_offsets(indptr: Array, positions: Array, order: Array, offsets: Array) 
         offsets[position + 1] += offsets[position]
 
 
-@jit
-def _copy_rows(old: Rows, positions: Array, order: Array, start: int, stop: int, new: Rows) -> None:
+@kernel
+def _copy_rows(old: Rows, positions: UInt32s, order: UInt32s, start: int, stop: int, new: Rows) -> None:
     """The new values are empty where the old ones serve."""
     indptr, columns, values = old
     offsets, new_columns, new_values = new
@@ -135,9 +147,9 @@ def renumber(model: NullModelGraph, positions: Tensor) -> NullModelGraph:
     order = np.empty_like(narrow)
     offsets = np.zeros(len(narrow) + 1, np.int64)
     _new_offsets(old.indptr, narrow, order, offsets)
-    new = Rows(offsets, np.empty(adjacency.nnz, np.int32), np.empty(adjacency.nnz * (not model.is_even), np.float32))
+    new = Rows(offsets, np.empty(adjacency.nnz, np.uint32), np.empty(adjacency.nnz * (not model.is_even), np.float32))
     size = block_rows(len(order), adjacency.nnz)
     map_blocks(lambda start, stop: _copy_rows(old, narrow, order, start, stop, new), len(order), size)
-    indptr, columns, values = map(torch.from_numpy, new)
-    adjacency = Csr(indptr, columns, adjacency.values if model.is_even else values, len(order))
+    renumbered = as_csr(new, len(order))
+    adjacency = renumbered.with_values(adjacency.values) if model.is_even else renumbered
     return model._replace(adjacency=adjacency, sizes=torch.from_numpy(view(model.sizes).take(order, 1)))

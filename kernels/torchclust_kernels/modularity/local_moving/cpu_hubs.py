@@ -5,8 +5,13 @@ from itertools import pairwise
 import numpy as np
 
 from torchclust_kernels.primitives.random_cpu import hashed
-from torchclust_kernels.runtime.compiled import Array, jit, unsigned
-from torchclust_kernels.runtime.intrinsics import fetch_add
+from torchclust_kernels.runtime.arrays import (
+    Array,
+    Int64s,
+    UInt32s,
+)
+from torchclust_kernels.runtime.compiled import kernel, unsigned
+from torchclust_kernels.runtime.instructions import fetch_add
 from torchclust_kernels.runtime.threads import map_blocks
 
 from .cpu_choice import (
@@ -28,9 +33,14 @@ from .cpu_choice import (
 from .cpu_sweep import Plan
 
 
-@jit
+@kernel
+def _draw(seed: int, node: int, sweep: int) -> int:
+    return hashed(seed, node, sweep)
+
+
+@kernel
 def _add_slice(
-    graph: Graph, state: State, node: int, first: int, last: int, tally: Tally, shared: Array
+    graph: Graph, state: State, node: np.uint64, first: np.uint64, last: np.uint64, tally: Tally, shared: Int64s
 ) -> tuple[int, int, int]:
     """Return the links to the home and to all else, and the number of labels, which are listed in the slots."""
     start = unsigned(0)
@@ -46,8 +56,8 @@ def _add_slice(
     return inside, outside, count
 
 
-@jit
-def _best_score(graph: Graph, state: State, node: int, clusters: Array, shared: Array, draw: int) -> int:
+@kernel
+def _best_score(graph: Graph, state: State, node: np.uint64, clusters: UInt32s, shared: Int64s, draw: int) -> int:
     best = NO_SCORE
     for cluster in clusters:
         if shared[cluster] > 0 and not is_closed(state, node, cluster):
@@ -57,16 +67,20 @@ def _best_score(graph: Graph, state: State, node: int, clusters: Array, shared: 
     return best
 
 
-@jit
-def _decide(graph: Graph, state: State, node: int, best: int, inside: int, outside: int, draw: int) -> tuple[int, ...]:
+@kernel
+def _decide(
+    graph: Graph, state: State, node: np.uint64, best: int, inside: int, outside: int, draw: int
+) -> tuple[int, ...]:
     """The label, what a move gains, and the margin if it stays."""
     bar, cost = bar_to_leave(graph, state, node, inside)
     rival = outside if outside <= bar and graph.is_plain else np.int64(score_of(best))
     return decide(graph, state, node, best, bar, draw), rival - bar, bar + cost - rival
 
 
-@jit
-def _press(graph: Graph, state: State, first: int, last: int, home: int, target: int, pressures: Array) -> None:
+@kernel
+def _press(
+    graph: Graph, state: State, first: np.uint64, last: np.uint64, home: int, target: int, pressures: Int64s
+) -> None:
     press(graph, state, first, last, home, target, pressures, True)
 
 
@@ -74,7 +88,7 @@ def hub_label(graph: Graph, state: State, plan: Plan, sweep: int, hub: int, tall
     """The hub's choice, with what follows from it for the plan. `shared` is all zero before and after."""
     node = unsigned(hub)
     home = int(state.labels[hub])
-    draw = hashed(plan.seed, hub, sweep)
+    draw = _draw(plan.seed, hub, sweep)
     first, last = graph.indptr[hub : hub + 2]
     slices = list(pairwise(np.linspace(first, last, len(tallies) + 1).astype(np.uint64)))
     sums = map_blocks(lambda i, _: _add_slice(graph, state, node, *slices[i], tallies[i], shared), len(slices), 1)

@@ -7,22 +7,33 @@ import torch
 from torch import Tensor
 
 from torchclust_kernels.primitives.random_cpu import hashed
-from torchclust_kernels.runtime.compiled import Array, jit, jit_inline, unsigned, view
+from torchclust_kernels.runtime.arrays import (
+    Array,
+    Bools,
+    Float32s,
+    Int32s,
+    Int64s,
+    Matrix,
+    UInt32s,
+    UInt64s,
+    view,
+)
+from torchclust_kernels.runtime.compiled import jit, jit_inline, kernel, unsigned
 from torchclust_kernels.runtime.threads import block_rows, map_blocks
 
-from .cpu_choice import NO_SCORE, ONE, State, bar_to_leave, cost_in, decide, packed_score
+from .cpu_choice import NO_SCORE, ONE, State, bar_to_leave, by_vector, cost_in, decide, packed_score
 from .spec import Batch
 
 
 class Graphs(NamedTuple):
     """A `Batch` as kernels take it."""
 
-    indptr: Array
-    columns: Array
-    units: Array
-    starts: Array
-    sizes: Array
-    rates: Array
+    indptr: Int64s
+    columns: Int32s
+    units: Int64s
+    starts: Int64s
+    sizes: Matrix[Int64s]
+    rates: Matrix[Float32s]
 
     @classmethod
     def of(cls, batch: Batch) -> "Graphs":
@@ -32,12 +43,12 @@ class Graphs(NamedTuple):
 class Level(NamedTuple):
     """Room for one graph, or for a level above it."""
 
-    indptr: Array
-    columns: Array
-    units: Array
-    sizes: Array
-    rates: Array
-    partners: tuple[int, ...]
+    indptr: Int64s
+    columns: UInt32s
+    units: Int64s
+    sizes: Matrix[Int64s]
+    rates: Float32s
+    partners: tuple[int] | Int64s
     is_plain: bool = False
 
     @classmethod
@@ -45,18 +56,19 @@ class Level(NamedTuple):
         n_nodes = int(np.diff(graphs.starts).max())
         n_entries = min(len(graphs.columns), n_nodes**2) + 1
         rows = np.zeros(n_nodes + 1, np.int64), np.empty(n_entries, np.uint32), np.empty(n_entries, np.int64)
-        return cls(*rows, np.empty((len(partners), n_nodes), np.int64), np.empty(len(partners), np.float32), partners)
+        sizes = np.empty((len(partners), n_nodes), np.int64)
+        return cls(*rows, sizes, np.empty(len(partners), np.float32), by_vector(partners))
 
 
 class Scratch(NamedTuple):
     """A thread's own."""
 
-    totals: Array
-    links: Array  # by label; all zero between nodes
-    is_active: Array
-    draws: Array
-    listed: Array
-    order: Array
+    totals: Matrix[Int64s]
+    links: Int64s  # by label; all zero between nodes
+    is_active: Int64s
+    draws: Int64s
+    listed: UInt64s
+    order: UInt64s
 
     @classmethod
     def for_level(cls, level: Level) -> "Scratch":
@@ -176,7 +188,7 @@ def move_in_turn(batch: Batch, labels: Tensor, seed: int, step: int, max_sweeps:
     return torch.from_numpy(moved), torch.from_numpy(has_settled)
 
 
-@jit
+@kernel
 def _move_block(
     graphs: Graphs,
     start: int,
@@ -184,8 +196,8 @@ def _move_block(
     seed: int,
     step: int,
     max_sweeps: int,
-    labels: Array,
-    has_settled: Array,
+    labels: Int64s,
+    has_settled: Bools,
     level: Level,
     scratch: Scratch,
 ) -> None:

@@ -5,8 +5,15 @@ from typing import NamedTuple
 import numpy as np
 
 from torchclust_kernels.primitives.random_cpu import hashed
-from torchclust_kernels.runtime.compiled import Array, jit, jit_inline, unsigned
-from torchclust_kernels.runtime.intrinsics import MASK_WIDTH, fetch_add, lowest_bit, mask_with_bit, prefetch
+from torchclust_kernels.runtime.arrays import (
+    Array,
+    Int64s,
+    Matrix,
+    UInt32s,
+    UInt64s,
+)
+from torchclust_kernels.runtime.compiled import jit, jit_inline, kernel, unsigned
+from torchclust_kernels.runtime.instructions import MASK_WIDTH, fetch_add, lowest_bit, mask_with_bit, prefetch
 from torchclust_kernels.runtime.task_counter import finish_task, take_task, wait_for
 
 from .cpu_choice import (
@@ -35,31 +42,31 @@ LOOKAHEAD = unsigned(8)
 
 
 class Plan(NamedTuple):
-    given: Array  # the labels to start from; empty for single nodes
-    bounds: Array
-    found: Array  # the labels as they are returned
+    given: Int64s  # the labels to start from; empty for single nodes
+    bounds: Int64s
+    found: Int64s  # the labels as they are returned
     seed: int
-    n_moves: Array  # before the first sweep, and in each
-    gains: Array  # likewise
+    n_moves: Int64s  # before the first sweep, and in each
+    gains: Int64s  # likewise
     stop: Stop
     hub_length: int
     is_large: bool  # the totals are far from the core
-    starts: Array  # of the runs
-    n_movers: Array  # by run; they are listed from the run's start
-    movers: Array
-    targets: Array
-    margins: Array
-    pressures: Array  # a row for each thread, or one that all share
+    starts: UInt64s  # of the runs
+    n_movers: Int64s  # by run; they are listed from the run's start
+    movers: UInt32s
+    targets: UInt32s
+    margins: Int64s
+    pressures: Matrix[Int64s]  # a row for each thread, or one that all share
 
 
 class Scratch(NamedTuple):
     tally: Tally
-    sums: Array  # by node of a batch: its links to its home, and to all else
-    pressures: Array
+    sums: Matrix[Int64s]  # by node of a batch: its links to its home, and to all else
+    pressures: Int64s
     shares_pressures: bool
 
 
-@jit
+@kernel
 def has_converged(stop: Stop, sweep: int, n_moves: int, gain: int) -> bool:
     return n_moves <= stop.few or (n_moves <= stop.crowd and gain < stop.min_gain * (sweep + 1) * n_moves)
 
@@ -189,8 +196,8 @@ def _choose(graph: Graph, state: State, plan: Plan, sweep: int, start: int, end:
     return np.int64(kept - start)
 
 
-@jit
-def move_all(graph: Graph, state: State, found: Array, movers: Array, targets: Array) -> None:
+@kernel
+def move_all(graph: Graph, state: State, found: Int64s, movers: UInt32s, targets: UInt32s) -> None:
     for index in range(len(movers)):
         ahead = min(index + 8, len(movers) - 1)
         prefetch(state.totals, targets[ahead])
@@ -206,8 +213,8 @@ def move_all(graph: Graph, state: State, found: Array, movers: Array, targets: A
             state.turns[target] = 0
 
 
-@jit
-def work(graph: Graph, state: State, plan: Plan, last_phase: int, counters: Array, scratch: Scratch) -> None:
+@kernel
+def work(graph: Graph, state: State, plan: Plan, last_phase: int, counters: Int64s, scratch: Scratch) -> None:
     """Take tasks until that phase, or until the sweeps have converged."""
     n_runs = len(plan.n_movers)
     while True:

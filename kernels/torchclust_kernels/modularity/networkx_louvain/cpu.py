@@ -2,7 +2,17 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from torchclust_kernels.runtime.compiled import Array, Rows, jit, view, views
+from torchclust_kernels.runtime.arrays import (
+    Array,
+    Float64s,
+    Int64s,
+    Matrix,
+    Rows,
+    UInt32s,
+    view,
+    views,
+)
+from torchclust_kernels.runtime.compiled import jit, kernel
 from torchclust_kernels.sparse import Csr
 
 from .reference import TOLERANCE
@@ -16,9 +26,16 @@ def _cost(sizes: Array, totals: Array, penalty: float, node: int, cluster: int) 
     return cost
 
 
-@jit
+@kernel
 def _sweep(
-    graph: Rows, sizes: Array, order: Array, penalty: float, labels: Array, totals: Array, links: Array, listed: Array
+    graph: Rows,
+    sizes: Matrix[Float64s],
+    order: Int64s,
+    penalty: float,
+    labels: UInt32s,
+    totals: Matrix[Float64s],
+    links: Float64s,
+    listed: UInt32s,
 ) -> bool:
     has_moved = False
     for node in order:

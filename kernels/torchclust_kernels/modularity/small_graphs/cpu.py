@@ -6,7 +6,15 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from torchclust_kernels.runtime.compiled import Array, jit, view
+from torchclust_kernels.runtime.arrays import (
+    Array,
+    Bools,
+    Int16s,
+    Int64s,
+    Matrix,
+    view,
+)
+from torchclust_kernels.runtime.compiled import jit, kernel
 from torchclust_kernels.runtime.threads import block_rows, map_blocks
 
 from ..local_moving.cpu_choice import cost_in
@@ -15,18 +23,28 @@ from ..local_moving.spec import MAX_SWEEPS, Batch
 from .spec import MAX_LEVELS, MAX_NULL_TERM, STEPS_PER_PASS, BatchResult, Schedule
 
 
+class _Found(NamedTuple):
+    """A `BatchResult` as arrays."""
+
+    labels: Int64s
+    levels: Matrix[Int16s]
+    qualities: Int64s
+    passes: Int64s
+    converged: Bools
+
+
 class _Room(NamedTuple):
     """A thread's own."""
 
-    spaces: tuple[Level, ...]  # the graph, and two that the levels above it take in turn
+    spaces: tuple[Level, Level, Level]  # the graph, and two that the levels above it take in turn
     scratch: Scratch
-    levels: Array
-    labels: Array
-    parts: Array  # by node of a level: its supernode
-    supernode_of: Array  # by node of the graph
-    numbers: Array
-    members: Array
-    ends: Array
+    levels: Matrix[Int16s]
+    labels: Int64s
+    parts: Int64s  # by node of a level: its supernode
+    supernode_of: Int64s  # by node of the graph
+    numbers: Int64s
+    members: Int64s
+    ends: Int64s
 
 
 @jit
@@ -122,8 +140,8 @@ def _pass(n_bottom: int, schedule: Schedule, number: int, room: _Room) -> int:
     return quality
 
 
-@jit
-def _optimise(graphs: Graphs, start: int, stop: int, schedule: Schedule, found: BatchResult, room: _Room) -> None:
+@kernel
+def _optimise(graphs: Graphs, start: int, stop: int, schedule: Schedule, found: _Found, room: _Room) -> None:
     for graph in range(start, stop):
         first = graphs.starts[graph]
         n_nodes = load(graphs, graph, room.spaces[0])
@@ -145,24 +163,23 @@ def _optimise(graphs: Graphs, start: int, stop: int, schedule: Schedule, found: 
                 break
 
 
-def climb_each(batch: Batch, schedule: Schedule) -> BatchResult[Tensor]:
+def climb_each(batch: Batch, schedule: Schedule) -> BatchResult:
     graphs = Graphs.of(batch)
     n_nodes = batch.adjacency.n_rows
     n_graphs = len(graphs.rates)
-    found = BatchResult(
+    found = _Found(
         labels=np.empty(n_nodes, np.int64),
         levels=np.empty((MAX_LEVELS, n_nodes), np.int16),
         qualities=np.empty(n_graphs, np.int64),
         passes=np.empty(n_graphs, np.int64),
         converged=np.zeros(n_graphs, np.bool_),
     )
-    schedule = schedule._replace(tolerance=float(schedule.tolerance))
 
     def new_room() -> tuple[_Room]:
-        spaces = tuple(Level.holding(graphs, batch.partners) for _ in range(3))
-        most = spaces[0].sizes.shape[1]
+        bottom, even, odd = (Level.holding(graphs, batch.partners) for _ in range(3))
+        most = bottom.sizes.shape[1]
         levels = np.empty((MAX_LEVELS, most), np.int16)
-        return (_Room(spaces, Scratch.for_level(spaces[0]), levels, *np.empty((6, 2 * most), np.int64)),)
+        return (_Room((bottom, even, odd), Scratch.for_level(bottom), levels, *np.empty((6, 2 * most), np.int64)),)
 
     def optimise(start: int, stop: int, room: _Room) -> None:
         _optimise(graphs, start, stop, schedule, found, room)
@@ -175,8 +192,8 @@ def propagate_each(batch: Batch, labels: Tensor, seed: int, max_sweeps: int) -> 
     return move_in_turn(batch, labels, seed, 0, max_sweeps)
 
 
-@jit
-def _rank(labels: Array, starts: Array, sizes: Array, positions: Array, ranks: Array, counts: Array) -> None:
+@kernel
+def _rank(labels: Int64s, starts: Int64s, sizes: Int64s, positions: Int64s, ranks: Int64s, counts: Int64s) -> None:
     """A counting sort by size, which is stable in the order of the clusters' first nodes."""
     for graph in range(len(counts)):
         own = labels[starts[graph] : starts[graph + 1]]

@@ -1,6 +1,8 @@
 """The arguments, results and constants that both paths share. All sums are of integers, so they agree exactly."""
 
-from typing import Generic, NamedTuple, TypeVar
+from typing import NamedTuple
+
+from torch import Tensor
 
 from ..local_moving.spec import MAX_SEQUENTIAL_NODES, TOTAL_BITS
 
@@ -9,7 +11,6 @@ MAX_LEVELS = MAX_SEQUENTIAL_NODES.bit_length() + 1  # each has at most half the 
 UNITS = 2.0 ** (TOTAL_BITS - 2 * MAX_SEQUENTIAL_NODES.bit_length())
 MAX_NULL_TERM = 2**53  # of one cluster, so that their sum cannot overflow
 STEPS_PER_PASS = 2 * MAX_SEQUENTIAL_NODES + 2  # every level has one step of the hash to move by, and one to refine by
-Vector = TypeVar("Vector")
 
 
 class Schedule(NamedTuple):
@@ -19,12 +20,12 @@ class Schedule(NamedTuple):
     seed: int
 
 
-class BatchResult(NamedTuple, Generic[Vector]):
+class BatchResult(NamedTuple):
     """Labels count from 0 within each graph."""
 
-    labels: Vector
+    labels: Tensor
     # int16, a row for each level: the groups of Leiden's best pass or of Louvain's first; -1 past a graph's last.
-    levels: Vector
-    qualities: Vector  # int64 units, by graph
-    passes: Vector
-    converged: Vector
+    levels: Tensor
+    qualities: Tensor  # int64 units, by graph
+    passes: Tensor
+    converged: Tensor

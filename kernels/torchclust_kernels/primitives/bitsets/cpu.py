@@ -2,13 +2,21 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from torchclust_kernels.runtime.compiled import Array, jit, view
-from torchclust_kernels.runtime.intrinsics import bit_count
+from torchclust_kernels.runtime.arrays import (
+    Int64s,
+    Matrix,
+    UInt32s,
+    view,
+)
+from torchclust_kernels.runtime.compiled import kernel
+from torchclust_kernels.runtime.instructions import bit_count
 from torchclust_kernels.runtime.threads import block_rows, map_blocks
 
 
-@jit
-def _count(left: Array, left_rows: Array, right: Array, right_rows: Array, counts: Array, used: Array) -> None:
+@kernel
+def _count(
+    left: Matrix[Int64s], left_rows: Int64s, right: Matrix[Int64s], right_rows: Int64s, counts: Int64s, used: UInt32s
+) -> None:
     """Pairs come row by row of `left`, whose sets are small: only its words that hold anything are read."""
     listed = -1
     n_used = 0

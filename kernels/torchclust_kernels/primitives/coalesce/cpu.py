@@ -10,8 +10,16 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from torchclust_kernels.runtime.compiled import Array, jit, view
-from torchclust_kernels.runtime.intrinsics import prefetch
+from torchclust_kernels.runtime.arrays import (
+    Array,
+    Floats,
+    Int32s,
+    Int64s,
+    Matrix,
+    view,
+)
+from torchclust_kernels.runtime.compiled import kernel
+from torchclust_kernels.runtime.instructions import prefetch
 from torchclust_kernels.runtime.threads import map_blocks
 from torchclust_kernels.sparse import Csr
 
@@ -22,19 +30,19 @@ LOOKAHEAD = 16
 
 
 class _Entries(NamedTuple):
-    keys: Array
-    others: Array
-    values: Array  # empty if all are the same
+    keys: Int32s
+    others: Int32s
+    values: Floats  # empty if all are the same
 
 
-@jit
-def _count(keys: Array, counts: Array) -> None:
+@kernel
+def _count(keys: Int32s, counts: Int64s) -> None:
     for key in keys:
         counts[key] += 1
 
 
-@jit
-def _counts_to_positions(starts: Array, counts: Array) -> None:
+@kernel
+def _counts_to_positions(starts: Int64s, counts: Matrix[Int64s]) -> None:
     for key in range(counts.shape[1]):
         position = starts[key]
         for run in range(len(counts)):
@@ -43,8 +51,8 @@ def _counts_to_positions(starts: Array, counts: Array) -> None:
             position += count
 
 
-@jit
-def _distribute(entries: _Entries, cursor: Array, sorted_others: Array, sorted_values: Array) -> None:
+@kernel
+def _distribute(entries: _Entries, cursor: Int64s, sorted_others: Int32s, sorted_values: Floats) -> None:
     keys, others, values = entries
     last = len(keys) - 1
     for entry in range(len(keys)):
@@ -59,8 +67,8 @@ def _distribute(entries: _Entries, cursor: Array, sorted_others: Array, sorted_v
             sorted_values[slot] = values[entry]
 
 
-@jit
-def _merge(indptr: Array, cols: Array, values: Array, add: bool, average: bool) -> None:
+@kernel
+def _merge(indptr: Int64s, cols: Int32s, values: Floats, add: bool, average: bool) -> None:
     size = entry = 0
     for row in range(len(indptr) - 1):
         while entry < indptr[row + 1]:
@@ -76,8 +84,8 @@ def _merge(indptr: Array, cols: Array, values: Array, add: bool, average: bool) 
         indptr[row + 1] = size
 
 
-@jit
-def _drop_repeats(indptr: Array, cols: Array) -> None:
+@kernel
+def _drop_repeats(indptr: Int64s, cols: Int32s) -> None:
     size = entry = 0
     for row in range(len(indptr) - 1):
         last = -1
@@ -89,8 +97,10 @@ def _drop_repeats(indptr: Array, cols: Array) -> None:
         indptr[row + 1] = size
 
 
-@jit
-def _copy_rows(indptr: Array, cols: Array, values: Array, starts: Array, to_cols: Array, to_values: Array) -> None:
+@kernel
+def _copy_rows(
+    indptr: Int64s, cols: Int32s, values: Floats, starts: Int64s, to_cols: Int32s, to_values: Floats
+) -> None:
     for row in range(len(indptr) - 1):
         shift = starts[row] - indptr[row]
         for entry in range(indptr[row], indptr[row + 1]):

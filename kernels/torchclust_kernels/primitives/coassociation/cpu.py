@@ -6,7 +6,15 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from torchclust_kernels.runtime.compiled import Array, jit, view
+from torchclust_kernels.runtime.arrays import (
+    Array,
+    Int32s,
+    Int64s,
+    Matrix,
+    UInt32s,
+    view,
+)
+from torchclust_kernels.runtime.compiled import jit, kernel
 
 from .reference import Ensemble
 
@@ -14,12 +22,12 @@ from .reference import Ensemble
 class Chains(NamedTuple):
     """Linked lists that end in -1."""
 
-    first: Array  # by key
-    following: Array  # by entry
+    first: Int64s  # by key
+    following: Int64s  # by entry
 
 
-@jit
-def _link(keys: Array, chains: Chains) -> None:
+@kernel
+def _link(keys: Int64s, chains: Chains) -> None:
     for entry in range(len(keys)):
         chains.following[entry] = chains.first[keys[entry]]
         chains.first[keys[entry]] = entry
@@ -34,9 +42,15 @@ def _add_members(groups: Array, sizes: Array, members: Chains, cluster: int, sig
         member = members.following[member]
 
 
-@jit
+@kernel
 def _count(
-    groups: Array, sizes: Array, members: Chains, queries: Chains, items: Array, table: Array, counts: Array
+    groups: Matrix[UInt32s],
+    sizes: Int64s,
+    members: Chains,
+    queries: Chains,
+    items: Int64s,
+    table: Int32s,
+    counts: Int64s,
 ) -> None:
     for cluster in range(len(queries.first)):
         query = queries.first[cluster]

@@ -2,7 +2,15 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from torchclust_kernels.runtime.compiled import Array, jit, unsigned, view, views
+from torchclust_kernels.runtime.arrays import (
+    Array,
+    Int32s,
+    Int64s,
+    UInt32s,
+    view,
+    views,
+)
+from torchclust_kernels.runtime.compiled import jit, kernel, unsigned
 from torchclust_kernels.runtime.threads import block_rows, map_blocks
 from torchclust_kernels.sparse import Csr
 
@@ -21,8 +29,8 @@ def _searched(short: Array, long: Array) -> int:
     return count
 
 
-@jit
-def _count(indptr: Array, columns: Array, ones: Array, others: Array, counts: Array, marks: Array) -> None:
+@kernel
+def _count(indptr: Int64s, columns: UInt32s, ones: Int32s, others: Int32s, counts: Int64s, marks: Int32s) -> None:
     marked = -1
     for pair in range(len(ones)):
         one = ones[pair]

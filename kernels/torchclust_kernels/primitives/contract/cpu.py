@@ -3,11 +3,23 @@
 from typing import NamedTuple
 
 import numpy as np
-import torch
 from torch import Tensor
 
-from torchclust_kernels.runtime.compiled import Array, Rows, jit, jit_inline, narrow_labels, unsigned, view, views
-from torchclust_kernels.runtime.intrinsics import prefetch
+from torchclust_kernels.runtime.arrays import (
+    Array,
+    Float32s,
+    Float64s,
+    Int64s,
+    Rows,
+    UInt32s,
+    UInt64s,
+    as_csr,
+    narrow_labels,
+    view,
+    views,
+)
+from torchclust_kernels.runtime.compiled import jit_inline, kernel, unsigned
+from torchclust_kernels.runtime.instructions import prefetch
 from torchclust_kernels.runtime.task_counter import finish_task, share, take_task, threads_for, wait_for
 from torchclust_kernels.sparse import Csr
 
@@ -19,10 +31,10 @@ BATCH = 256
 
 
 class Groups(NamedTuple):
-    starts: Array  # by group, into the members
-    members: Array
-    labels: Array
-    blocks: Array  # their first groups
+    starts: UInt32s  # by group, into the members
+    members: UInt32s
+    labels: UInt32s
+    blocks: UInt64s  # their first groups
     drops_loops: bool
 
 
@@ -33,11 +45,11 @@ class Members(NamedTuple):
 
 
 class Scratch(NamedTuple):
-    sums: Array  # by label; all zero between groups
-    labels: Array  # of a batch
-    weights: Array
-    columns: Array  # of a block
-    values: Array
+    sums: Float64s  # by label; all zero between groups
+    labels: UInt32s  # of a batch
+    weights: Float32s
+    columns: UInt32s  # of a block
+    values: Float32s
 
 
 @jit_inline
@@ -80,8 +92,8 @@ def _sum_group(matrix: Rows, groups: Groups, group: int, scratch: Scratch, end: 
     return _add_batch(scratch, n_held, end)
 
 
-@jit
-def _sum_blocks(matrix: Rows, groups: Groups, out: Rows, counters: Array, scratch: Scratch) -> None:
+@kernel
+def _sum_blocks(matrix: Rows, groups: Groups, out: Rows, counters: Int64s, scratch: Scratch) -> None:
     indptr, columns, values = out
     while True:
         block = take_task(counters)
@@ -112,8 +124,8 @@ def _sum_blocks(matrix: Rows, groups: Groups, out: Rows, counters: Array, scratc
             values[unsigned(start) + position] = scratch.values[position]
 
 
-@jit
-def _members(indptr: Array, labels: Array, starts: Array, members: Array, entries: Array) -> None:
+@kernel
+def _members(indptr: Int64s, labels: UInt32s, starts: UInt32s, members: UInt32s, entries: Int64s) -> None:
     for node in range(len(labels)):
         starts[labels[node] + 2] += 1
         entries[labels[node] + 1] += indptr[node + 1] - indptr[node]
@@ -132,7 +144,7 @@ def _summed(matrix: Csr, members: Members, labels: Array, n_groups: int, drops_l
     groups = Groups(starts, nodes, labels, blocks.view(np.uint64), drops_loops)
     arrays = views(matrix)
     most = min(matrix.nnz, n_rows * n_groups)  # pages that are never written cost nothing
-    out = Rows(np.zeros(n_rows + 1, np.int64), np.empty(most, np.int32), np.empty(most, np.float32))
+    out = Rows(np.zeros(n_rows + 1, np.int64), np.empty(most, np.uint32), np.empty(most, np.float32))
     sizes = BATCH, np.diff(entries[blocks]).max(initial=0) + 1
 
     def on_thread(_: int, counters: Array) -> None:
@@ -142,7 +154,7 @@ def _summed(matrix: Csr, members: Members, labels: Array, n_groups: int, drops_l
     share(on_thread, threads_for(matrix.nnz))
     for array in (out.columns, out.values):
         array.resize(out.indptr[-1], refcheck=False)
-    return Csr(torch.from_numpy(out.indptr), torch.from_numpy(out.columns), torch.from_numpy(out.values), n_groups)
+    return as_csr(out, n_groups)
 
 
 def contract(adjacency: Csr, labels: Tensor, n_groups: int) -> Csr:

@@ -6,8 +6,16 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from torchclust_kernels.runtime.compiled import Array, Rows, jit, unsigned, views
-from torchclust_kernels.runtime.intrinsics import prefetch
+from torchclust_kernels.runtime.arrays import (
+    Array,
+    Float32s,
+    Int64s,
+    Rows,
+    UInt32s,
+    views,
+)
+from torchclust_kernels.runtime.compiled import jit, kernel, unsigned
+from torchclust_kernels.runtime.instructions import prefetch
 from torchclust_kernels.runtime.threads import block_rows, map_blocks
 from torchclust_kernels.sparse import Csr
 
@@ -15,13 +23,13 @@ from ..hashing.reference import GOLDEN_32
 
 
 class _Output(NamedTuple):
-    lengths: Array
-    columns: Array
-    sums: Array
+    lengths: Int64s
+    columns: UInt32s
+    sums: Float32s
 
 
-@jit
-def _most_entries(sets: Rows, indptr: Array, most: Array) -> None:
+@kernel
+def _most_entries(sets: Rows, indptr: Int64s, most: Int64s) -> None:
     set_indptr, members, amounts = sets
     for row in range(len(most)):
         total = 0
@@ -45,15 +53,15 @@ def _place(node: int, table: Array, mask: int, first: int, end: int, columns: Ar
     return table[slot]
 
 
-@jit
+@kernel
 def _rows(
     start: int,
     stop: int,
     sets: Rows,
     graph: Rows,
     weighted: bool,
-    most: Array,
-    table: Array,
+    most: Int64s,
+    table: Int64s,
     out: _Output,
 ) -> int:
     set_indptr, members, amounts = sets

@@ -2,7 +2,12 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from torchclust_kernels.runtime.compiled import Array, jit, view
+from torchclust_kernels.runtime.arrays import (
+    Float64s,
+    Int64s,
+    view,
+)
+from torchclust_kernels.runtime.compiled import kernel
 
 
 def scatter_sum(values: Tensor, groups: Tensor, size: int) -> Tensor:
@@ -10,8 +15,8 @@ def scatter_sum(values: Tensor, groups: Tensor, size: int) -> Tensor:
     return torch.from_numpy(np.bincount(view(groups), view(values), size).astype(np.float64, copy=False))
 
 
-@jit
-def _argmax(values: Array, groups: Array, best: Array) -> None:
+@kernel
+def _argmax(values: Float64s | Int64s, groups: Int64s, best: Int64s) -> None:
     for position in range(len(values)):
         group = groups[position]
         if best[group] < 0 or values[position] > values[best[group]]:

@@ -2,21 +2,29 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from torchclust_kernels.runtime.compiled import Array, Rows, jit, unsigned, view, views
+from torchclust_kernels.runtime.arrays import (
+    Cube,
+    Int32s,
+    Rows,
+    UInt32s,
+    view,
+    views,
+)
+from torchclust_kernels.runtime.compiled import kernel, unsigned
 from torchclust_kernels.runtime.threads import block_rows, map_blocks
 from torchclust_kernels.sparse import Csr
 
 
-@jit
+@kernel
 def _rows(
     start: int,
     stop: int,
     codes: Rows,
     by_bin: Rows,
-    shell_of: Array,
-    out: Array,
-    shared: Array,
-    last: Array,
+    shell_of: UInt32s,
+    out: Cube[Int32s],
+    shared: Int32s,
+    last: Int32s,
 ) -> None:
     indptr, bins, _ = codes
     bin_indptr, members, _ = by_bin

@@ -7,7 +7,16 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from torchclust_kernels.runtime.compiled import Array, Rows, jit, view, views
+from torchclust_kernels.runtime.arrays import (
+    Array,
+    Float64s,
+    Int32s,
+    Int64s,
+    Rows,
+    view,
+    views,
+)
+from torchclust_kernels.runtime.compiled import jit, kernel
 from torchclust_kernels.runtime.threads import block_rows, map_blocks
 
 from .spec import Network, TooManySpikes
@@ -34,10 +43,10 @@ class _Settings(NamedTuple):
 class _State(NamedTuple):
     """By neuron."""
 
-    potentials: Array
-    ready: Array
-    inputs: Array
-    primed: Array
+    potentials: Float64s
+    ready: Int32s
+    inputs: Int32s
+    primed: Int32s
 
 
 @jit
@@ -74,15 +83,15 @@ def _deliver(
     return n_primed
 
 
-@jit
+@kernel
 def _pulse(
     synapses: Rows,
     settings: _Settings,
-    drive: Array,
+    drive: Float64s,
     driven: int,
     state: _State,
-    fired: Array,
-    keys: Array,
+    fired: Int32s,
+    keys: Int64s,
 ) -> int:
     """Write step · n + neuron for each spike, as far as `keys` reaches; return their number."""
     threshold = settings.threshold

@@ -6,8 +6,14 @@ from torch import Tensor
 
 from torchclust_kernels.primitives.hashing.reference import GOLDEN_32
 from torchclust_kernels.primitives.random_cpu import hashed
-from torchclust_kernels.runtime.compiled import Array, jit, unsigned, view
-from torchclust_kernels.runtime.intrinsics import prefetch
+from torchclust_kernels.runtime.arrays import (
+    Int32s,
+    Int64s,
+    Matrix,
+    view,
+)
+from torchclust_kernels.runtime.compiled import kernel, unsigned
+from torchclust_kernels.runtime.instructions import prefetch
 from torchclust_kernels.runtime.threads import block_rows, map_blocks
 
 from .alias import COIN, WalkTable
@@ -18,14 +24,14 @@ ABREAST = 64  # walks that step together, so that their cache misses overlap
 class _Table(NamedTuple):
     """A `WalkTable` as arrays."""
 
-    indptr: Array
-    neighbors: Array
-    odds: Array
-    aliases: Array
+    indptr: Int64s
+    neighbors: Int32s
+    odds: Int32s
+    aliases: Int32s
 
 
-@jit
-def _walk(start: int, stop: int, table: _Table, seed: int, walks: Array, edges: Array, coins: Array) -> None:
+@kernel
+def _walk(start: int, stop: int, table: _Table, seed: int, walks: Matrix[Int32s], edges: Int64s, coins: Int64s) -> None:
     indptr, neighbors, odds, aliases = table
     for base in range(start, stop, ABREAST):
         count = min(ABREAST, stop - base)
@@ -63,8 +69,8 @@ def walk(table: WalkTable, starts: Tensor, length: int, seed: int) -> Tensor:
     return torch.from_numpy(walks)
 
 
-@jit
-def _first_visits(walks: Array, visits: Array, table: Array) -> None:
+@kernel
+def _first_visits(walks: Matrix[Int32s], visits: Matrix[Int32s], table: Int64s) -> None:
     """`table` is an open-addressed set of (row, node), at most a quarter full of the current row."""
     mask = unsigned(len(table) - 1)
     table[:] = -1

@@ -4,15 +4,25 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from torchclust_kernels.runtime.compiled import Array, jit, unsigned, view
-from torchclust_kernels.runtime.intrinsics import prefetch
+from torchclust_kernels.runtime.arrays import (
+    Array,
+    Float32s,
+    Float64s,
+    Int32s,
+    Int64s,
+    Matrix,
+    UInt32s,
+    view,
+)
+from torchclust_kernels.runtime.compiled import jit, kernel, unsigned
+from torchclust_kernels.runtime.instructions import prefetch
 from torchclust_kernels.runtime.threads import block_rows, map_blocks
 
 
 class _Centres(NamedTuple):
-    owners: Array
-    weights: Array
-    scales: Array
+    owners: Matrix[Int32s]
+    weights: Matrix[Float32s]
+    scales: Float32s
 
 
 @jit
@@ -22,8 +32,10 @@ def _ask_for(nodes: Array, owners: Array, weights: Array) -> None:
         prefetch(weights, node * owners.shape[1])
 
 
-@jit
-def _strongest(visits: Array, centres: _Centres, winners: Array, totals: Array, sums: Array, listed: Array) -> None:
+@kernel
+def _strongest(
+    visits: Matrix[Int32s], centres: _Centres, winners: Int64s, totals: Float32s, sums: Float32s, listed: UInt32s
+) -> None:
     owners, weights, scales = centres
     for row in range(len(visits)):
         _ask_for(visits[min(row + 1, len(visits) - 1)], owners, weights)
@@ -63,8 +75,8 @@ def strongest_centres(visits: Tensor, owners: Tensor, weights: Tensor, scales: T
     return torch.from_numpy(winners), torch.from_numpy(totals)
 
 
-@jit
-def _reinforce(visits: Array, winners: Array, gains: Array, centres: _Centres, change: Array) -> None:
+@kernel
+def _reinforce(visits: Matrix[Int32s], winners: Int64s, gains: Float32s, centres: _Centres, change: Float64s) -> None:
     owners, weights, scales = centres
     for row in range(len(visits)):
         _ask_for(visits[min(row + 1, len(visits) - 1)], owners, weights)

@@ -8,7 +8,7 @@ from llvmlite import ir
 from numba.core import cgutils
 from numba.extending import intrinsic
 
-MASK_WIDTH = 64
+from ..instructions import MASK_WIDTH
 
 
 def _address(context: Any, builder: Any, signature: Any, args: Any) -> Any:

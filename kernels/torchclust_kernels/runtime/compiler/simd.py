@@ -12,7 +12,8 @@ from llvmlite import ir
 from numba.core import cgutils
 from numba.extending import intrinsic, models, register_model
 
-LANES = 16
+from ..instructions import LANES
+
 _WORD = ir.IntType(32)
 
 

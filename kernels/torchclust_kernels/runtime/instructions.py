@@ -1,0 +1,19 @@
+"""Processor instructions for compiled code, by name. `compiler/intrinsics.py` and `compiler/simd.py` define them.
+
+Those need Numba, so a kernel's module holds only the name until it is compiled.
+"""
+
+from typing import Any, NamedTuple
+
+LANES = 16  # of a vector
+MASK_WIDTH = 64
+
+
+class Instruction(NamedTuple):
+    name: str
+
+
+def __getattr__(name: str) -> Any:
+    if name.startswith("_"):
+        raise AttributeError(name)
+    return Instruction(name)

@@ -1,0 +1,56 @@
+"""A process that runs one command and nothing else, and so may be set up for that alone."""
+
+import atexit
+import gc
+import os
+import sys
+from contextlib import suppress
+
+import click
+
+from torchclust_kernels.runtime import notices
+from torchclust_kernels.runtime.limits import usable_cpus
+
+from .shell import run, say
+
+# Threads that spin while they wait take the CPU from those that work, wherever the machine is busy.
+SLEEPING_THREADS = {"OMP_WAIT_POLICY": "passive", "OPENBLAS_THREAD_TIMEOUT": "4"}
+
+
+class _NoPandas:
+    """Arrow imports pandas wherever it is installed. That takes longer than a small job, and no command needs it."""
+
+    def find_spec(self, name: str, *_: object) -> None:
+        if name == "pandas":
+            raise ModuleNotFoundError(name=name)
+
+
+def launch(command: click.Command, name: str) -> None:
+    # Importing torch makes a million objects, which the collector would go over again and again.
+    gc.set_threshold(200_000)
+    sys.meta_path.insert(0, _NoPandas())
+    for setting, value in SLEEPING_THREADS.items():
+        os.environ.setdefault(setting, value)
+    if usable_cpus() < (os.cpu_count() or 1):
+        os.environ.setdefault("OMP_NUM_THREADS", str(usable_cpus()))
+    if sys.stderr.isatty():
+        notices.before_compiling.append(lambda: say(f"\r{name}: compiling kernels; later runs will find them ready"))
+    run(command, name)
+    _exit_at_once()
+
+
+def set_threads(count: int | None) -> None:
+    """For torch, and for the libraries that have yet to be imported."""
+    if count and (torch := sys.modules.get("torch")):
+        torch.set_num_threads(count)
+    elif count:
+        os.environ["OMP_NUM_THREADS"] = str(count)
+
+
+def _exit_at_once() -> None:
+    """Python would first take all of torch's objects apart."""
+    atexit._run_exitfuncs()
+    with suppress(OSError):  # which the usual exit reports
+        sys.stdout.flush()
+        sys.stderr.flush()
+        os._exit(0)
