@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test test-all test-oldest docs lint install-check
+.PHONY: demo test test-all test-oldest test-wheel docs lint install-check
 
 demo: $(VENV)/.package
 	$(BIN)/torchclust cluster examples/ingredients.tsv
@@ -18,6 +18,14 @@ test-all: test
 test-oldest: $(VENV)-oldest/.ready
 	OMP_WAIT_POLICY=passive NUMBA_CACHE_DIR=$(VENV)-oldest/kernels $(VENV)-oldest/bin/pytest -q -n 2 -m "not slow" \
 		--ignore tests/kernels/test_triton.py
+
+# The common suite on the built wheel, away from the checkout, without Numba and without a cache.
+test-wheel: $(VENV)/.dev
+	set -e; place=$$(mktemp -d); trap 'rm -rf $$place' EXIT; cp -r tests examples pyproject.toml $$place; \
+	$(BIN)/pip wheel -q --no-deps -w $$place .; cd $$place; $(abspath $(BIN))/pip install -q --no-deps -t site *.whl; \
+	echo 'raise ImportError("a wheel needs no Numba")' > site/numba.py; \
+	OMP_WAIT_POLICY=passive PYTHONPATH=$$place/site NUMBA_CACHE_DIR=/dev/null $(abspath $(BIN))/pytest -q -n 2 \
+		tests/methods/test_every_method.py tests/kernels/test_built.py
 
 docs: $(VENV)/.dev
 	$(BIN)/mkdocs build --strict

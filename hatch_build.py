@@ -9,8 +9,6 @@ from typing import Any
 
 from hatchling.builders.hooks.plugin.interface import BuildHookInterface
 
-MAX_PROCESSES = 8  # each takes some 400 MB
-
 
 class CompileKernels(BuildHookInterface):
     folder: Path | None = None
@@ -19,11 +17,11 @@ class CompileKernels(BuildHookInterface):
         if version == "editable":
             return
         sys.path.insert(0, str(Path(self.root, "kernels")))
-        from torchclust_kernels.runtime import limits, machine_code
+        from torchclust_kernels.runtime import machine_code
 
         self.folder = Path(tempfile.mkdtemp())
         try:
-            machine_code.build(self.folder, min(limits.usable_cpus(), MAX_PROCESSES))
+            machine_code.build(self.folder)
         except machine_code.Unavailable as error:
             self.app.display_warning(f"The CPU kernels could not be built, and will compile on use: {error}")
             return

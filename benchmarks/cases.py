@@ -92,7 +92,7 @@ def timed_command(command: list[Any], environment: dict[str, str] | None = None)
     with subprocess.Popen(list(map(str, command)), stdout=quiet, stderr=quiet, env=environment) as process:
         while process.poll() is None:
             peak = max(peak, resident_megabytes("VmHWM", process.pid))
-            time.sleep(0.02)
+            time.sleep(0.002)
     if process.returncode:
         raise subprocess.CalledProcessError(process.returncode, command)
     return Measurement(time.perf_counter() - started, peak, None)

@@ -30,8 +30,8 @@ PERFORMANCE = {
     "Protein families as from the mcl program": [
         Excerpt("mcl.proteins", lambda row: row["mode"] != "exact", ["graph"]),
         Excerpt("mcl.distant_proteins", without=["graph", "mode", "MB", "mcl MB"]),
-        Excerpt("mcl.start_up", lambda row: "mcl" in row["command"]),
     ],
+    "Whole commands, on first use": [Excerpt("start.commands", lambda row: "empty" not in row["command"])],
     "Flow clustering of other graphs": [
         Excerpt("mcl.against_mcl", lambda row: row["mode"] != "torch path", ["inflation"]),
         Excerpt("flow.speed"),
@@ -63,7 +63,7 @@ INTRODUCTIONS = {
         "# Performance\n\n"
         "For each job, this page has torchclust's figures beside a peer's, losses included. Nothing here ran on a GPU. "
         "The two run in turn, on the same graph and threads, each in a process of its own. Times are medians of up to "
-        "five warm runs, without loading and compilation, and memory is the peak beyond the imports and the input. "
+        "five warm runs, without loading, and memory is the peak beyond the imports and the input. "
         "The machine is a shared virtual one ({machine}), and a table is from two threads unless it says otherwise. "
         "Times vary by a third from run to run, so they are rounded to two digits. "
         "AMI, ARI and NMI measure how well two partitions agree, and are 1 for the same one. The largest "

@@ -1,11 +1,7 @@
 """`tc.mcl` beside the `mcl` program."""
 
-import os
-import sys
-import tempfile
 from collections.abc import Iterator
-from pathlib import Path
-from statistics import geometric_mean, median
+from statistics import geometric_mean
 from typing import Any
 
 from sklearn.metrics import adjusted_rand_score
@@ -13,11 +9,10 @@ from sklearn.metrics import adjusted_rand_score
 import torchclust as tc
 
 from .. import graphs
-from ..cases import mcl_program, ours, timed_command
+from ..cases import mcl_program, ours
 from ..report import Report
 from ..runner import Runner
 
-STAND_IN = Path(sys.executable).with_name("torchclust-mcl")
 MODES = {"default": {}, "exact": {"exact": True}, "torch path": {"kernels": "reference"}}
 
 
@@ -62,16 +57,10 @@ def proteins(run: Runner) -> Report:
 def distant_proteins(run: Runner) -> Report:
     report = Report(
         "A sparser one",
-        "All 64,730 proteins of 15 distant species, with 374,000 scores. The last column has both programs' whole "
-        "commands, from an abc file to the clusters on disk, with the kernels compiled.",
+        "All 64,730 proteins of 15 distant species, with 374,000 scores.",
     )
-    name = graphs.weighted("distant proteomes")
     for inflation in (1.2, 1.5, 2):
-        _beside_mcl(run, report, name, inflation, {"default": {}})
-        flags = [graphs.edge_file(name), "--abc", "-I", inflation, "-te", run.threads, "-o", graphs.CACHE / "mcl.out"]
-        timed_command([STAND_IN, *flags])  # compiles
-        mine, peer = (median(timed_command([one, *flags]).seconds for _ in range(3)) for one in (STAND_IN, "mcl"))
-        report.rows[-1]["times faster as a command"] = peer / mine
+        _beside_mcl(run, report, graphs.weighted("distant proteomes"), inflation, {"default": {}})
     return report
 
 
@@ -125,44 +114,4 @@ def scaling(run: Runner) -> Report:
     return report
 
 
-def start_up(run: Runner) -> Report:
-    report = Report(
-        "The whole command",
-        "Wall time and peak memory of a new process, from an abc file to the clusters on disk. A first use has no "
-        "compiled kernels. The short commands take turns five times, and their medians are shown.",
-    )
-    yeast, bacteria = (graphs.edge_file(graphs.weighted(name)) for name in ("Krogan", "lactobacilli"))
-    with tempfile.TemporaryDirectory() as folder:
-        flags = ["--abc", "-te", run.threads, "-o", f"{folder}/out"]
-        small, large = [yeast, *flags], [bacteria, *flags, "-I", 1.5]
-        environment = os.environ | {"NUMBA_CACHE_DIR": folder}
-
-        def measure(commands: dict[str, list[Any]], turns: int) -> list[dict[str, Any]]:
-            runs = [[timed_command(command, environment) for command in commands.values()] for _ in range(turns)]
-            for title, measured in zip(commands, zip(*runs, strict=True), strict=True):
-                seconds, megabytes, _ = zip(*measured, strict=True)
-                report.add({"command": title, "seconds": median(seconds), "MB": median(megabytes)})
-            return report.rows[-len(commands) :]
-
-        (first,) = measure({"`torchclust-mcl` on Krogan, first use": [STAND_IN, *small]}, 1)
-        later, _, torch_alone, imports = measure(
-            {
-                "`torchclust-mcl` on Krogan": [STAND_IN, *small],
-                "`mcl` on Krogan": ["mcl", *small],
-                "`import torch` alone": [sys.executable, "-c", "import torch"],
-                "the imports of a large job": [sys.executable, "-c", "import numba, torchclust.cli.mcl.job"],
-            },
-            5,
-        )
-        measure({"`torchclust-mcl -I 1.5` on lactobacilli, first use": [STAND_IN, *large]}, 1)
-        mine, peer = measure(
-            {"`torchclust-mcl -I 1.5` on lactobacilli": [STAND_IN, *large], "`mcl -I 1.5` on those": ["mcl", *large]}, 1
-        )
-    report.goal("Krogan: time over that of `import torch`", later["seconds"] / torch_alone["seconds"], "≤", 1.3)
-    report.goal("the same on first use", first["seconds"] / torch_alone["seconds"], "≤", 2)
-    report.goal("lactobacilli: times faster", peer["seconds"] / mine["seconds"], "≥", 4)
-    report.goal("its memory beyond the imports, over mcl's", (mine["MB"] - imports["MB"]) / peer["MB"], "≤", 2)
-    return report
-
-
-PARTS = [proteins, distant_proteins, against_mcl, default_mode, scaling, start_up]
+PARTS = [proteins, distant_proteins, against_mcl, default_mode, scaling]

@@ -16,8 +16,9 @@ import torchclust as tc
 from tests.support.graphs import edges_of
 from tests.support.programs import run_mcl
 from torchclust.cli.mcl import flags as mcl_flags
-from torchclust.cli.mcl import small
+from torchclust.cli.mcl import on_tensors, small
 from torchclust.io.graphs import mcl_abc
+from torchclust_kernels.runtime.readiness import LARGE_EDGES
 
 FILES = [
     ("formats/mcl_abc/friends.abc", ["--abc"]),
@@ -213,16 +214,22 @@ def test_a_damaged_binary_matrix_is_refused(cli, binary, file):
         assert "cut short or damaged" in cli("mcl", file(damaged), "-o", "-").err
 
 
-@pytest.mark.parametrize(
-    "flags", [["-odir", "out"], ["--d"], ["--d", "-odir", "out"], ["-I", 1.25, "-c", 2, "-pi", 3], ["--d", "-o", "x"]]
-)
+NAMINGS = [
+    *(["-odir", "out"], ["--d"], ["--d", "-odir", "out"], ["-I", 1.25, "-c", 2, "-pi", 3], ["--d", "-o", "x"]),
+    *(["--i3", "-I", 1.45, "-c", 2], ["-aa", "end"], ["-ap", "out/start", "--d"], ["-ap", "=", "-odir", "out"]),
+]
+
+
+@pytest.mark.parametrize("flags", NAMINGS)
 def test_the_output_is_named_as_mcl_names_it(cli, flags, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     for folder in ("in", "out"):
         (tmp_path / folder).mkdir()
     (tmp_path / "in/graph").write_text(ABC)
     expected = run_mcl("in/graph", "--abc", *flags)
-    name = subprocess.run(["mcl", "in/graph", *map(str, flags), "-az"], capture_output=True, text=True).stdout
+    for question in ["-az"] if "-o" in flags else ["-ax", "-az"]:
+        name = subprocess.run(["mcl", "in/graph", *map(str, flags), question], capture_output=True, text=True).stdout
+        assert cli("mcl", "in/graph", *flags, question).out == name
     assert cli("mcl", "in/graph", "--abc", *flags).code == 0
     assert (tmp_path / name.strip()).read_bytes() == expected
 
@@ -271,18 +278,53 @@ def test_a_wrong_step_is_refused(cli, file, steps, message):
     assert message in cli("mcl", file(ABC), "--abc", "-tf", steps).err
 
 
-def test_a_small_job_imports_neither_numba_nor_pandas(file):
-    command = [sys.executable, "-X", "importtime", PROGRAM, file(as_abc(random_arcs(0))), "--abc", "-o", "-"]
-    imports = subprocess.run(command, capture_output=True, text=True, check=True).stderr
-    assert re.search(r"\| +torch$", imports, re.MULTILINE)
-    assert not re.search(r"\| +(numba|pandas\.|networkx|sklearn)", imports)
+@pytest.mark.parametrize(("listing", "flags"), [(as_abc, ["--abc", "-tf", "gq(1)"]), (as_native, ["-te", "2"])])
+def test_a_small_job_does_not_import_torch(file, listing, flags):
+    path = file(listing(random_arcs(0)))
+    command = [sys.executable, "-X", "importtime", PROGRAM, path, *flags, "-o", "-"]
+    done = subprocess.run(command, capture_output=True, text=True, check=True)
+    assert re.search(r"\| +numpy$", done.stderr, re.MULTILINE)
+    assert not re.search(r"\| +(torch$|numba|llvmlite|pandas\.|scipy)", done.stderr, re.MULTILINE)
+    assert body(done.stdout) == body(run_mcl(path, *flags).decode())
+
+
+SYMMETRIC = [nx.path_graph(7), nx.cycle_graph(9), nx.grid_2d_graph(7, 6), nx.balanced_tree(2, 5), nx.Graph()]
+
+
+@pytest.mark.parametrize("graph", [*SYMMETRIC, nx.barabasi_albert_graph(300, 2, seed=0)], ids=len)
+@pytest.mark.parametrize("flags", [["-I", 1.3], ["-I", 2], ["-I", 6], ["-P", 20, "-pct", 70], ["-P", 0]])
+def test_the_small_path_gives_the_same_bytes(cli, file, monkeypatch, graph, flags):
+    path = file("".join(f"{one}\t{other}\n" for one, other in graph.edges))
+    with monkeypatch.context() as patch:
+        patch.setattr(on_tensors, "cluster_on_tensors", None)
+        found = cli("mcl", path, "--abc", "-o", "-", *flags)
+    monkeypatch.setattr(small, "MAX_NODES", -1)
+    assert (found.code, found.out) == cli("mcl", path, "--abc", "-o", "-", *flags)[:2]
+
+
+def test_flags_that_only_log_change_nothing(cli, file):
+    flags = ["-annot", "x", "-show-log", "y", "-check-connected", "y", "-warn-pct", 3, "-digits", 3, "--unchecked"]
+    assert_same(cli, file(ABC), "--abc", "-append-log", "n", *flags)
+    assert "-append-log has no effect" in cli("mcl", file(ABC), "--abc", "-append-log", "y", "-o", "-").err
+
+
+def test_rcl_runs_the_stand_in_and_the_log_shows_it(file, tmp_path):
+    expected = body(run_mcl(path := file(as_native(random_arcs(0))), "-I", 1.45).decode())
+    (tmp_path / "mcl").symlink_to(PROGRAM)
+    settings = {"PATH": f"{tmp_path}:{os.environ['PATH']}", "TORCHCLUST_MCL_LOG": str(tmp_path / "log")}
+    command = ["rcl", "mcl", "project", "-n", path.name, "-I", "1.45 3"]
+    subprocess.run(command, cwd=tmp_path, env=os.environ | settings, check=True, capture_output=True)
+    assert body((tmp_path / "project" / f"out.{path.name}.I145").read_text()) == expected
+    logged = re.findall(r"^torchclust-mcl .* -I (\S+)", (tmp_path / "log").read_text(), re.MULTILINE)
+    assert sorted(logged) == ["1.45", "3"]
 
 
 @pytest.mark.slow
 def test_a_terminal_is_told_when_kernels_are_compiled(file, tmp_path):
     def on_terminal():
         ours, theirs = pty.openpty()
-        command = [PROGRAM.with_name("torchclust"), "cluster", file("a b\n"), "-m", "spanning_tree", "-o", "out.tsv"]
+        path = file("".join(f"{node} {node + 1}\n" for node in range(LARGE_EDGES)))
+        command = [PROGRAM.with_name("torchclust"), "cluster", path, "-m", "spanning_tree", "-o", "out.tsv"]
         subprocess.run(command, stderr=theirs, cwd=tmp_path, env=os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)})
         with open(ours, "rb", buffering=0) as screen, open(theirs, "wb"):
             return screen.read(10_000).decode()

@@ -4,29 +4,33 @@ import importlib.metadata
 import os
 import platform
 import warnings
+from pathlib import Path
 from typing import Any
 
 import click
 
 from torchclust import __version__
 
-PACKAGES = ("torch", "triton", "numba", "numpy", "scipy", "pyarrow", "networkx", "scikit-learn")
-SETTINGS = ("TORCHCLUST_KERNELS", "TRITON_INTERPRET", "NUMBA_CACHE_DIR", "CUDA_VISIBLE_DEVICES")
+PACKAGES = ("torch", "triton", "numba", "llvmlite", "numpy", "scipy", "pyarrow", "networkx", "scikit-learn")
+SETTINGS = ("TORCHCLUST_KERNELS", "TRITON_INTERPRET", "NUMBA_CACHE_DIR", "CUDA_VISIBLE_DEVICES", "OMP_NUM_THREADS")
 
 
 @click.command()
 @click.option("--benchmark", is_flag=True, help="Also time the core methods on each device, in about a minute.")
-def doctor(benchmark: bool) -> None:
+@click.option("--compile", "compiles", is_flag=True, help="First compile the CPU kernels that are missing.")
+def doctor(benchmark: bool, compiles: bool) -> None:
     """Print versions, devices and kernel paths, ready to paste into a bug report."""
     import torch
 
     from torchclust_kernels.runtime import dispatch
 
+    kernels = _cpu_kernels(compiles or benchmark)
     click.echo(f"```\ntorchclust {__version__}, Python {platform.python_version()}, {platform.platform()}")
     click.echo(", ".join(f"{name} {_version(name)}" for name in PACKAGES))
     click.echo(
         "settings: " + (", ".join(f"{name}={os.environ[name]}" for name in SETTINGS if name in os.environ) or "none")
     )
+    click.echo(f"CPU kernels: {kernels}")
     devices = {"cpu": f"{platform.machine()}, {torch.get_num_threads()} threads"}
     devices |= {f"cuda:{index}": torch.cuda.get_device_name(index) for index in range(torch.cuda.device_count())}
     devices |= {"mps": "Apple GPU"} if torch.backends.mps.is_available() else {}
@@ -37,6 +41,30 @@ def doctor(benchmark: bool) -> None:
     click.echo("```")
     if benchmark:
         _benchmark([name for name in devices if name != "cpu"])
+
+
+def _cpu_kernels(compiles: bool) -> str:
+    from torchclust_kernels.runtime import code_files, machine_code
+
+    families = code_files.families()
+    try:
+        machine_code.load_or_compile(families if compiles else [])
+        missing = [family for family in families if not machine_code.load(family)]
+    except machine_code.Unavailable as error:
+        return f"FAILED ({error}), so the torch path runs"
+    places = {_place(*machine_code.origins[family]) for family in families if family not in missing}
+    advice = (
+        f"not yet compiled: {', '.join(missing)} (large jobs compile them, and so does `torchclust doctor --compile`)"
+    )
+    return "; ".join(sorted(places) + [advice] * bool(missing))
+
+
+def _place(processor: str, folder: Path | None) -> str:
+    from torchclust_kernels.runtime.code_files import BUILT
+
+    if folder == BUILT:
+        return f"built with the package, for {processor}"
+    return f"compiled for {processor}, " + (f"cached in {folder}" if folder else "with no writable cache")
 
 
 def _benchmark(accelerators: list[str]) -> None:

@@ -8,13 +8,13 @@ from contextlib import suppress
 
 import click
 
+from torchclust.utils.sizes import format_size
 from torchclust_kernels.runtime import notices
-from torchclust_kernels.runtime.limits import usable_cpus
+from torchclust_kernels.runtime.limits import address_space_cap, usable_cpus
 
 from .shell import run, say
 
-# Threads that spin while they wait take the CPU from those that work, wherever the machine is busy.
-SLEEPING_THREADS = {"OMP_WAIT_POLICY": "passive", "OPENBLAS_THREAD_TIMEOUT": "4"}
+LEAST_ADDRESS_SPACE = 1_100_000_000
 
 
 class _NoPandas:
@@ -29,14 +29,25 @@ def launch(command: click.Command, name: str) -> None:
     # Importing torch makes a million objects, which the collector would go over again and again.
     gc.set_threshold(200_000)
     sys.meta_path.insert(0, _NoPandas())
-    for setting, value in SLEEPING_THREADS.items():
+    for setting, value in _settings().items():
         os.environ.setdefault(setting, value)
-    if usable_cpus() < (os.cpu_count() or 1):
-        os.environ.setdefault("OMP_NUM_THREADS", str(usable_cpus()))
+    if (cap := address_space_cap()) and cap < LEAST_ADDRESS_SPACE:  # then a library may abort without a word
+        say(f"{name}: warning: memory is capped at {format_size(cap)} by `ulimit -v`, and loading torch takes 1 GB")
     if sys.stderr.isatty():
         notices.before_compiling.append(lambda: say(f"\r{name}: compiling kernels; later runs will find them ready"))
     run(command, name)
     _exit_at_once()
+
+
+def _settings() -> dict[str, str]:
+    """For libraries that read the environment as they load."""
+    # Threads that spin while they wait take the CPU from those that work, wherever the machine is busy.
+    settings = {"OMP_WAIT_POLICY": "passive", "OPENBLAS_THREAD_TIMEOUT": "4"}
+    if usable_cpus() < (os.cpu_count() or 1):
+        settings["OMP_NUM_THREADS"] = str(usable_cpus())
+    if address_space_cap():  # these two would reserve far more than they use
+        settings |= {"ARROW_DEFAULT_MEMORY_POOL": "system", "OPENBLAS_NUM_THREADS": "1"}
+    return settings
 
 
 def set_threads(count: int | None) -> None:

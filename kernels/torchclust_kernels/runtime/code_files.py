@@ -52,24 +52,25 @@ def _source_digest(family: str) -> str:
     return hashlib.sha256(f"{sys.platform} {platform.machine()}".encode() + sources).hexdigest()[:16]
 
 
-def path_in(folder: Path, family: str, processor: str) -> Path:
+def _path_in(folder: Path, family: str, processor: str) -> Path:
     return folder / f"{family}.{processor}.{_source_digest(family)}.code"
 
 
-def read(path: Path) -> bytes | None:
+def read(folder: Path, family: str, processor: str) -> bytes | None:
     """None if the file is missing or damaged."""
     with suppress(OSError):
-        content = path.read_bytes()
+        content = _path_in(folder, family, processor).read_bytes()
         if hashlib.sha256(content[CHECKSUM_BYTES:]).digest() == content[:CHECKSUM_BYTES]:
             return content[CHECKSUM_BYTES:]
     return None
 
 
-def write(path: Path, code: bytes) -> bool:
+def write(folder: Path, family: str, processor: str, code: bytes) -> bool:
     """False if the folder is read-only or full."""
+    path = _path_in(folder, family, processor)
     draft = path.with_suffix(f".{os.urandom(4).hex()}")
     try:
-        path.parent.mkdir(parents=True, exist_ok=True)
+        folder.mkdir(parents=True, exist_ok=True)
         draft.write_bytes(hashlib.sha256(code).digest() + code)
         draft.replace(path)
     except OSError:

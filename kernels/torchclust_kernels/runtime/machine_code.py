@@ -12,10 +12,12 @@ import sys
 import threading
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from itertools import product
 from pathlib import Path
 from typing import Any
 
 from . import code_files, notices
+from .limits import usable_cpus
 
 # Each level needs these features, and those of the levels after it.
 X86_LEVELS = {
@@ -26,6 +28,7 @@ X86_LEVELS = {
 IS_X86 = platform.machine().lower() in ("x86_64", "amd64")
 ANY_PROCESSOR = "x86-64" if IS_X86 else "generic"
 BUILT_PROCESSORS = tuple(X86_LEVELS) if IS_X86 else (ANY_PROCESSOR,)
+MAX_COMPILERS = 4  # at once; each takes some 400 MB
 # What `compiler/entries.py` calls. All are in Python's stable interface.
 PYTHON_FUNCTIONS = (
     *("PyTuple_Size", "PyTuple_GetItem", "PyObject_GetAttrString", "PyCapsule_GetPointer", "Py_DecRef"),
@@ -33,7 +36,7 @@ PYTHON_FUNCTIONS = (
     *("PyEval_SaveThread", "PyEval_RestoreThread", "PyErr_Occurred", "PyErr_Clear", "PyErr_BadArgument"),
 )
 
-origins: dict[str, str] = {}  # of the families that are loaded
+origins: dict[str, tuple[str, Path | None]] = {}  # of each loaded family: its processor, and its folder if it has one
 _lock = threading.RLock()
 
 
@@ -58,36 +61,39 @@ def load(family: str) -> bool:
     with _lock:
         if family in origins:
             return True
-        folders = code_files.BUILT, *code_files.cache_folders()
-        for path in (code_files.path_in(folder, family, name) for name in processors() for folder in folders):
-            if code := code_files.read(path):
-                _link(family, code, str(path))
+        for processor, folder in product(processors(), (code_files.BUILT, *code_files.cache_folders())):
+            if code := code_files.read(folder, family, processor):
+                _link(code)
+                origins[family] = processor, folder
                 return True
         return False
 
 
-def load_or_compile(families: Sequence[str], n_processes: int = 2) -> None:
+def load_or_compile(families: Sequence[str]) -> None:
     with _lock:
         missing = [family for family in families if not load(family)]
         while missing and notices.before_compiling:
             notices.before_compiling.pop()()
         jobs = [(family, processors()[0]) for family in missing]
-        for job, code in zip(jobs, compile_all(jobs, n_processes), strict=True):
-            paths = (code_files.path_in(folder, *job) for folder in code_files.cache_folders())
-            _link(job[0], code, next((str(path) for path in paths if code_files.write(path, code)), "memory"))
+        for (family, processor), code in zip(jobs, _compile_all(jobs), strict=True):
+            taken = (
+                folder for folder in code_files.cache_folders() if code_files.write(folder, family, processor, code)
+            )
+            _link(code)
+            origins[family] = processor, next(taken, None)
 
 
-def build(folder: Path, n_processes: int) -> None:
+def build(folder: Path) -> None:
     """Compile every family for every processor of this kind, as a wheel holds them."""
     jobs = [(family, processor) for family in code_files.families() for processor in BUILT_PROCESSORS]
-    for job, code in zip(jobs, compile_all(jobs, n_processes), strict=True):
-        if not code_files.write(code_files.path_in(folder, *job), code):
+    for job, code in zip(jobs, _compile_all(jobs), strict=True):
+        if not code_files.write(folder, *job, code):
             raise Unavailable(f"cannot write to {folder}")
 
 
-def compile_all(jobs: Sequence[tuple[str, str]], n_processes: int) -> list[bytes]:
+def _compile_all(jobs: Sequence[tuple[str, str]]) -> list[bytes]:
     """The code of each family for each processor."""
-    pool = ThreadPoolExecutor(n_processes)
+    pool = ThreadPoolExecutor(min(usable_cpus(), MAX_COMPILERS))
     try:
         return list(pool.map(lambda job: _compile(*job), jobs))
     finally:
@@ -120,10 +126,9 @@ def entry(name: str) -> Callable[[tuple[Any, ...]], Any]:
     return ctypes.PYFUNCTYPE(ctypes.py_object, ctypes.py_object)(address)
 
 
-def _link(family: str, code: bytes, origin: str) -> None:
+def _link(code: bytes) -> None:
     _engine().add_object_file(_llvm().ObjectFileRef.from_data(code))
     _engine().finalize_object()
-    origins[family] = origin
 
 
 @functools.cache

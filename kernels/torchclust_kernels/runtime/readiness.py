@@ -8,6 +8,7 @@ import warnings
 from collections import defaultdict
 
 from . import code_files, machine_code
+from .limits import address_space_cap
 
 LARGE_EDGES = 50_000
 SOURCE_BYTES_PER_SECOND = 2000  # that the compiler gets through
@@ -42,6 +43,7 @@ def is_ready(family: str) -> bool:
         machine_code.load_or_compile(sorted(needed))
     except machine_code.Unavailable as error:
         fault = str(error)
-        message = f"the CPU kernels cannot be used ({fault}), so the slower torch path runs: repair or reinstall Numba"
+        remedy = "memory is capped, so raise `ulimit -v`" if address_space_cap() else "repair or reinstall Numba"
+        message = f"the CPU kernels cannot be used ({fault}), so the slower torch path runs: {remedy}"
         warnings.warn(message, KernelWarning, stacklevel=2)
     return not fault

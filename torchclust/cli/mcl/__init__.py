@@ -79,7 +79,7 @@ def mcl(words: Sequence[str]) -> None:
 def _run(words: Sequence[str]) -> None:
     path, flags = parse(words)
     if "-az" in flags or "-ax" in flags:
-        click.echo(flags["-o"] if "-az" in flags or "-o" in words else suffix(flags), nl=False)
+        click.echo(flags["-o"] if "-az" in flags else suffix(flags), nl=False)
         return
     for flag in ("-append-log", "-analyze"):
         if flags.get(flag):
