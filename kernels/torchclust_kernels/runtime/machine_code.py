@@ -104,8 +104,9 @@ def _compile(family: str, processor: str) -> bytes:
     # Numba's settings would change the code, but not the name of its file.
     settings = {name: value for name, value in os.environ.items() if not name.startswith("NUMBA_") or "_JIT" in name}
     settings |= {"NUMBA_CPU_NAME": processor, "NUMBA_CPU_FEATURES": "", "OPENBLAS_NUM_THREADS": "1"}
-    settings["PYTHONPATH"] = os.pathsep.join([str(code_files.ROOT.parent), *filter(None, sys.path)])
-    command = [sys.executable, "-P", "-m", f"{__package__}.compiler", family]
+    # The search path is this process's, which an isolated build would not pass on through PYTHONPATH.
+    script = f"import sys; sys.path[:] = sys.argv[2:]; import {__package__}.compiler.__main__"
+    command = [sys.executable, "-c", script, family, str(code_files.ROOT.parent), *filter(None, map(str, sys.path))]
     try:
         return subprocess.run(command, env=settings, stdin=subprocess.DEVNULL, capture_output=True, check=True).stdout
     except subprocess.CalledProcessError as error:
