@@ -51,6 +51,7 @@ nav:
       - command-line.md
       - mcl-command.md
       - devices.md
+      - containers.md
   - Reference:
       - api.md
       - Every function: reference.md

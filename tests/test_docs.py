@@ -34,7 +34,7 @@ def test_examples_run_and_links_lead_somewhere(page, cli, tmp_path, monkeypatch)
     for target, anchor in re.findall(r"\]\(([\w./-]+)#?([\w-]*)\)", text):
         assert (page.parent / target).exists()
         assert not anchor or re.search(
-            rf"^#+ {anchor.replace('-', '.')}$",
+            rf"^#+ {anchor.replace('-', ',?.')}$",
             (page.parent / target).read_text(),
             re.IGNORECASE | re.MULTILINE,
         )

@@ -80,11 +80,11 @@ def processors(run: Runner) -> Report:
     report = Report(
         "The built kernels beside those for this very processor",
         "Each cell is the time over that of code which is compiled for this machine alone, as Numba's JIT does it. "
-        "The kinds take turns three times, and the least times count.",
+        "The kinds take turns three times, best on one thread, and the least times count.",
     )
     kinds = [get_host_cpu_name(), *(name for name in machine_code.processors() if name in machine_code.X86_LEVELS)]
-    jobs = [(graphs.lfr(100_000), method) for method in ("leiden", "auto", "mcl")]
-    jobs += [(graphs.weighted("lactobacilli"), "mcl"), (graphs.lfr(20_000), "rmcl")]
+    jobs = [(graphs.lfr(100_000), "leiden"), (graphs.lfr(100_000), "auto"), (graphs.lfr(20_000), "mcl")]
+    jobs.append((graphs.weighted("lactobacilli"), "mcl"))
     for name, method in jobs:
         turns = [[run(_compiled_for, kind, name, method, repeats=3) for kind in kinds] for _ in range(3)]
         own, *built = (min(runs, key=lambda measured: measured.seconds) for runs in zip(*turns, strict=True))

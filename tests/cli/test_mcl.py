@@ -242,6 +242,15 @@ def test_a_long_file_is_read_in_stretches(cli, file, monkeypatch):
     assert f"line {line}: an abc line needs two labels, found only 'z'" in cli("mcl", file(text + "z\n"), "--abc").err
 
 
+@pytest.mark.parametrize("gap", [" ", "\t"])
+@pytest.mark.parametrize(
+    "line", ["#x_y_1", " x_y_1", "x_#y_1", '"x_y"_2', "x_y_", "x_y_1_9", "x y_2_1e1", "", "x_y_+.5"]
+)
+def test_one_odd_line_among_plain_ones(cli, file, gap, line):
+    plain = as_abc(random_arcs(0)).replace(" ", gap)
+    assert_same(cli, file(f"{plain}{line.replace('_', gap)}\n{plain}"), "--abc")
+
+
 def test_pipelines_find_the_words_that_they_look_for(cli):
     bare, version = cli("mcl"), cli("mcl", "--version")
     assert (bare.code, "usage" in bare.out, "usage" in bare.err) == (0, True, True)

@@ -27,7 +27,7 @@ class _NoPandas:
 
 def launch(command: click.Command, name: str) -> None:
     # Importing torch makes a million objects, which the collector would go over again and again.
-    gc.set_threshold(200_000)
+    gc.set_threshold(1_000_000)
     sys.meta_path.insert(0, _NoPandas())
     for setting, value in _settings().items():
         os.environ.setdefault(setting, value)
@@ -43,10 +43,11 @@ def _settings() -> dict[str, str]:
     """For libraries that read the environment as they load."""
     # Threads that spin while they wait take the CPU from those that work, wherever the machine is busy.
     settings = {"OMP_WAIT_POLICY": "passive", "OPENBLAS_THREAD_TIMEOUT": "4"}
+    settings["ARROW_DEFAULT_MEMORY_POOL"] = "system"  # its own reserves a gigabyte, and keeps what torch could reuse
     if usable_cpus() < (os.cpu_count() or 1):
         settings["OMP_NUM_THREADS"] = str(usable_cpus())
-    if address_space_cap():  # these two would reserve far more than they use
-        settings |= {"ARROW_DEFAULT_MEMORY_POOL": "system", "OPENBLAS_NUM_THREADS": "1"}
+    if address_space_cap():  # each thread would reserve a large buffer
+        settings["OPENBLAS_NUM_THREADS"] = "1"
     return settings
 
 

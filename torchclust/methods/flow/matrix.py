@@ -44,7 +44,8 @@ def walk_matrix(adjacency: Csr, loops: Tensor) -> Csr:
         )
 
     columns = merged(torch.arange(n_nodes, device=device, dtype=torch.int32), adjacency.indices)
-    shares = merged((loops / totals).float(), (adjacency.values / totals.index_select(0, rows)).float())
+    of_entries = totals.index_select(0, rows)
+    shares = merged((loops / totals).float(), torch.div(adjacency.values, of_entries, out=of_entries).float())
     matrix = Csr(indptr, columns, shares.clamp_(min=torch.finfo(torch.float32).tiny), n_nodes)
     return matrix if bool(loops.all()) else matrix.keep(merged(loops != 0, adjacency.values != 0))
 
