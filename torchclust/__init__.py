@@ -28,7 +28,7 @@ _HOMES: dict[str, str | None] = {
     "overlapping_communities": "api.overlap",
     "dmultimoga": "methods.multilayer.dmultimoga",
     "explain_clusters": "api.explain",
-    "knn_graph": "embedding.neighbors",
+    "knn_graph": "embedding.neighbors.graph",
     "local_cluster": "methods.local.local_cluster",
     "random_walks": "methods.walks.random_walks",
     "read_clusters": "io.clusters.read",

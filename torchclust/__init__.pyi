@@ -15,7 +15,7 @@ from .api.overlap import overlapping_communities as overlapping_communities
 from .api.sweep import sweep as sweep
 from .core.clustering import Clustering as Clustering
 from .core.graph import Graph as Graph
-from .embedding.neighbors import knn_graph as knn_graph
+from .embedding.neighbors.graph import knn_graph as knn_graph
 from .io.clusters.read import read_clusters as read_clusters
 from .io.clusters.write import write_clusters as write_clusters
 from .io.graphs.layers import read_layers as read_layers

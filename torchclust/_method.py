@@ -24,6 +24,7 @@ from .convert.graphs import to_graph
 from .core.clustering import Clustering
 from .core.graph import Graph
 from .core.kinds import Kind, as_usable
+from .core.repeats import with_repeats_as_one
 from .core.union import Union
 from .utils.devices import check_trustworthy
 from .utils.errors import DeviceError, DeviceUnfitError, InputError, LimitError, unknown, warn
@@ -134,14 +135,17 @@ def _run(
     options = method_options(declared, given)
     warn_of_batch(data)
     given_graph = to_graph(data)
-    graph = as_usable(given_graph, name, traits.kinds)
     n_clusters = options.get("n_clusters")
-    check_n_clusters(n_clusters, graph.n_nodes)
-    with running(name, graph.device) as record:
+
+    def run(graph: Graph) -> Clustering:
+        check_n_clusters(n_clusters, graph.n_nodes)
         if graph._has_edges or any(options.get(start) is not None for start in ("initial", "fixed")):
-            result = body(graph, **options)
-        else:
-            result = _without_edges(traits, graph, n_clusters)
+            return body(graph, **options)
+        return _without_edges(traits, graph, n_clusters)
+
+    usable = as_usable(given_graph, name, traits.kinds)
+    with running(name, usable.device) as record:
+        result = with_repeats_as_one(run, usable, options)
     plain = plain_options(options)
     plain.update(result.info.pop("options", {}))
     result.info = {**record, "options": plain, "iterations": 1, "converged": True, **result.info}

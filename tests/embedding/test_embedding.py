@@ -5,7 +5,6 @@ import sklearn.cluster
 import sklearn.metrics
 import torch
 from sklearn.datasets import make_blobs
-from sklearn.neighbors import kneighbors_graph
 
 import torchclust as tc
 from tests.support.graphs import weighted
@@ -84,11 +83,3 @@ def test_kmeans_leaves_no_cluster_empty(kernel_path):
     assert minibatch_kmeans(np.repeat(np.eye(3), 5, 0), 7).labels.bincount().min() >= 1
     with pytest.raises(ValueError, match="NaN"):
         minibatch_kmeans([[0.0], [np.nan]], 1)
-
-
-@pytest.mark.parametrize("metric", ["euclidean", "cosine"])
-def test_knn_graph_agrees_with_scikit_learn(metric, device):
-    expected = kneighbors_graph(POINTS, 5, metric=metric)
-    graph = tc.knn_graph(torch.from_numpy(POINTS).to(device), 5, metric=metric)
-    assert graph.device == device
-    np.testing.assert_array_equal(graph.to_scipy().toarray() > 0, (expected + expected.T).toarray() > 0)

@@ -11,6 +11,7 @@ from torchclust._method import PublicMethod, check_n_clusters, find_method, in_s
 from torchclust.core.clustering import Clustering
 from torchclust.core.graph import Graph
 from torchclust.core.kinds import as_usable
+from torchclust.core.repeats import with_repeats_as_one
 from torchclust.methods.modularity.start import start_of
 from torchclust.methods.shared.large_components import LargeComponents
 from torchclust.utils.devices import resolve_device
@@ -59,6 +60,9 @@ class Job(NamedTuple):
         return as_usable(graph, self.function.__name__, self.function._traits.kinds)
 
     def run(self, graph: Graph) -> Clustering:
+        return with_repeats_as_one(self._run_placed, graph, self.options)
+
+    def _run_placed(self, graph: Graph) -> Clustering:
         method = self.function.__name__
         graph = self.usable(graph) if self.knob else graph
         # All ranks must do alike, or some would wait for the others.

@@ -96,11 +96,26 @@ def reading_options(flags: Mapping[str, Any]) -> dict[str, Any]:
 def read(path: str, flags: Mapping[str, Any], quiet: bool) -> "Graph":
     from torchclust.io.graphs.read import read_graph
 
-    graph = read_graph(path, **reading_options(flags))
+    graph = _graph_of_points(path, flags) if flags.get("points") else read_graph(path, **reading_options(flags))
     if not quiet:
         say("; ".join(graph.notes))
         say(f"{graph.n_nodes:,} nodes, {graph.n_edges:,} edges, {'' if graph.is_weighted else 'un'}weighted")
     return graph
+
+
+def _graph_of_points(path: str, flags: Mapping[str, Any]) -> "Graph":
+    from torchclust.embedding.neighbors.graph import graph_of
+    from torchclust.embedding.neighbors.search import find_neighbors
+    from torchclust.io import points
+
+    options = reading_options(flags)
+    for name in sorted(options.keys() - points.OPTIONS):
+        raise click.UsageError(f"--{name.replace('_', '-')} is for a file of edges, and --points was given: drop one")
+    matrix, names, notes = points.read_points(path, **options)
+    count = flags["neighbors"] or 15
+    found = find_neighbors(matrix, count, flags["metric"] or "euclidean", None, flags["seed"], device=flags["device"])
+    notes = [f"read {len(matrix):,} points of {matrix.shape[1]:,} dimensions", *notes, *found.notes]
+    return graph_of(found._replace(names=names or found.names, notes=notes))
 
 
 def wants_progress(function: Callable[..., Any], quiet: bool) -> dict[str, bool]:

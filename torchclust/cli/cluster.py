@@ -25,6 +25,9 @@ from .shell import say
 @click.option("--report", help="Write an HTML page with pictures and a searchable table.")
 @click.option("--annotations", help="For the report: explain the clusters by these; see 'torchclust explain'.")
 @click.option("--ontology", help="The OBO, OWL or RDF file that goes with --annotations.")
+@click.option("--points", is_flag=True, help="FILE holds points, as .npy, Parquet or a table of numbers.")
+@click.option("--neighbors", type=click.IntRange(1), help="With --points: how many each is joined to; by default 15.")
+@click.option("--metric", type=click.Choice(["euclidean", "cosine"]), help="With --points; by default euclidean.")
 @arguments.running_flags
 @arguments.reading_flags
 def cluster(
@@ -38,7 +41,7 @@ def cluster(
     quiet: bool,
     **flags: Any,
 ) -> None:
-    """Cluster the graph in FILE (- for standard input).
+    """Cluster the graph or the points in FILE (- for standard input).
 
     The flags at the end are the method's own: --method mcl --help shows those of mcl.
     """
@@ -55,12 +58,14 @@ def cluster(
     resolve_device(device)
     if (flags["annotations"] and not report) or (flags["ontology"] and not flags["annotations"]):
         raise click.UsageError("--annotations needs --report, and --ontology needs --annotations")
+    if (flags["neighbors"] or flags["metric"]) and not flags["points"]:
+        raise click.UsageError("--neighbors and --metric need --points")
     outputs = {"-o": output, "--report": report, "--checkpoint": options.get("checkpoint")}
     check_apart(outputs, *files, *arguments.named_files(options), flags["annotations"], flags["ontology"])
     written_as = output_format(output, flags["output_format"])
     arguments.check_outputs(picture=report)
     options = arguments.with_files_read(options)
-    graph = arguments.read(arguments.one_file(files), flags, quiet)
+    graph = arguments.read(arguments.one_file(files), flags | {"seed": seed, "device": device}, quiet)
     result = api.cluster(
         graph, method, device=device, seed=seed, **(arguments.wants_progress(find_method(method), quiet) | options)
     )

@@ -134,3 +134,19 @@ def is_batch(data: Any) -> bool:
     return any(
         kind.__name__ == "Batch" and kind.__module__.startswith("torch_geometric") for kind in type(data).__mro__
     )
+
+
+def neighbor_matrix(adata: Any, obsp: str | None = None, neighbors_key: str | None = None) -> Any:
+    """The adjacency matrix of an AnnData object's cells."""
+    if obsp and neighbors_key:
+        raise InputError("obsp and neighbors_key both name the graph: pass one")
+    described = adata.uns.get(neighbors_key or "neighbors", {})
+    default = "connectivities" if neighbors_key in (None, "neighbors") else f"{neighbors_key}_connectivities"
+    key = obsp or described.get("connectivities_key", default)
+    if key in adata.obsp:
+        return adata.obsp[key]
+    if not obsp and "connectivities" in described:  # where scanpy kept it before there was obsp
+        return described["connectivities"]
+    raise InputError(
+        f"adata.obsp has no {key!r}, only {list(adata.obsp)}: run scanpy.pp.neighbors first, or pass one of those"
+    )

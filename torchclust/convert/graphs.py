@@ -83,6 +83,9 @@ def default_arcs(data: Any) -> Arcs:
 def listed_arcs(data: Any, weight: Any, n_nodes: int | None, origin: Origin, request: Request) -> Arcs:
     if is_table(data):
         return _table_arcs(data, weight, origin, request)
+    if hasattr(data, "obsp"):
+        arcs = listed_arcs(from_libraries.neighbor_matrix(data), weight, n_nodes, origin, request)
+        return arcs._replace(names=data.obs_names.tolist()) if data.obs_names.is_unique else arcs
     if isinstance(data, Graph):
         return _graph_arcs(data, request)
     is_directed = from_libraries.declares_directions(data)

@@ -42,6 +42,7 @@ class Graph:
     _is_directed: bool = False
     _is_signed: bool = False  # some weight is negative
     _is_right: Tensor | None = None  # by node: its side in a bipartite graph
+    _firsts: Tensor | None = None  # by node: the first of the equal points that it counts as, if any repeat
 
     @property
     def n_nodes(self) -> int:
@@ -92,6 +93,7 @@ class Graph:
             _given_weights=None if self._given_weights is None else moved(self._given_weights),
             _matrix=self._matrix and self._matrix.with_values(moved(self._matrix.values)).to(target),
             _is_right=None if self._is_right is None else self._is_right.to(target),
+            _firsts=None if self._firsts is None else self._firsts.to(target),
         )
 
     def to_scipy(self) -> "scipy.sparse.csr_array":

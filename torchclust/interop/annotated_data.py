@@ -13,6 +13,7 @@ from torchclust._table import MethodName
 from torchclust.api.cluster import cluster
 from torchclust.api.inputs import as_graph
 from torchclust.convert.align import labelling, named
+from torchclust.convert.from_libraries import neighbor_matrix
 from torchclust.core.graph import Graph, induced_graph
 from torchclust.core.labels import as_list
 from torchclust.core.naming import NodeIndex
@@ -24,7 +25,7 @@ UNTIL_CONVERGED = 1000
 
 def cluster_anndata(
     adata: Any,
-    method: MethodName = "auto",
+    method: MethodName | float = "auto",
     *,
     key_added: str | None = None,
     neighbors_key: str | None = None,
@@ -35,6 +36,8 @@ def cluster_anndata(
     random_state: int | None = None,
     use_weights: bool = True,
     n_iterations: int | None = None,
+    flavor: str | None = None,
+    directed: bool | None = None,
     **options: Any,
 ) -> Any:
     """Cluster the cells' neighbour graph. It takes the options of `scanpy.tl.leiden`.
@@ -43,7 +46,8 @@ def cluster_anndata(
 
     Args:
         adata: An AnnData object.
-        method: The name of a method. With `resolution` or `n_iterations`, "auto" runs Leiden.
+        method: The name of a method, or a number for the resolution. With `resolution`, `n_iterations` or `flavor`,
+            "auto" runs Leiden, and writes under "leiden" too, where scanpy's next steps look.
         key_added: The key; by default the method's name, with "_R" after it under `restrict_to`.
         neighbors_key: Where in `uns` the neighbours are described, if not under "neighbors".
         obsp: The key of the adjacency matrix in `obsp`, if not "connectivities".
@@ -54,6 +58,8 @@ def cluster_anndata(
         random_state: Another name for `seed`.
         use_weights: Whether the edges' weights count.
         n_iterations: The most passes; under 0, as many as raise the quality at all.
+        flavor: scanpy's choice of a library. Any value gives torchclust's Leiden.
+        directed: Keep the directions of the matrix, as `as_graph` does.
         **options: As for `cluster`. `initial` and `fixed` may name cells by `obs_names`, or be columns of `obs`.
 
     Returns:
@@ -70,10 +76,19 @@ def cluster_anndata(
         [6, 6]
     """
     pandas = require("pandas", "tables", "cluster_anndata")
-    key = key_added or method + ("_R" if restrict_to else "")
-    method = "leiden" if method == "auto" and (n_iterations is not None or "resolution" in options) else method
+    if not isinstance(method, str):
+        if "resolution" in options:
+            raise InputError(f"the resolution is given twice, as {method!r} and by name: pass one")
+        options["resolution"] = method
+        method = "auto"
+    names = [method]
+    if method == "auto" and (n_iterations is not None or flavor is not None or "resolution" in options):
+        method = "leiden"
+        names.append(method)
+    keys = [key_added] if key_added else [name + ("_R" if restrict_to else "") for name in names]
     options = _with_scanpys_options(method, options, random_state, n_iterations)
-    graph = as_graph(_matrix(adata, adjacency, obsp, neighbors_key), weight="weight" if use_weights else None)
+    matrix = neighbor_matrix(adata, obsp, neighbors_key) if adjacency is None else adjacency
+    graph = as_graph(matrix, weight="weight" if use_weights else None, directed=bool(directed))
     cells = NodeIndex(adata.obs_names.tolist())
     graph = _in_order_of(cells, graph)
     options |= _by_position(cells, options.get("initial"), options.get("fixed"))
@@ -82,14 +97,16 @@ def cluster_anndata(
     codes = result.labels.cpu().numpy()
     adata = adata.copy() if copy else adata
     if restrict_to is None:
-        adata.obs[key] = pandas.Categorical.from_codes(codes, [str(label) for label in range(result.n_clusters)])
+        column = pandas.Categorical.from_codes(codes, [str(label) for label in range(result.n_clusters)])
     else:
         labels = adata.obs[restrict_to[0]].astype(str).to_numpy(object, copy=True)
         labels[is_chosen] = [f"{'-'.join(_categories(restrict_to))},{code}" for code in codes]
-        adata.obs[key] = pandas.Categorical(labels, sorted(set(labels), key=_natural_order))
+        column = pandas.Categorical(labels, sorted(set(labels), key=_natural_order))
     params = {name: value for name, value in result.info["options"].items() if value is not None}
-    adata.uns[key] = {"params": {"method": result.info["method"], **params}}
-    adata.uns.pop(f"{key}_colors", None)  # they belonged to the clusters that were just replaced
+    for key in keys:
+        adata.obs[key] = column.copy()
+        adata.uns[key] = {"params": {"method": result.info["method"], **params}}
+        adata.uns.pop(f"{key}_colors", None)  # they belonged to the clusters that were just replaced
     return adata if copy else None
 
 
@@ -143,23 +160,6 @@ def _by_position(cells: NodeIndex, initial: Any, fixed: Any) -> dict[str, Any]:
 
 def _has_text(names: Iterable[Any]) -> bool:
     return any(isinstance(name, str) for name in names)
-
-
-def _matrix(adata: Any, adjacency: Any, obsp: str | None, neighbors_key: str | None) -> Any:
-    if adjacency is not None:
-        return adjacency
-    if obsp and neighbors_key:
-        raise InputError("obsp and neighbors_key both name the graph: pass one")
-    described = adata.uns.get(neighbors_key or "neighbors", {})
-    default = "connectivities" if neighbors_key in (None, "neighbors") else f"{neighbors_key}_connectivities"
-    key = obsp or described.get("connectivities_key", default)
-    if key in adata.obsp:
-        return adata.obsp[key]
-    if not obsp and "connectivities" in described:  # where scanpy kept it before there was obsp
-        return described["connectivities"]
-    raise InputError(
-        f"adata.obsp has no {key!r}, only {list(adata.obsp)}: run scanpy.pp.neighbors first, or pass obsp="
-    )
 
 
 def _categories(restrict_to: tuple[str, Sequence[str]]) -> list[str]:

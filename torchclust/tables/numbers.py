@@ -24,7 +24,7 @@ def parse_weights(
     origin: Origin, cells: pa.ChunkedArray | pa.Array, lines: Any, decimal: str | None, has_semicolons: bool = False
 ) -> np.ndarray:
     """A missing weight is 1, with a warning."""
-    if (decimal != "," or not pa.types.is_string(cells.type)) and (numbers := _cast(cells)) is not None:
+    if (decimal != "," or not pa.types.is_string(cells.type)) and (numbers := plain_numbers(cells)) is not None:
         return numbers
     cells = cells.cast(pa.string()).fill_null("")
     is_missing = pc.is_in(pc.utf8_lower(cells), pa.array(MISSING))
@@ -51,7 +51,7 @@ def warn_of_missing_weights(origin: Origin, count: int, first_line: int | None) 
     origin.assume(f"{count:,} edges have no weight{where} and were given 1; pass weight=None to ignore all weights")
 
 
-def _cast(cells: pa.ChunkedArray | pa.Array) -> np.ndarray | None:
+def plain_numbers(cells: pa.ChunkedArray | pa.Array) -> np.ndarray | None:
     """The numbers, if all are spelled as Arrow expects."""
     if cells.null_count:
         return None

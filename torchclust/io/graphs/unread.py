@@ -10,7 +10,7 @@ _BINARY = {
     rb"(?s).{257}ustar[ \0]": "a tar archive: unpack it, and name the file inside",
     rb"\xd0\xcf\x11\xe0": "an old or password-protected Excel workbook: save it as plain xlsx or CSV",
     rb"\x89HDF": "an HDF5 file, such as h5ad: load it in Python, and pass on the matrix or the AnnData object",
-    rb"\x93NUMPY": "a NumPy array: load it with numpy.load, and pass it to as_graph",
+    rb"\x93NUMPY": "a NumPy array: pass what numpy.load gives to as_graph; for points, use knn_graph or --points",
     rb"\x80[\x02-\x05]": "a Python pickle, which is never opened: load it yourself, and pass it to as_graph",
     rb"(RD[AX]\d\n)?X\n\0\0": "saved R data: write the table with write.csv",
     rb"%PDF-": "a PDF document: give the table itself, as text or xlsx",

@@ -11,6 +11,12 @@ from .file import Source
 
 
 def load_frame(source: Source) -> Frame:
+    table = load_table(source)
+    with source.parsing("table", "save it again"):
+        return from_arrow(table, source)
+
+
+def load_table(source: Source) -> pa.Table:
     is_feather = source.data.startswith(b"ARROW1")
     source.unit = "row"
     with source.parsing("Feather file" if is_feather else "Parquet file", "it may be cut short, so fetch it again"):
@@ -21,4 +27,4 @@ def load_frame(source: Source) -> Frame:
             source.check_unpacked(file.metadata.num_rows)
             table = file.read()
         table.validate(full=True)
-        return from_arrow(table, source)
+        return table

@@ -141,5 +141,10 @@ def _whole_components(graph: Graph, nodes: Tensor) -> Graph:
     if weights is not None:
         weights = weights[ranges(adjacency.indptr[nodes], adjacency.lengths()[nodes])[1]]
     return replace(
-        graph, _adjacency=adjacency.among(nodes), _names=range(len(nodes)), _given_weights=weights, _weightless_pairs=0
+        graph,
+        _adjacency=adjacency.among(nodes),
+        _names=range(len(nodes)),
+        _given_weights=weights,
+        _weightless_pairs=0,
+        _firsts=None,
     )

@@ -98,6 +98,16 @@ def fetch_add(_context: Any, array: Any, index: Any, value: Any) -> Any:
 
 
 @intrinsic
+def exchange(_context: Any, array: Any, index: Any, value: Any) -> Any:
+    """Replace an integer that other threads also replace, and return what it was: a lock is taken and left so."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.atomic_rmw("xchg", _address(context, builder, signature, args), args[2], "acq_rel")
+
+    return array.dtype(array, numba.int64, array.dtype), emit
+
+
+@intrinsic
 def fetch(_context: Any, array: Any, index: Any) -> Any:
     """Read an integer that other threads add to, and see the writes that they have published."""
 

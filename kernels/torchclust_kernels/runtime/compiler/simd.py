@@ -46,13 +46,17 @@ def _spread(builder: Any, value: Any, count: int = LANES) -> Any:
     return builder.shuffle_vector(first, first, ir.VectorType(_WORD, count)(None))
 
 
+def _multiply_add(builder: Any, *terms: Any) -> Any:
+    vector = terms[0].type
+    kind = ir.FunctionType(vector, [vector] * 3)
+    return builder.call(cgutils.get_or_insert_function(builder.module, kind, f"llvm.fmuladd.v{vector.count}f32"), terms)
+
+
 def _rounded_product(builder: Any, floats: Any, value: Any) -> Any:
     """One instruction for every width, so that a product does not depend on the way that it was formed."""
     count = floats.type.count
-    kind = ir.FunctionType(floats.type, [floats.type] * 3)
-    multiply_add = cgutils.get_or_insert_function(builder.module, kind, f"llvm.fmuladd.v{count}f32")
     terms = floats, _spread(builder, value, count), _spread(builder, ir.FloatType()(0.5), count)
-    return builder.fptosi(builder.call(multiply_add, terms), ir.VectorType(_WORD, count))
+    return builder.fptosi(_multiply_add(builder, *terms), ir.VectorType(_WORD, count))
 
 
 def _on_values(emit: Callable[..., Any]) -> Callable[..., Any]:
@@ -139,6 +143,34 @@ def float_product(_context: Any, one: Any, other: Any) -> Any:
         return builder.fmul(*(builder.sitofp(ints, ir.VectorType(ir.FloatType(), LANES)) for ints in factors))
 
     return FLOATS(INTS, INTS), _on_values(emit)
+
+
+@intrinsic
+def add_squared_difference(_context: Any, sums: Any, one: Any, other: Any) -> Any:
+    def emit(builder: Any, sums: Any, one: Any, other: Any) -> Any:
+        difference = builder.fsub(one, other)
+        return _multiply_add(builder, difference, difference, sums)
+
+    return FLOATS(FLOATS, FLOATS, FLOATS), _on_values(emit)
+
+
+@intrinsic
+def lane_totals(_context: Any, vectors: Any) -> Any:
+    """Lane i has the sum of vector i of a tuple, and all are summed in the same order."""
+
+    def halved(builder: Any, one: Any, other: Any, half: int) -> Any:
+        """Runs of twice `half` lanes, of both vectors, become runs of `half`."""
+        lower = [lane for lane in range(2 * LANES) if lane % (2 * half) < half]
+        masks = (ir.VectorType(_WORD, LANES)([lane + shift for lane in lower]) for shift in (0, half))
+        return builder.fadd(*(builder.shuffle_vector(one, other, mask) for mask in masks))
+
+    def emit(builder: Any, packed: Any) -> Any:
+        parts = cgutils.unpack_tuple(builder, packed)
+        while (half := len(parts) // 2) > 0:
+            parts = [halved(builder, one, other, half) for one, other in zip(parts[::2], parts[1::2], strict=True)]
+        return parts[0]
+
+    return FLOATS(numba.types.UniTuple(FLOATS, LANES)), _on_values(emit)
 
 
 @intrinsic

@@ -1,0 +1,1 @@
+"""From points to the graph of their nearest neighbours."""
