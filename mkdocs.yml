@@ -32,6 +32,7 @@ nav:
   - Tutorials:
       - tutorials/proteins.md
       - tutorials/cells.md
+      - tutorials/topics.md
       - tutorials/tensors.md
   - Methods:
       - methods.md
@@ -45,6 +46,7 @@ nav:
       - layers.md
   - Using it:
       - formats.md
+      - points.md
       - kinds.md
       - refining.md
       - explain.md
@@ -57,6 +59,7 @@ nav:
       - Every function: reference.md
   - Measurements:
       - performance.md
+      - whole-jobs.md
       - papers.md
       - data.md
   - architecture.md

@@ -1,4 +1,4 @@
-"""The manual's two pages of figures, made from the stored results."""
+"""The manual's pages of figures, made from the stored results."""
 
 import re
 from collections.abc import Callable, Sequence
@@ -31,7 +31,6 @@ PERFORMANCE = {
         Excerpt("mcl.proteins", lambda row: row["mode"] != "exact", ["graph"]),
         Excerpt("mcl.distant_proteins", without=["graph", "mode", "MB", "mcl MB"]),
     ],
-    "Whole commands, on first use": [Excerpt("start.commands", lambda row: "empty" not in row["command"])],
     "Flow clustering of other graphs": [
         Excerpt("mcl.against_mcl", lambda row: row["mode"] != "torch path", ["inflation"]),
         Excerpt("flow.speed"),
@@ -46,6 +45,10 @@ PERFORMANCE = {
         Excerpt("revisions.overlap", lambda row: (row["method"] == "mcl") == (row["graph"] == "Krogan")),
     ],
     "Clusters from walks": [Excerpt("walks.cost")],
+}
+WHOLE_JOBS = {
+    "Whole commands, on first use": [Excerpt("start.commands", lambda row: "empty" not in row["command"])],
+    "From embeddings to clusters": [Excerpt("points.neighbors"), Excerpt("points.fit"), Excerpt("points.quality")],
     "Reading a large file": [Excerpt("files.loading")],
 }
 PAPERS = {
@@ -58,6 +61,7 @@ PAPERS = {
     "Highly connected subgraphs": [Excerpt("cuts.hcs")],
     "DMultiMOGA": [Excerpt("layers.planted"), Excerpt("layers.real"), Excerpt("layers.search")],
 }
+SECTIONS = {"performance.md": PERFORMANCE, "whole-jobs.md": WHOLE_JOBS, "papers.md": PAPERS}
 INTRODUCTIONS = {
     "performance.md": (
         "# Performance\n\n"
@@ -68,7 +72,13 @@ INTRODUCTIONS = {
         "Times vary by a third from run to run, so they are rounded to two digits. "
         "AMI, ARI and NMI measure how well two partitions agree, and are 1 for the same one. The largest "
         "share is the part of the nodes that lies in the largest cluster. [The data](data.md) says where the graphs "
-        "come from and how to measure again, and [the papers' tables](papers.md) have a page of their own.\n"
+        "come from and how to measure again, and [whole jobs](whole-jobs.md) and [the papers' tables](papers.md) "
+        "have pages of their own.\n"
+    ),
+    "whole-jobs.md": (
+        "# Whole jobs\n\n"
+        "These tables count what comes before and after the clustering too: starting, reading, and finding neighbours. "
+        "They are measured as [the performance page](performance.md) describes.\n"
     ),
     "papers.md": (
         "# The papers' tables\n\n"
@@ -102,10 +112,10 @@ def _excerpt(excerpt: Excerpt, with_pictures: bool) -> str:
 
 def pages() -> dict[str, str]:
     """The text of each, by its name in `docs/`."""
-    shown = [excerpt for sections in (PERFORMANCE, PAPERS) for excerpts in sections.values() for excerpt in excerpts]
+    shown = [excerpt for sections in SECTIONS.values() for excerpts in sections.values() for excerpt in excerpts]
     machines = sorted({stored(excerpt.part)["machine"].partition(", ")[2] for excerpt in shown})
     texts = {}
-    for name, sections in (("performance.md", PERFORMANCE), ("papers.md", PAPERS)):
+    for name, sections in SECTIONS.items():
         parts = [INTRODUCTIONS[name].replace("{machine}", "; ".join(machines))]
         for heading, excerpts in sections.items():
             parts += [f"## {heading}\n", *(_excerpt(excerpt, name == "papers.md") for excerpt in excerpts)]

@@ -1,6 +1,7 @@
 """The examples in the manual and in docstrings run, and its generated pages and links are sound."""
 
 import doctest
+import importlib.util
 import inspect
 import re
 import shlex
@@ -22,7 +23,14 @@ PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 matplotlib.use("agg")
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def _marked(page):
+    needs_model = "from sentence_transformers" in page.read_text()
+    has_library = importlib.util.find_spec("sentence_transformers") is not None
+    marks = [pytest.mark.slow, pytest.mark.skipif(not has_library, reason="needs sentence-transformers")]
+    return pytest.param(page, id=page.name, marks=marks * needs_model)
+
+
+@pytest.mark.parametrize("page", [*map(_marked, PAGES)])
 def test_examples_run_and_links_lead_somewhere(page, cli, tmp_path, monkeypatch):
     shutil.copytree(ROOT / "examples", tmp_path / "examples")
     monkeypatch.chdir(tmp_path)

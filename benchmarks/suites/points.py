@@ -19,7 +19,7 @@ from ..runner import Case, Measurement, Runner
 K = 15
 RECALL = 0.95
 CHECKED = slice(None, None, 50)  # the points whose neighbours are compared with the exact ones
-SEEDS = range(3)
+SEEDS = range(10)
 
 
 def _search(runner: Runner, width: int, name: str, effort: int | None) -> Case:
@@ -38,9 +38,8 @@ def _search(runner: Runner, width: int, name: str, effort: int | None) -> Case:
         import faiss
 
         faiss.omp_set_num_threads(runner.threads)
-        index = faiss.IndexHNSWFlat(width, 32)
+        index = faiss.IndexHNSWFlat(width, effort)
         index.add(given)
-        index.hnsw.efSearch = effort
         return index.search(given, K + 1)[1]
 
     search = {"torchclust": ours, "pynndescent": descent, "faiss HNSW": hnsw}[name]
@@ -61,9 +60,9 @@ def neighbors(run: Runner) -> Report:
     report = Report(
         "Fifteen neighbours of 100,000 embeddings",
         "WordNet's glosses by all-MiniLM-L6-v2, and their first principal components. Each peer has the least "
-        "`n_neighbors` or `efSearch` of those tried that reaches a recall of 0.95, and pynndescent is compiled first.",
+        "`n_neighbors` or `M` of those tried that reaches a recall of 0.95, and pynndescent is compiled first.",
     )
-    peers = {"pynndescent": (20, 24, 27, 30, 35, 40), "faiss HNSW": (16, 24, 32, 48, 64)}
+    peers = {"pynndescent": (16, 18, 20, 24, 30, 40), "faiss HNSW": (8, 12, 16, 24, 32)}
     for width in (384, 64):
         data = points.glosses(width)
         truth = NearestNeighbors().fit(data).kneighbors(data[CHECKED], K + 1, return_distance=False)[:, 1:]
@@ -119,11 +118,10 @@ def fit(run: Runner) -> Report:
 
 
 def _held_out(data: np.ndarray, truth: np.ndarray, seed: int) -> tuple[float, float]:
-    """The ARI on a fifth of the points, of a fit to all the points and of `predict` after a fit to the others."""
+    """The ARI of a fit to four fifths of the points, and that of its `predict` on the others."""
     is_new = np.random.default_rng(seed).random(len(data)) < 0.2
-    fitted = GraphClustering(random_state=seed).fit_predict(data)[is_new]
-    predicted = GraphClustering(random_state=seed).fit(data[~is_new]).predict(data[is_new])
-    return _ari(truth[is_new], fitted), _ari(truth[is_new], predicted)
+    model = GraphClustering(random_state=seed).fit(data[~is_new])
+    return _ari(truth[~is_new], model.labels_), _ari(truth[is_new], model.predict(data[is_new]))
 
 
 def _ari(truth: np.ndarray, labels: Any) -> float:
@@ -133,8 +131,9 @@ def _ari(truth: np.ndarray, labels: Any) -> float:
 def quality(run: Runner) -> Report:
     report = Report(
         "Labelled points",
-        "ARI on the labelled points, as means of three seeds. HDBSCAN's noise counts as one cluster or as single "
-        "points, whichever scores higher. The last two columns are on a fifth of the points, held out.",
+        "ARI on the labelled points, as means of ten seeds, and of three runs of the peer. HDBSCAN's noise "
+        "counts as one cluster or as single points, whichever scores higher. "
+        "The last two columns are a fit to four fifths, and `predict` on the rest.",
     )
     for name in points.LABELLED:
         data, truth = points.labelled(name)
@@ -144,7 +143,7 @@ def quality(run: Runner) -> Report:
             row[title] = fmean(_ari(truth, labels) for labels in runs)
         row |= {"clusters": int(runs[0].max()) + 1, "true clusters": int(truth.max()) + 1}
         row["AMI"] = adjusted_mutual_info_score(truth[truth >= 0], runs[0][torch.from_numpy(truth >= 0)])
-        peers = [_umap_hdbscan(data, run.threads) for _ in SEEDS]
+        peers = [_umap_hdbscan(data, run.threads) for _ in range(3)]
         apart = [np.where(labels < 0, -1 - np.arange(len(labels)), labels) for labels in peers]
         row["UMAP with HDBSCAN"] = max(fmean(_ari(truth, labels) for labels in way) for way in (peers, apart))
         row["fit"], row["predict"] = np.mean([_held_out(data, truth, seed) for seed in SEEDS], 0).tolist()

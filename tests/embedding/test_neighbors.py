@@ -197,7 +197,7 @@ COPIED = np.concatenate([np.arange(500), np.arange(0, 300, 10).repeat(20)])
 def test_repeated_points_count_as_one(noise, device):
     repeated = DIGITS[COPIED] * (1 + noise * normal(1100, 64) * (np.arange(1100) >= 500)[:, None]).astype("f4")
     graph = tc.knn_graph(torch.from_numpy(repeated).to(device))
-    assert graph.notes == ("600 points repeat earlier ones, and count as those",)
+    assert graph.notes == ("600 of the points repeat earlier ones, and count as those",)
     assert tc.metrics.ari(tc.leiden(graph).labels.cpu(), tc.leiden(tc.knn_graph(DIGITS)).labels[COPIED]) == 1
 
 

@@ -7,12 +7,13 @@ out of the process, is safe under fork, and gives Ctrl-C a turn between blocks.
 import functools
 import os
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor, wait
 from typing import Any, TypeVar
 
 from .limits import usable_cpus
 
+T = TypeVar("T")
 R = TypeVar("R")
 
 
@@ -72,6 +73,13 @@ def map_blocks(
     for helper in started:
         helper.result()
     return [results[start] for start in sorted(results)]
+
+
+def map_items(work: Callable[[T], R], items: Sequence[T], in_threads: bool) -> list[R]:
+    """For torch's work on each item. Much of that is indexing, which it does on one thread, so each takes an item."""
+    if not in_threads:
+        return list(map(work, items))
+    return map_blocks(lambda index, _: work(items[index]), len(items), 1, calls_torch=True)
 
 
 def block_rows(n_rows: int, work: int, smallest: int = 1 << 15) -> int:

@@ -15,12 +15,13 @@ from torchclust_kernels.neighbors.lists import unpacked
 from torchclust_kernels.neighbors.nearest import nearest_points
 from torchclust_kernels.primitives.random import derive, permutation
 from torchclust_kernels.primitives.scatter import scatter_count
+from torchclust_kernels.runtime.threads import map_items, n_threads
 from torchclust_kernels.sparse import offsets
 
 FOLLOWED = (4, 3)  # leaders, on each level
 LEAF = 192  # points, on average
 WIDEST = 384
-BUCKETS_AT_ONCE = 8
+BUCKETS_PER_THREAD = 16
 
 
 def leaves(points: Tensor, seed: int) -> Iterator[Groups]:
@@ -28,11 +29,14 @@ def leaves(points: Tensor, seed: int) -> Iterator[Groups]:
     n_leaders = math.isqrt(len(points) * math.prod(FOLLOWED) // LEAF) + 1
     followers, sizes = _followers(points, n_leaders, FOLLOWED[0], derive(seed))
     buckets = [bucket for bucket in followers.split(sizes.tolist()) if len(bucket)]
-    for first in range(0, len(buckets), BUCKETS_AT_ONCE):
-        indices = range(first, min(first + BUCKETS_AT_ONCE, len(buckets)))
-        members, leaf_sizes = zip(
-            *(_divided(points, buckets[index], derive(seed, index)) for index in indices), strict=True
-        )
+    n_at_once = BUCKETS_PER_THREAD * n_threads()
+
+    def divide(index: int) -> tuple[Tensor, Tensor]:
+        return _divided(points, buckets[index], derive(seed, index))
+
+    for first in range(0, len(buckets), n_at_once):
+        indices = range(first, min(first + n_at_once, len(buckets)))
+        members, leaf_sizes = zip(*map_items(divide, indices, in_threads=points.is_cpu), strict=True)
         yield _as_groups(torch.cat(members), torch.cat(leaf_sizes))
 
 

@@ -178,4 +178,4 @@ def _search(cloud: AnyCloud, count: int, exact: bool | None, seed: int, into: Ne
 
 def _on_repeats(firsts: Tensor) -> list[str]:
     n_repeats = int((firsts != torch.arange(len(firsts), device=firsts.device)).sum())
-    return [f"{n_repeats:,} points repeat earlier ones, and count as those"] * bool(n_repeats)
+    return [f"{n_repeats:,} of the points repeat earlier ones, and count as those"] * bool(n_repeats)

@@ -6,7 +6,7 @@ import torch
 from torch import Tensor
 
 from torchclust_kernels.runtime.blocks import block_items
-from torchclust_kernels.runtime.threads import map_blocks
+from torchclust_kernels.runtime.threads import map_items
 from torchclust_kernels.sparse import Csr, offsets, positions_in, ranges, stack
 
 from ..pruning import Pruning, TooManyEntries
@@ -65,10 +65,7 @@ def square_batch(
 
 
 def _each(work: Callable[[T], R], items: Sequence[T], n_at_once: int) -> list[R]:
-    """Much of the work is indexing, which torch does on one thread. So where it can, each thread takes a strip."""
-    if min(len(items), n_at_once) < max(2, torch.get_num_threads()):
-        return list(map(work, items))
-    return map_blocks(lambda index, _: work(items[index]), len(items), 1, calls_torch=True)
+    return map_items(work, items, in_threads=min(len(items), n_at_once) >= max(2, torch.get_num_threads()))
 
 
 class _Entries(NamedTuple):
