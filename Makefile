@@ -20,8 +20,10 @@ test-oldest: $(VENV)-oldest/.ready
 		--ignore tests/kernels/test_triton.py
 
 # The common suite on the built wheel, away from the checkout, without Numba and without a cache.
+# First, a build that cannot compile must still give a wheel.
 test-wheel: $(VENV)/.dev
 	set -e; place=$$(mktemp -d); trap 'rm -rf $$place' EXIT; cp -r tests examples pyproject.toml $$place; \
+	NUMBA_DISABLE_JIT=1 $(BIN)/pip wheel -q --no-deps -w $$place/plain .; ls $$place/plain/*-any.whl; \
 	$(BIN)/pip wheel -q --no-deps -w $$place .; cd $$place; $(abspath $(BIN))/pip install -q --no-deps -t site *.whl; \
 	echo 'raise ImportError("a wheel needs no Numba")' > site/numba.py; \
 	OMP_WAIT_POLICY=passive PYTHONPATH=$$place/site NUMBA_CACHE_DIR=/dev/null $(abspath $(BIN))/pytest -q -n 2 \

@@ -108,6 +108,8 @@ def test_an_index_names_the_nodes():
     for table in (pandas.DataFrame(POINTS, names), pandas.Series(list(POINTS), names)):
         assert tc.knn_graph(table).nodes == names
         assert_same_graph(tc.knn_graph(table), tc.knn_graph(POINTS))
+    with pytest.warns(tc.TorchclustWarning, match="row 1 repeats"):
+        assert tc.knn_graph(pandas.DataFrame(POINTS, ["a"] * 300)).nodes == list(range(300))
 
 
 def test_a_batch_keeps_clouds_apart(device):
@@ -136,8 +138,8 @@ GIVEN = {"metric": "precomputed"}
     [
         (with_value(POINTS, 17, np.nan), {}, "row 17 .*NaN"),
         (scipy.sparse.csr_array(with_value(POINTS, 17, np.inf)), {}, "row 17 .*infinite"),
+        (pandas.DataFrame({"x": pandas.array([1, 2, None], "Int64"), "y": 0.5}), {}, "row 2 .*NaN"),
         ([[0, 1], [2, 3], [4]], {}, "row 2 .*1 values"),
-        (pandas.DataFrame(POINTS, [0, 1, 1, *range(3, 300)]), {}, "row 2 repeats"),
         (POINTS, {"batch": [0, 1]}, "each of the 300 points"),
         (POINTS[:15], {}, "needs more than the 15 points"),
         ((with_value(INDICES, 9, 300), DISTANCES), GIVEN, "row 9 .*not one of the 300"),
@@ -209,6 +211,18 @@ def test_every_method_gives_a_repeat_its_firsts_cluster(name):
     assert tc.metrics.ari(result, tc.cluster(tc.knn_graph(POINTS[:40], 4), name).labels[copied]) == 1
     assert result.sizes.tolist() == sorted(result.sizes.tolist(), reverse=True)
     assert all(torch.equal(level, result.labels) for level in result.details.get("levels", [])[-1:])
+
+
+def test_repeats_count_as_one_in_what_builds_on_a_method():
+    graph, plain = tc.knn_graph(DIGITS[COPIED]), tc.knn_graph(DIGITS)
+    levels = tc.hierarchy(graph, "leiden")
+    pairs = [*zip(levels, tc.hierarchy(plain, "leiden"), strict=True)]
+    pairs += [
+        [tc.consensus(one, "leiden", n_runs=3) for one in (graph, plain)],
+        tc.cluster_batch([graph, plain], "mcl"),
+    ]
+    assert all(tc.metrics.ari(repeated, distinct.labels[COPIED]) == 1 for repeated, distinct in pairs)
+    assert torch.equal(levels[1].details["parents"][levels[1].labels], levels[0].labels)
 
 
 def test_repeats_among_given_neighbors():

@@ -89,7 +89,7 @@ def _unions(members: Any) -> Iterable[tuple[list[int], Union]]:
         if not isinstance(member, Graph):
             arcs = default_arcs(member)
             groups.setdefault((False, arcs.sources.device), {})[position] = arcs
-        elif member._is_plain:
+        elif member._is_plain and member._firsts is None:
             groups.setdefault((True, member.device), {})[position] = member
     for (are_built, _), group in groups.items():
         yield list(group), (Union.of_graphs if are_built else Union.of_arcs)(list(group.values()))

@@ -9,6 +9,7 @@ from torchclust._method import running, with_sides
 from torchclust._table import MethodName
 from torchclust.core.clustering import Clustering
 from torchclust.core.kinds import net_weights
+from torchclust.core.repeats import for_all_points, without_repeats
 from torchclust.methods.modularity.start import start_of
 from torchclust.methods.shared.median_partition import agreed_labels, confidence, ensemble_of, support
 from torchclust.utils.errors import InputError, warn
@@ -71,7 +72,8 @@ def consensus(
         warn(f"{method} draws no random numbers, so it was run once; use leiden or auto, whose runs differ")
         n_runs = 1
     whole = as_graph(graph)
-    usable = job.usable(whole)
+    distinct = without_repeats(whole, options)
+    usable = job.usable(distinct)
     runs = []
     converged = True
     with progress_bar(progress, "consensus", unit="run") as bar:
@@ -96,4 +98,4 @@ def consensus(
         result.details["confidence"] = sureness * support(net, result.labels) if net.nnz else sureness
     result.info["seconds"] = time.perf_counter() - started
     job._replace(knob=None).check(usable, result)
-    return with_sides(result, whole)
+    return with_sides(result, whole) if distinct is whole else for_all_points(result, whole)

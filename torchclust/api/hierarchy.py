@@ -12,6 +12,7 @@ from torchclust.core.clustering import Clustering
 from torchclust.core.graph import Graph
 from torchclust.core.kinds import net_weights
 from torchclust.core.labels import by_size
+from torchclust.core.repeats import for_all_points, without_repeats
 from torchclust.methods.shared.repair.large_clusters import Split, finer_levels
 from torchclust.methods.shared.repair.small_clusters import absorb_small
 from torchclust.utils.errors import InputError
@@ -62,9 +63,9 @@ def hierarchy(
         raise InputError("the finer levels could part the nodes in fixed: drop it")
     job = Job.of(method, device, seed, options)
     limits = SizeLimits.of(job.limits.least, most_size, job.function, job.options, seed)
-    graph = as_graph(graph)
+    whole = as_graph(graph)
+    graph = distinct = without_repeats(whole, options)
     top = job.checked_run(graph)
-    top.details["parents"] = torch.full_like(top.sizes, -1)
     top.info["level"] = 0
     graph = graph.to(top.info["device"])
     with running(top.info["method"], graph.device) as record:
@@ -74,11 +75,15 @@ def hierarchy(
             finer = _without_small(graph, coarse, finer, limits.least, most_size)
     levels = [top]
     for labels, converged in finer:
-        labels = labels.to(top.labels.device)
-        parents = labels.new_empty(int(labels.max()) + 1).scatter_(0, labels, levels[-1].labels)
         info = {**record, "options": top.info["options"], "iterations": 1, "converged": converged, "level": len(levels)}
-        levels.append(with_sides(Clustering(labels, graph._names, info, {"parents": parents}), graph))
+        levels.append(with_sides(Clustering(labels.to(top.labels.device), graph._names, info, {}), graph))
     limits.warn_of_small(graph, levels[-1])
+    if distinct is not whole:
+        levels = [for_all_points(level, whole) for level in levels]
+    above = torch.full_like(levels[0].labels, -1)
+    for level in levels:
+        level.details["parents"] = torch.empty_like(level.sizes).scatter_(0, level.labels, above)
+        above = level.labels
     return levels
 
 

@@ -13,11 +13,21 @@ BY_NODE = ("embedding", "crumbs", "cores", "confidence")
 
 
 def with_repeats_as_one(run: Callable[[Graph], Clustering], graph: Graph, options: Mapping[str, Any]) -> Clustering:
-    """Other details than the partitions and `BY_NODE` go on to describe the distinct points, in their order."""
+    distinct = without_repeats(graph, options)
+    return run(graph) if distinct is graph else for_all_points(run(distinct), graph)
+
+
+def without_repeats(graph: Graph, options: Mapping[str, Any]) -> Graph:
     if graph._firsts is None or options.get("initial") is not None:  # which has a label for every node
-        return run(graph)
-    distinct, number_of = graph._firsts.unique(return_inverse=True)
-    found = run(induced_graph(graph, distinct, [graph._names[node] for node in distinct.tolist()]))
+        return graph
+    distinct = graph._firsts.unique()
+    return induced_graph(graph, distinct, [graph._names[node] for node in distinct.tolist()])
+
+
+def for_all_points(found: Clustering, graph: Graph) -> Clustering:
+    """Other details than the partitions and `BY_NODE` go on to describe the distinct points, in their order."""
+    assert graph._firsts is not None
+    _, number_of = graph._firsts.unique(return_inverse=True)
 
     def spread(values: torch.Tensor) -> torch.Tensor:
         return values[number_of.to(values.device)]

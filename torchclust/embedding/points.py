@@ -9,7 +9,7 @@ import torch
 from torch import Tensor
 
 from torchclust.convert.from_arrays import as_tensor
-from torchclust.utils.errors import InputError
+from torchclust.utils.errors import InputError, warn
 from torchclust_kernels.sparse import wide_float
 
 if TYPE_CHECKING:
@@ -63,13 +63,18 @@ def _as_dense(data: Any, name: str) -> Tensor:
     if hasattr(data, "__cuda_array_interface__") and not isinstance(data, Tensor):
         return torch.as_tensor(data, device="cuda")
     if hasattr(data, "to_numpy"):
-        data = data.to_numpy()
+        data = data.to_numpy(object, na_value=np.nan) if _has_gaps(data) else data.to_numpy()
         data = data.tolist() if data.dtype == object and data.ndim == 1 else np.ascontiguousarray(data)
     check_lengths(data, name)
     if isinstance(data, np.ndarray) and data.dtype in SHARED_TYPES and data.flags.forc and data.flags.aligned:
         with warnings.catch_warnings(action="ignore"):  # that a mapped file is read-only
             return torch.from_numpy(data)
     return as_tensor(data, name)
+
+
+def _has_gaps(table: Any) -> bool:
+    """pandas has a missing value of its own, which is no float."""
+    return hasattr(table, "isna") and bool(table.isna().to_numpy().any())
 
 
 def check_lengths(data: Any, name: str) -> None:
@@ -93,7 +98,8 @@ def row_names(data: Any, n_rows: int) -> Sequence[Hashable]:
         return range(n_rows)
     if not index.is_unique:
         row = int(index.duplicated().argmax())
-        raise InputError(f"row {row} repeats the name {index[row]!r} in the index: call reset_index(drop=True) first")
+        warn(f"row {row} repeats the name {index[row]!r} in the index, so the nodes are named by their positions")
+        return range(n_rows)
     return index.tolist()
 
 

@@ -22,7 +22,13 @@ ROUNDING = 2e-6  # of the usual distance to the last neighbour
 
 
 def is_pair(data: Any) -> bool:
-    return isinstance(data, tuple | list) and len(data) == 2 and all(np.ndim(part[0]) == 1 for part in data)
+    return isinstance(data, tuple | list) and len(data) == 2 and all(map(_is_table, data))
+
+
+def _is_table(part: Any) -> bool:
+    if hasattr(part, "shape"):  # cuVS's own arrays cannot be indexed
+        return len(part.shape) == 2
+    return isinstance(part, list | tuple) and len(part) > 0 and np.ndim(part[0]) == 1
 
 
 def given_neighbors(data: Any, count: int, n_known: int | None = None) -> tuple[Neighbors, list[str]]:
@@ -40,7 +46,8 @@ def given_neighbors(data: Any, count: int, n_known: int | None = None) -> tuple[
     distances = distances.masked_fill(is_absent, torch.nan)
     steps = distances.diff(dim=1)
     if is_pair(data) and bool((steps < 0).any()) and not bool((steps > 0).any()):
-        distances = (distances.nan_to_num(1).max().clamp(min=1) - distances).mul_(2).sqrt_()
+        gaps = distances.nan_to_num(1).max().clamp(min=1) - distances
+        distances = gaps.masked_fill_(gaps < ROUNDING, 0).mul_(2).sqrt_()
         notes.append("the values fall along each row, so they were read as cosines")
     largest = distances.nan_to_num(0).max()
     _refuse(distances < -1e-3 * largest, "has a negative distance: turn similarities into distances, as by 1 - s")
