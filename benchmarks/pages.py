@@ -25,6 +25,7 @@ PERFORMANCE = {
     "Good clusters without tuning": [
         Excerpt("quality.every_method", lambda row: not _is_control(row)),
         Excerpt("quality.held_out"),
+        Excerpt("quality.small_groups"),
         Excerpt("quality.speed"),
     ],
     "Protein families as from the mcl program": [

@@ -6,7 +6,7 @@ from typing import Literal
 MethodName = Literal[
     "auto", "mcl", "rmcl", "mlr_mcl", "ps_mcl", "hippocluster", "restrained_walks", "scd", "slp", "leiden", "louvain",
     "label_propagation", "greedy_modularity", "leading_eigenvector", "spectral", "k_algorithm", "girvan_newman",
-    "vertex_betweenness", "hcs", "spanning_tree", "shared_neighbors",
+    "vertex_betweenness", "hcs", "spanning_tree", "shared_neighbors", "components",
 ]  # fmt: skip
 METHODS = {
     "auto": "methods.modularity.auto",
@@ -30,4 +30,5 @@ METHODS = {
     "hcs": "methods.cuts.hcs",
     "spanning_tree": "methods.cuts.spanning_tree",
     "shared_neighbors": "methods.cuts.shared_neighbors",
+    "components": "methods.cuts.components",
 }

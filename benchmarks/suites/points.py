@@ -22,7 +22,7 @@ CHECKED = slice(None, None, 50)  # the points whose neighbours are compared with
 SEEDS = range(10)
 
 
-def _search(runner: Runner, width: int, name: str, effort: int | None) -> Case:
+def _search(runner: Runner, width: int, name: str, effort: Any) -> Case:
     """Its value is the neighbours of the checked points, perhaps with the points themselves."""
     data = points.glosses(width)
 
@@ -38,8 +38,9 @@ def _search(runner: Runner, width: int, name: str, effort: int | None) -> Case:
         import faiss
 
         faiss.omp_set_num_threads(runner.threads)
-        index = faiss.IndexHNSWFlat(width, effort)
+        index = faiss.IndexHNSWFlat(width, effort[0])
         index.add(given)
+        index.hnsw.efSearch = effort[1]
         return index.search(given, K + 1)[1]
 
     search = {"torchclust": ours, "pynndescent": descent, "faiss HNSW": hnsw}[name]
@@ -53,16 +54,22 @@ def _least_effort(run: Runner, width: int, name: str, efforts: tuple[Any, ...], 
         print(name, effort, measured.seconds, recall, flush=True)
         if recall >= RECALL:
             break
-    return {"dimensions": width, "search": name, "setting": effort or "", "seconds": measured.seconds, "recall": recall}
+    return {
+        "dimensions": width,
+        "search": name,
+        "setting": str(effort or ""),
+        "seconds": measured.seconds,
+        "recall": recall,
+    }
 
 
 def neighbors(run: Runner) -> Report:
     report = Report(
         "Fifteen neighbours of 100,000 embeddings",
         "WordNet's glosses by all-MiniLM-L6-v2, and their first principal components. Each peer has the least "
-        "`n_neighbors` or `M` of those tried that reaches a recall of 0.95, and pynndescent is compiled first.",
+        "`n_neighbors`, or `M` and `efSearch`, of those tried that reach a recall of 0.95. pynndescent is compiled first.",
     )
-    peers = {"pynndescent": (16, 18, 20, 24, 30, 40), "faiss HNSW": (8, 12, 16, 24, 32)}
+    peers = {"pynndescent": (16, 18, 20, 24, 30, 40), "faiss HNSW": ((16, 16), (16, 24), (16, 32), (32, 16), (32, 32))}
     for width in (384, 64):
         data = points.glosses(width)
         truth = NearestNeighbors().fit(data).kneighbors(data[CHECKED], K + 1, return_distance=False)[:, 1:]

@@ -1,6 +1,7 @@
 """How well the methods find known groups, untuned."""
 
 import time
+from functools import partial
 from itertools import product
 from statistics import fmean, median
 from typing import Any
@@ -16,7 +17,7 @@ from torchclust.api.cluster import accepted_options
 from torchclust.methods.modularity import auto
 from torchclust.utils.errors import LimitError
 
-from .. import graphs
+from .. import complexes, graphs
 from ..cases import GIVEN_K, infomap, ours
 from ..contenders import CONTENDERS, LEIDEN, STREAM, Contender
 from ..labelled import DOMAINS, HELD_OUT, NAMES, labelled, scores, true_count
@@ -118,6 +119,46 @@ def held_out(run: Runner) -> Report:
     return report
 
 
+def small_groups(_run: Runner) -> Report:
+    report = Report(
+        "Protein complexes",
+        "Krogan's core network against CYC2008, as means of three seeds. A complex is recovered if a cluster matches "
+        "it by over 0.25, and only clusters of three or more count.",
+    )
+    graph = tc.read_graph(graphs.data_path(graphs.WEIGHTED["Krogan"]))
+    for title, method, options in (("auto", "auto", {}), ("mcl", "mcl", {}), ("auto, fine", "auto", {"scale": "fine"})):
+        results = [tc.cluster(graph, method, seed=seed, **options) for seed in SEEDS]
+        row: dict[str, Any] = {"method": title}
+        for suffix, sets in (
+            ("", tc.Clustering.communities),
+            (" with overlap", partial(tc.overlapping_communities, graph)),
+        ):
+            found = [complexes.match(graph, sets(result)) for result in results]
+            row |= {measure + suffix: fmean(one[measure] for one in found) for measure in found[0]}
+        report.add(row)
+    for measure, relation, bound in (("recovered", "≥", 0.79), ("matching ratio", "≥", 0.5), ("clusters", "≤", 522)):
+        report.goal(f"fine, with overlap: {measure}", row[f"{measure} with overlap"], relation, bound)
+    return report
+
+
+def scales(_run: Runner) -> Report:
+    report = Report(
+        "The three scales",
+        "AMI on the 30 labelled graphs. The last column is Leiden at the resolution that is best in hindsight, among "
+        "the half octaves from 1/16 to 64.",
+    )
+    for name in NAMES + HELD_OUT:
+        graph = tc.as_graph(graphs.matrix(labelled(name)))
+        results = {scale or "default": tc.auto(graph, scale=scale) for scale in ("coarse", None, "fine")}
+        row = {"graph": name} | {title: scores(labelled(name), one.labels)["AMI"] for title, one in results.items()}
+        tried = (tc.leiden(graph, resolution=2 ** (step / 2)) for step in range(-8, 13))
+        report.add(row | {"best": max(scores(labelled(name), one.labels)["AMI"] for one in tried)})
+    gaps = (row["best"] - max(row["coarse"], row["default"], row["fine"]) for row in report.rows)
+    report.goal("the best of three under the best resolution, mean", fmean(gaps), "≤", 0.02)
+    report.goal("fine on yeast_bim", report.rows[(NAMES + HELD_OUT).index("yeast_bim")]["fine"], "≥", 0.64)
+    return report
+
+
 def domains(run: Runner) -> Report:
     cohesions, prices = (0.1, 0.15, 0.25, 0.35), (0.4, 0.75, 1.5)
     report = Report(
@@ -214,4 +255,4 @@ def small_components(run: Runner) -> Report:
     return report
 
 
-PARTS = [every_method, held_out, domains, planted, speed, small_components]
+PARTS = [every_method, held_out, small_groups, scales, domains, planted, speed, small_components]

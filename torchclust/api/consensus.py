@@ -1,13 +1,18 @@
 """`consensus`."""
 
 import time
+from collections.abc import Callable, Sequence
+from numbers import Number
 from typing import Any
 
 import torch
+from torch import Tensor
 
 from torchclust._method import running, with_sides
 from torchclust._table import MethodName
+from torchclust.convert.align import aligned
 from torchclust.core.clustering import Clustering
+from torchclust.core.graph import Graph
 from torchclust.core.kinds import net_weights
 from torchclust.core.repeats import for_all_points, without_repeats
 from torchclust.methods.modularity.start import start_of
@@ -25,7 +30,7 @@ SHARED_INFO = ("method", "method_reason", "device", "kernels", "options")
 
 def consensus(
     graph: Any,
-    method: MethodName = "auto",
+    method: MethodName | Sequence[Any] = "auto",
     *,
     n_runs: Count = 20,
     device: str | torch.device = "auto",
@@ -40,7 +45,8 @@ def consensus(
 
     Args:
         graph: Anything that `as_graph` takes.
-        method: The name of a method that draws random numbers.
+        method: The name of a method that draws random numbers. Or a list of results that you already have, from any
+            methods, as `Clustering`s or as labels in any form that the metrics take; then nothing is run.
         n_runs: The number of runs.
         device: As for `cluster`.
         seed: The runs' seeds are drawn from it.
@@ -65,6 +71,8 @@ def consensus(
     started = time.perf_counter()
     n_runs = check_option("n_runs", n_runs, Count)
     seed = check_option("seed", seed, Seed)
+    if not isinstance(method, str):
+        return _of_results(as_graph(graph), method, device, options, started)
     job = Job.of(method, device, seed, options)
     if options.get("checkpoint") is not None:
         raise InputError("a checkpoint holds one run, and consensus makes many: drop it")
@@ -85,17 +93,47 @@ def consensus(
     usable = usable.to(last.labels.device)
     info = {name: value for name, value in last.info.items() if name in SHARED_INFO}
     info["options"] = info["options"] | ({"seed": seed} if "seed" in info["options"] else {})
-    with running(method, usable.device):
-        ensemble = ensemble_of(runs) if usable.n_nodes else None
-        del runs
-        net = net_weights(usable)
-        labels, has_settled = agreed_labels(ensemble, net) if ensemble and net.nnz else (last.labels, True)
+
+    def within_limits(agreed: Clustering) -> Clustering:
         if options.get("fixed") is not None:
-            labels = start_of(usable, options["initial"], options["fixed"]).held_apart(labels)
-        info |= {"n_runs": n_runs, "iterations": n_runs, "converged": converged and has_settled, "seconds": 0}
-        result = job.limits.applied(usable, Clustering.from_labels(usable, labels, **info))
-        sureness = confidence(ensemble, result.labels) if ensemble else labels.float()
-        result.details["confidence"] = sureness * support(net, result.labels) if net.nnz else sureness
+            labels = start_of(usable, options["initial"], options["fixed"]).held_apart(agreed.labels)
+            agreed = Clustering.from_labels(usable, labels, **agreed.info)
+        return job.limits.applied(usable, agreed)
+
+    with running(method, usable.device):
+        result = _agreed(usable, runs, info | {"converged": converged}, within_limits)
     result.info["seconds"] = time.perf_counter() - started
     job._replace(knob=None).check(usable, result)
     return with_sides(result, whole) if distinct is whole else for_all_points(result, whole)
+
+
+def _of_results(
+    graph: Graph, results: Any, device: str | torch.device, options: dict[str, Any], started: float
+) -> Clustering:
+    if not isinstance(results, Sequence) or not results or isinstance(results[0], Number | str):
+        raise InputError(f"method={results!r:.60}: give the name of a method, or a list of results")
+    for name in options:
+        raise InputError(f"{name} is for the runs of a method, and these results are given: drop it")
+    graph = graph.to(device)
+    runs = [aligned(result, graph._names).to(graph.device).int() for result in results]
+    with running("consensus", graph.device) as record:
+        agreed = _agreed(graph, runs, {"options": {}, "converged": True}, lambda found: found)
+    agreed.info |= record | {"seconds": time.perf_counter() - started}
+    return with_sides(agreed, graph)
+
+
+def _agreed(
+    graph: Graph, runs: list[Tensor], info: dict[str, Any], adjusted: Callable[[Clustering], Clustering]
+) -> Clustering:
+    """The list of runs is emptied, to free them early."""
+    info |= {"n_runs": len(runs), "iterations": len(runs), "seconds": 0}
+    ensemble = ensemble_of(runs) if graph.n_nodes else None
+    last = runs.pop().long()
+    runs.clear()
+    net = net_weights(graph)
+    labels, has_settled = agreed_labels(ensemble, net) if ensemble and net.nnz else (last, True)
+    info["converged"] &= has_settled
+    result = adjusted(Clustering.from_labels(graph, labels, **info))
+    sureness = confidence(ensemble, result.labels) if ensemble else labels.float()
+    result.details["confidence"] = sureness * support(net, result.labels) if net.nnz else sureness
+    return result

@@ -5,9 +5,10 @@ from dataclasses import replace
 from typing import Any
 
 from torchclust.convert.graphs import as_requested, converted
+from torchclust.convert.weak_edges import without_weak_edges
 from torchclust.core.graph import Graph
 from torchclust.tables.origin import Request, Transform
-from torchclust.utils.options import check_option
+from torchclust.utils.options import NonNegative, check_option
 from torchclust_kernels.primitives.coalesce import Reduction
 
 
@@ -20,6 +21,7 @@ def as_graph(
     n_nodes: int | None = None,
     combine: Reduction = "max",
     transform: Transform | None = None,
+    min_weight: float | None = None,
     directed: bool = False,
     bipartite: bool = False,
     signed: bool = False,
@@ -38,6 +40,7 @@ def as_graph(
         n_nodes: For an edge array: its ids are positions among this many nodes, isolated ones included.
         combine: How the weights of reversed and repeated edges merge: "max", "sum" or "mean".
         transform: Makes similarities of distances, p-values or E-values, as in `read_graph`.
+        min_weight: Drop the edges that are lighter than this, after `transform` and `combine`, and keep their nodes.
         directed: Keep the directions of the edges.
         bipartite: The two ends of an edge, or a matrix's rows and columns, are two kinds of node with ids of their own.
         signed: Keep negative weights, which push nodes apart.
@@ -51,6 +54,7 @@ def as_graph(
         Graph(3 nodes, 2 edges, signed, weighted, on cpu)
     """
     check_option("transform", transform, Transform | None)
+    min_weight = check_option("min_weight", min_weight, NonNegative | None)
     request = Request(
         source=check_option("source", source, str | int | None),
         target=check_option("target", target, str | int | None),
@@ -60,10 +64,11 @@ def as_graph(
         signed=check_option("signed", signed, bool),
     )
     if not isinstance(data, str | os.PathLike):
-        return converted(data, weight, n_nodes, combine, request)
+        return without_weak_edges(converted(data, weight, n_nodes, combine, request), min_weight)
     from torchclust.io.graphs.read import ENTRY_POINT, read_file
     from torchclust.io.source.file import Source
 
     weight = check_option("weight", weight, str | int | None)
     request = replace(request, weight=as_requested(weight) if isinstance(weight, str) else weight)
-    return read_file(Source(data, entry_point=ENTRY_POINT._replace(owner="read_graph")), None, request, combine)
+    file = Source(data, entry_point=ENTRY_POINT._replace(owner="read_graph"))
+    return without_weak_edges(read_file(file, None, request, combine), min_weight)

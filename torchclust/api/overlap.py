@@ -12,11 +12,11 @@ from torchclust.core.kinds import as_usable
 from torchclust.core.labels import by_size
 from torchclust.utils.options import Fraction, checked
 from torchclust_kernels.primitives.contract import sum_columns
-from torchclust_kernels.primitives.scatter import scatter_max, scatter_sum
+from torchclust_kernels.primitives.scatter import scatter_count, scatter_max, scatter_sum
 
 from .inputs import as_graph
 
-MIN_EDGES = 2
+MEMBER_SHARE = 0.7  # of the mean member's weight into the cluster; a single edge needs all of it
 ABOVE_CHANCE = 2  # times the weight that a cluster would get from a node linked at random
 CLEAR_SHARE = 0.4
 
@@ -25,8 +25,9 @@ CLEAR_SHARE = 0.4
 def overlapping_communities(graph: Any, result: Any, *, threshold: Fraction = 0.4) -> list[set[Any]]:
     """The clusters of a partition as sets of names, each widened by the nodes that belong to it too.
 
-    A node joins a further cluster if it has at least two edges into it, if their weight is more than chance gives,
-    and if that weight is at least `threshold` times the most that the node has to any cluster.
+    A node joins a further cluster if it is tied to it about as strongly as the members are: by 0.7 times their mean
+    weight into it, or by all of that with a single edge. That weight must also be more than chance gives, and at least
+    `threshold` times the most that the node has to any cluster.
 
     Args:
         graph: Anything that `as_graph` takes.
@@ -65,5 +66,10 @@ def _further_memberships(graph: Graph, labels: Tensor, n_clusters: int, threshol
     # With two or three clusters, even half of a node's weight is no more than a cluster's share of the graph.
     is_likely = links.values >= torch.minimum(ABOVE_CHANCE * by_chance, CLEAR_SHARE * strengths[nodes])
     is_strong = links.values >= threshold * scatter_max(links.values, nodes, graph.n_nodes)[nodes]
-    joins = (clusters != labels[nodes]) & (n_edges >= MIN_EDGES) & is_strong & is_likely
+    is_own = clusters == labels[nodes]
+    of_members = (scatter_sum(links.values * is_own, clusters, n_clusters) / scatter_count(labels, n_clusters))[
+        clusters
+    ]
+    is_tied = (of_members > 0) & (links.values >= of_members * torch.where(n_edges > 1, MEMBER_SHARE, 1))
+    joins = ~is_own & is_tied & is_strong & is_likely
     return torch.stack([nodes[joins], clusters[joins]], dim=1)

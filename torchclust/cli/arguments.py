@@ -23,6 +23,7 @@ _READING = {
     "weight": "The column or attribute of the weights; 'none' ignores weights.",
     "transform": "neg_log10 for E-values; inverse, one_minus or gaussian for distances; abs; none.",
     "combine": "How reversed and repeated edges merge: max, sum or mean.",
+    "min_weight": "Drop the edges that are lighter than this, and keep their nodes.",
     "header": "Whether a table starts with titles: true or false.",
     "delimiter": "The character between cells.",
     "decimal": "The decimal mark.",
@@ -34,13 +35,14 @@ _READING = {
     "bipartite": "The two ends, or a matrix's rows and columns, are two kinds of node.",
     "signed": "Keep negative weights.",
 }
+_TYPES = {"header": bool, "min_weight": float}
 SWITCHES = ("directed", "bipartite", "signed")
 
 
 def reading_flags(command: Callable[..., Any]) -> Callable[..., Any]:
     for name, text in reversed(_READING.items()):
         flag = f"--{name.replace('_', '-')}"
-        kind: dict[str, Any] = {"is_flag": True} if name in SWITCHES else {"type": bool if name == "header" else str}
+        kind: dict[str, Any] = {"is_flag": True} if name in SWITCHES else {"type": _TYPES.get(name, str)}
         command = click.option(flag, default=None, help=text, **kind)(command)
     return command
 

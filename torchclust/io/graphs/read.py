@@ -5,12 +5,13 @@ from typing import Any, Literal
 
 import pyarrow
 
+from torchclust.convert.weak_edges import without_weak_edges
 from torchclust.core.arcs import as_arcs
 from torchclust.core.edges import Edges
 from torchclust.core.graph import Graph, graph_of_kind
 from torchclust.tables.origin import EntryPoint, Origin, Request, Transform
 from torchclust.tables.weight_semantics import similarities
-from torchclust.utils.options import checked, options_of
+from torchclust.utils.options import NonNegative, checked, options_of
 from torchclust_kernels.primitives.coalesce import Reduction
 
 from ..source.file import Source
@@ -30,6 +31,7 @@ def read_graph(
     weight: str | int | None = "auto",
     transform: Transform | None = None,
     combine: Reduction = "max",
+    min_weight: NonNegative | None = None,
     header: bool | None = None,
     delimiter: str | None = None,
     decimal: Literal[".", ","] | None = None,
@@ -54,6 +56,7 @@ def read_graph(
         transform: Makes similarities of other numbers: neg_log10 for E-values; inverse, one_minus
             or gaussian for distances; abs for signed weights; none to confirm that they are similarities.
         combine: How the weights of reversed and repeated edges merge.
+        min_weight: Drop the edges that are lighter than this, after `transform` and `combine`, and keep their nodes.
         header: Whether a table starts with a row of titles.
         delimiter: The character between cells; a space stands for any run of blanks.
         decimal: The decimal mark.
@@ -76,7 +79,7 @@ def read_graph(
     """
     request = Request(source, target, weight, transform, header, delimiter, decimal, comments, sheet, node_names)
     request = replace(request, directed=directed, bipartite=bipartite, signed=signed)
-    return read_file(Source(path, encoding, ENTRY_POINT), format, request, combine)
+    return without_weak_edges(read_file(Source(path, encoding, ENTRY_POINT), format, request, combine), min_weight)
 
 
 ENTRY_POINT = EntryPoint(options_of(read_graph))

@@ -8,7 +8,7 @@ import math
 from functools import partial
 from itertools import combinations
 from statistics import fmean
-from typing import Any
+from typing import Any, Literal
 
 from torch import Tensor
 
@@ -22,12 +22,12 @@ from torchclust.utils.options import Seed
 from torchclust.utils.progress import progress_bar
 
 from ..shared.multilevel.passes import optimise
-from ..shared.multilevel.quality import QualityFunction
+from ..shared.multilevel.quality import Objective, QualityFunction
 from ..shared.multilevel.results import Settings
 from .driver import modularity_splitter
 from .geometry import border_cohesion
 from .leiden import leiden
-from .resolution_search import Candidate, Search
+from .resolution_search import LOWEST_OCTAVE, Candidate, Search
 
 GEOMETRIC = 0.2  # the border cohesion from which a graph has geometry
 SPATIAL = 0.35  # and from which its nodes are points in a space, which even resolution 1 may cut up
@@ -38,8 +38,11 @@ LASTING = 0.8  # the ARI with half or twice the resolution, from which a partiti
 # the cohesion is middling and coarse partitions are arbitrary.
 CONVINCING = 0.7
 COARSE_OCTAVES = (0, -1, -2)
-SIGNED_PASSES = 20
-SIGNED_TOLERANCE = 1e-3
+UNSEARCHED_PASSES = 20
+UNSEARCHED_TOLERANCE = 1e-3
+FINE_DENSITY = 0.25  # a fine cluster has this share of the weight of a clique of average edges
+COARSE = 0.7  # a coarse partition saves this share of what the shortest description saves
+SIGNED_COARSE = 0.5
 RUNS = 3  # whose agreement is taken
 GOOD = 0.5  # an alternative saves at least this share of what the shortest description saves
 
@@ -51,7 +54,9 @@ GOOD = 0.5  # an alternative saves at least this share of what the shortest desc
     splitter=partial(modularity_splitter, True),
     for_n_clusters=leiden,
 )
-def auto(graph: Graph, *, seed: Seed = 0, progress: bool = False) -> Clustering:
+def auto(
+    graph: Graph, *, scale: Literal["fine", "coarse"] | None = None, seed: Seed = 0, progress: bool = False
+) -> Clustering:
     """The default: needs no tuning, finds small communities in large graphs, and none in random ones.
 
     On a signed graph, it is Leiden at resolution 1.
@@ -60,6 +65,8 @@ def auto(graph: Graph, *, seed: Seed = 0, progress: bool = False) -> Clustering:
     structures".
 
     Args:
+        scale: "fine" finds small dense groups, such as complexes, duplicates and rare cell types, and leaves other
+            nodes alone. "coarse" finds the few large groups. By default the graph decides.
         seed: Decides the order of the nodes.
         progress: Show a progress bar.
 
@@ -68,7 +75,8 @@ def auto(graph: Graph, *, seed: Seed = 0, progress: bool = False) -> Clustering:
 
         - `details["description_length"]`: the length, in nats, at each resolution tried.
         - `details["alternatives"]`: by resolution, the labels of the good coarser and finer partitions.
-        - `info["resolution"]`: the one chosen, or None if the graph shows no structure beyond its components.
+        - `info["resolution"]`: the one chosen, or None if the graph shows no structure beyond its components. At the
+            fine scale it is that of the constant Potts model, and nothing is described.
         - `info["nats_saved"]`: how much shorter the description is than one without clusters.
         - `info["border_cohesion"]`: near 0 if there are gaps between the clusters, and higher in a continuum.
 
@@ -78,8 +86,11 @@ def auto(graph: Graph, *, seed: Seed = 0, progress: bool = False) -> Clustering:
         >>> tc.auto(nx.ring_of_cliques(4, 8)).sizes.tolist()
         [8, 8, 8, 8]
     """
-    if graph._is_signed:
-        return _at_resolution_one(graph, seed)
+    if scale == "fine" and graph._adjacency.nnz:
+        mean_weight = graph._largest_weight * graph._strengths[1] / graph._adjacency.nnz
+        return _without_search(graph, "cpm", FINE_DENSITY * mean_weight, seed)
+    if graph._is_signed:  # the description counts edges, and has no way to count negative ones
+        return _without_search(graph, "modularity", SIGNED_COARSE if scale == "coarse" else 1.0, seed)
     with progress_bar(progress, "auto", unit="run") as bar:
         search = Search(graph, seed, bar)
         search.run()
@@ -88,6 +99,7 @@ def auto(graph: Graph, *, seed: Seed = 0, progress: bool = False) -> Clustering:
         if chosen and search.has_structure:
             cohesion = border_cohesion(graph._adjacency, search.in_graph_order(chosen.labels), seed)
             chosen = _choice(search, chosen, cohesion)
+            chosen = _coarsest(search, chosen) if scale == "coarse" else chosen
         if chosen:
             chosen = search.finished(chosen)
     if not search.has_structure:
@@ -107,13 +119,23 @@ def auto(graph: Graph, *, seed: Seed = 0, progress: bool = False) -> Clustering:
     )
 
 
-def _at_resolution_one(graph: Graph, seed: int) -> Clustering:
-    """The description counts edges, and has no way to count negative ones."""
-    settings = Settings(refine=True, max_iter=SIGNED_PASSES, tolerance=SIGNED_TOLERANCE, seed=seed)
-    outcome = optimise(QualityFunction.of(graph, "modularity"), None, settings)
+def _without_search(graph: Graph, objective: Objective, resolution: float, seed: int) -> Clustering:
+    settings = Settings(refine=True, max_iter=UNSEARCHED_PASSES, tolerance=UNSEARCHED_TOLERANCE, seed=seed)
+    outcome = optimise(QualityFunction.of(graph, objective).at(resolution), None, settings)
     details: dict[str, Any] = {"description_length": {}, "alternatives": {}}
-    info = {"resolution": 1.0, "nats_saved": 0.0, "border_cohesion": 0.0, "converged": outcome.converged}
+    info = {"resolution": resolution, "nats_saved": 0.0, "border_cohesion": 0.0, "converged": outcome.converged}
     return Clustering.from_labels(graph, outcome.best.labels, details=details, **info)
+
+
+def _coarsest(search: Search, chosen: Candidate) -> Candidate:
+    """The resolution falls for as long as the clusters still save most of what the shortest description saves."""
+    least = COARSE * max(map(search.saved, search.tried.values()))
+    while chosen.octave > LOWEST_OCTAVE:
+        lower = search.at(math.ceil(2 * chosen.octave - 1) / 2)
+        if search.saved(lower) < least or search.saved(lower) <= 0:
+            break
+        chosen = lower
+    return chosen
 
 
 def _choice(search: Search, shortest: Candidate, cohesion: float) -> Candidate:
