@@ -67,7 +67,8 @@ def neighbors(run: Runner) -> Report:
     report = Report(
         "Fifteen neighbours of 100,000 embeddings",
         "WordNet's glosses by all-MiniLM-L6-v2, and their first principal components. Each peer has the least "
-        "`n_neighbors`, or `M` and `efSearch`, of those tried that reach a recall of 0.95. pynndescent is compiled first.",
+        "`n_neighbors`, or `M` and `efSearch`, of those tried that reach a recall of 0.95. "
+        "pynndescent is compiled first.",
     )
     peers = {"pynndescent": (16, 18, 20, 24, 30, 40), "faiss HNSW": ((16, 16), (16, 24), (16, 32), (32, 16), (32, 32))}
     for width in (384, 64):

@@ -44,7 +44,8 @@ def test_the_scale_is_an_option_everywhere(cli, file):
     points, _ = make_blobs(300, 5, centers=2, random_state=0)
     assert tc.interop.GraphClustering(scale="fine").fit(points).n_clusters_ > 10
     path = file("".join(f"{one} {other}\n" for one, other in zip(*NESTED.nonzero(), strict=True)))
-    assert "auto: 4 clusters" in cli("cluster", path, "--scale", "coarse").err
+    coarse, usual = (cli("cluster", path, "--output-format", "lines", *flags) for flags in (["--scale", "coarse"], []))
+    assert 1 < coarse.out.count("\n") < usual.out.count("\n") / 2
 
 
 def test_overlap_raises_the_match_with_real_complexes(data):

@@ -110,7 +110,7 @@ def _like(known: AnyCloud, data: Any) -> AnyCloud:
     matrix, _ = as_matrix(data)
     if matrix.shape[1] != known.matrix.shape[1]:
         raise InputError(
-            f"the new points have {matrix.shape[1]:,} columns: give the {known.matrix.shape[1]:,} of before"
+            f"the new points have {matrix.shape[1]:,} columns: give {known.matrix.shape[1]:,}, as in the fit"
         )
     if isinstance(known, SparseCloud):
         sparse = as_matrix(matrix.to_sparse()).rows if isinstance(matrix, Tensor) else matrix
