@@ -4,8 +4,7 @@ from statistics import fmean, geometric_mean
 from typing import Any
 
 import numpy as np
-import torch
-from sklearn.metrics import adjusted_mutual_info_score, adjusted_rand_score
+from sklearn.metrics import adjusted_rand_score
 from sklearn.neighbors import NearestNeighbors
 
 import torchclust as tc
@@ -19,7 +18,7 @@ from ..runner import Case, Measurement, Runner
 K = 15
 RECALL = 0.95
 CHECKED = slice(None, None, 50)  # the points whose neighbours are compared with the exact ones
-SEEDS = range(10)
+SEEDS = range(40)  # on the MNIST sample, `auto` takes either of two scales by its seed
 
 
 def _search(runner: Runner, width: int, name: str, effort: Any) -> Case:
@@ -139,9 +138,9 @@ def _ari(truth: np.ndarray, labels: Any) -> float:
 def quality(run: Runner) -> Report:
     report = Report(
         "Labelled points",
-        "ARI on the labelled points, as means of ten seeds, and of three runs of the peer. HDBSCAN's noise "
+        "ARI on the labelled points, as means of 40 seeds, and of three runs of the peer. HDBSCAN's noise "
         "counts as one cluster or as single points, whichever scores higher. "
-        "The last two columns are a fit to four fifths, and `predict` on the rest.",
+        "The last two columns are a fit to four fifths, and `predict` on the rest, for ten seeds.",
     )
     for name in points.LABELLED:
         data, truth = points.labelled(name)
@@ -149,12 +148,15 @@ def quality(run: Runner) -> Report:
         for title, exact in (("exact", True), ("approximate", False)):
             runs = [tc.cluster(tc.knn_graph(data, exact=exact, seed=seed), seed=seed).labels for seed in SEEDS]
             row[title] = fmean(_ari(truth, labels) for labels in runs)
-        row |= {"clusters": int(runs[0].max()) + 1, "true clusters": int(truth.max()) + 1}
-        row["AMI"] = adjusted_mutual_info_score(truth[truth >= 0], runs[0][torch.from_numpy(truth >= 0)])
+        row |= {
+            "clusters": round(fmean(int(labels.max()) + 1 for labels in runs)),
+            "true clusters": int(truth.max()) + 1,
+        }
+        row["AMI"] = fmean(tc.metrics.ami(truth[truth >= 0], labels.numpy()[truth >= 0]) for labels in runs)
         peers = [_umap_hdbscan(data, run.threads) for _ in range(3)]
         apart = [np.where(labels < 0, -1 - np.arange(len(labels)), labels) for labels in peers]
         row["UMAP with HDBSCAN"] = max(fmean(_ari(truth, labels) for labels in way) for way in (peers, apart))
-        row["fit"], row["predict"] = np.mean([_held_out(data, truth, seed) for seed in SEEDS], 0).tolist()
+        row["fit"], row["predict"] = np.mean([_held_out(data, truth, seed) for seed in SEEDS[:10]], 0).tolist()
         report.add(row)
     data, truth = points.labelled("clinc_validation")
     scores = GraphClustering().fit(data).outlier_scores_

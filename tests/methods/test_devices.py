@@ -4,7 +4,7 @@ import pytest
 import torch
 
 import torchclust as tc
-from tests.support.graphs import cliques
+from tests.support.graphs import apart, cliques
 from tests.support.simulated import NAME, Simulator
 from torchclust._table import METHODS
 from torchclust.utils.errors import DeviceError
@@ -106,6 +106,7 @@ def test_a_device_without_float64_runs_a_method_or_refuses_it_by_name(method, mo
 
     monkeypatch.setattr(sparse, "WITHOUT_FLOAT64", {NAME})
     graph, truth = cliques()
+    graph = apart(graph, truth) if method == "components" else graph
     options = {"n_clusters": 4} if method in ("hippocluster", "k_algorithm") else {}
     with Simulator(before=like_mps) as simulator:
         if method in ("slp", "girvan_newman", "vertex_betweenness"):

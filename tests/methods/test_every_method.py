@@ -13,7 +13,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import torchclust as tc
-from tests.support.graphs import cliques, clusters, partition, weighted
+from tests.support.graphs import apart, cliques, clusters, partition, weighted
 from tests.support.simulated import Simulator
 from torchclust._table import METHODS
 from torchclust.utils.errors import LimitError
@@ -52,8 +52,7 @@ def assert_stays_in_components(result, graph):
 
 def test_finds_cliques_and_stays_on_the_device(method, device):
     graph, truth = cliques()
-    if method == "components":
-        graph.remove_edges_from([(one, other) for one, other in graph.edges if truth[one] != truth[other]])
+    graph = apart(graph, truth) if method == "components" else graph
     result = tc.cluster(graph, method, device=device)
     assert result.labels.device == device
     assert tc.metrics.nmi(result, truth) > 0.8

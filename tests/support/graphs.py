@@ -57,3 +57,8 @@ def dense(matrix: Csr):
 
 def random_adjacency(n_nodes=60, density=0.1, seed=0):
     return tc.as_graph(weighted(nx.gnp_random_graph(n_nodes, density, seed=seed), seed))._adjacency
+
+
+def apart(graph, truth):
+    """Without the edges between groups."""
+    return nx.restricted_view(graph, [], [(one, other) for one, other in graph.edges if truth[one] != truth[other]])
