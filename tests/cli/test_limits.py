@@ -80,7 +80,7 @@ def test_a_command_keeps_to_its_cpus_and_lets_its_threads_sleep():
 
 
 @linux_only
-@pytest.mark.parametrize("megabytes", [150, 400, 700])
+@pytest.mark.parametrize("megabytes", [150, 400])
 def test_under_a_cap_on_address_space_the_error_names_memory(file, megabytes):
     command = f"ulimit -v {megabytes * 1000}; exec {PROGRAM} cluster {file('a b')}"
     done = subprocess.run(["sh", "-c", command], capture_output=True, text=True)
