@@ -86,3 +86,9 @@ def test_pickled_objects_open_whole_even_before_the_package_is_imported():
     assert len(result.details["memberships"][0]) == 24
     assert model.clustering().sizes.tolist() == [6, 11, 4, 3]  # as they were when it was pickled
     assert model.partial_fit(graph).clustering().n_clusters == 4
+
+
+@pytest.mark.parametrize("release", ["146bb70", "c9c4382"])
+def test_pickles_of_numbered_nodes_keep_their_names(release):
+    graph, result = pickle.loads((STORED / f"numbered-{release}.pickle").read_bytes()).values()
+    assert result.to_dict() == tc.mcl(graph).to_dict() == {"1": 0, "2": 0, "3": 1, "4": 1}

@@ -49,6 +49,7 @@ _keep_former_modules(
         "core.table": {"Table": "utils.table"},
         "core.tabular": {},
         "core.tabular.names": {"TextNames": "tables.names"},
+        "io.edges": {"Numerals": "core.edges"},
         "methods.sketching": {},
         "methods.sketching.centres": dict.fromkeys(("Centres", "Memberships"), "methods.shared.walk_kmeans.centres"),
     },

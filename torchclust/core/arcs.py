@@ -8,6 +8,7 @@ import torch
 from torch import Tensor
 
 from .edges import Edges
+from .edges import Numerals as Numerals  # released pickles name it here
 
 
 class Arcs(NamedTuple):
