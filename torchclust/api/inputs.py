@@ -32,8 +32,7 @@ def as_graph(
         data: A square adjacency matrix (SciPy, NumPy, dense or sparse torch); an edge array (m × 2,
             2 × m, or m × 3 with weights); `(edge_index, weights)`; a list of `(u, v)` or
             `(u, v, weight)`; a graph of NetworkX, igraph or PyG; a table of pandas, polars or Arrow;
-            an AnnData object with its
-            neighbours; or a path.
+            an AnnData object with its neighbours; or a path.
         source: In a table or a file, the column of one end, by title or by number from 0.
         target: The column of the other end.
         weight: The attribute or column of the weights, or one number for each edge; None ignores weights.

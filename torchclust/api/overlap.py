@@ -67,9 +67,8 @@ def _further_memberships(graph: Graph, labels: Tensor, n_clusters: int, threshol
     is_likely = links.values >= torch.minimum(ABOVE_CHANCE * by_chance, CLEAR_SHARE * strengths[nodes])
     is_strong = links.values >= threshold * scatter_max(links.values, nodes, graph.n_nodes)[nodes]
     is_own = clusters == labels[nodes]
-    of_members = (scatter_sum(links.values * is_own, clusters, n_clusters) / scatter_count(labels, n_clusters))[
-        clusters
-    ]
+    inner = scatter_sum(links.values * is_own, clusters, n_clusters)
+    of_members = (inner / scatter_count(labels, n_clusters))[clusters]
     is_tied = (of_members > 0) & (links.values >= of_members * torch.where(n_edges > 1, MEMBER_SHARE, 1))
     joins = ~is_own & is_tied & is_strong & is_likely
     return torch.stack([nodes[joins], clusters[joins]], dim=1)

@@ -42,7 +42,7 @@ def as_matrix(data: Any, name: str = "points") -> Matrix:
 def as_rows(data: Any, name: str) -> "Tensor | scipy.sparse.csr_array":
     """A real matrix that nothing may write to. A sparse one is on the host."""
     is_sparse = hasattr(data, "tocsr") or (isinstance(data, Tensor) and data.layout != torch.strided)
-    rows = _as_sparse(data) if is_sparse else _as_dense(data, name)
+    rows = _as_sparse(data) if is_sparse else as_dense(data, name)
     if rows.ndim != 2 or 0 in rows.shape or "complex" in str(rows.dtype):
         raise InputError(f"{name} has shape {tuple(rows.shape)}: give a real matrix with one point in each row")
     return rows
@@ -59,7 +59,7 @@ def _as_sparse(data: Any) -> "scipy.sparse.csr_array":
     return rows
 
 
-def _as_dense(data: Any, name: str) -> Tensor:
+def as_dense(data: Any, name: str) -> Tensor:
     if hasattr(data, "__cuda_array_interface__") and not isinstance(data, Tensor):
         return torch.as_tensor(data, device="cuda")
     if hasattr(data, "to_numpy"):

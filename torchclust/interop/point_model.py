@@ -10,7 +10,7 @@ from torchclust.embedding.neighbors.exact import TIE
 from torchclust.embedding.neighbors.search import Found
 from torchclust_kernels.primitives.scatter import scatter_count
 from torchclust_kernels.runtime.blocks import block_items
-from torchclust_kernels.sparse import offsets
+from torchclust_kernels.sparse import offsets, ranges
 
 # A point that no neighbour of its cluster would choose scores (1 + 1/0.1) ** (1/8), or 1.35, times its distance.
 LEAST_ACCEPTANCE = 0.1
@@ -70,5 +70,6 @@ def exemplars(labels: Tensor, typicality: Tensor, is_candidate: Tensor) -> list[
     nodes = nodes[typicality[nodes].argsort(descending=True, stable=True)]
     clusters, order = labels[nodes].sort(stable=True)
     sizes = scatter_count(clusters, int(labels.max()) + 1)
-    is_leading = torch.arange(len(nodes), device=nodes.device) - offsets(sizes)[clusters] < EXEMPLARS
-    return list(nodes[order][is_leading].split(sizes.clamp(max=EXEMPLARS).tolist()))
+    counts = sizes.clamp(max=EXEMPLARS)
+    _, leading = ranges(offsets(sizes)[:-1], counts)
+    return list(nodes[order[leading]].split(counts.tolist()))

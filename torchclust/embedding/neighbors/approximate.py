@@ -4,8 +4,6 @@ After each round, the lists of a sample are compared with the exact ones. The se
 and takes longer lists and new leaves when a round gains too little.
 """
 
-from typing import NamedTuple
-
 import torch
 from torch import Tensor
 
@@ -25,12 +23,8 @@ LEAST_GAIN = 0.15  # of the recall that is still missing, for a round to be wort
 BLOCK_POINTS = 1 << 16
 
 
-class Approximation(NamedTuple):
-    neighbors: Neighbors
-    recall: float
-
-
-def approximate_neighbors(search: ExactSearch, count: int, seed: int) -> Approximation:
+def approximate_neighbors(search: ExactSearch, count: int, seed: int) -> tuple[Neighbors, float]:
+    """And their recall on the sample."""
     points = search.narrow
     sample = permutation(derive(seed, 0), len(points), points.device)[:SAMPLED_POINTS]
     truth = search.of(search.cloud.among(sample), count + 1).without(sample)
@@ -50,7 +44,7 @@ def approximate_neighbors(search: ExactSearch, count: int, seed: int) -> Approxi
         if recall >= WANTED_RECALL:
             break
     indices, squares = unpacked(lists[:, :count])
-    return Approximation(Neighbors(indices, squares.sqrt_()), recall)
+    return Neighbors(indices, squares.sqrt_()), recall
 
 
 def _join_leaves(points: Tensor, lists: Tensor, seed: int) -> Tensor:

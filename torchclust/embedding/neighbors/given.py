@@ -6,13 +6,12 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from torchclust.convert.from_arrays import as_tensor
 from torchclust.utils.errors import InputError
 from torchclust_kernels.primitives.components import components
 from torchclust_kernels.runtime.blocks import block_items
 from torchclust_kernels.sparse import wide_float
 
-from ..points import as_rows, check_lengths
+from ..points import as_dense, as_rows
 from .cloud import Neighbors
 
 # A short list ends in -1, or in the largest index or distance that its type has.
@@ -56,7 +55,7 @@ def given_neighbors(data: Any, count: int, n_known: int | None = None) -> tuple[
     return _nearest_first(indices, distances.clamp_(min=0), is_absent, count), notes
 
 
-def without_repeats(neighbors: Neighbors) -> tuple[Neighbors, Tensor]:
+def with_repeats_merged(neighbors: Neighbors) -> tuple[Neighbors, Tensor]:
     """Points at distance 0 become the first of them. Also returns that first one for each point."""
     indices, distances = neighbors
     numbers = torch.arange(len(indices), device=indices.device)
@@ -82,7 +81,7 @@ def _refuse(is_wrong: Tensor, what: str) -> None:
 
 def _of_pair(indices: Any, distances: Any) -> tuple[Tensor, Tensor]:
     """faiss and cuVS put the distances first."""
-    indices, distances = (_table(part) for part in (indices, distances))
+    indices, distances = (as_dense(part, "the neighbours") for part in (indices, distances))
     if indices.is_floating_point() and not distances.is_floating_point():
         indices, distances = distances, indices
     if indices.shape != distances.shape or indices.is_floating_point() or not indices.numel():
@@ -91,12 +90,6 @@ def _of_pair(indices: Any, distances: Any) -> tuple[Tensor, Tensor]:
             f"{tuple(distances.shape)}: give whole numbers and distances, both with a row for each point"
         )
     return indices.long(), _as_floats(distances.to(indices.device))
-
-
-def _table(part: Any) -> Tensor:
-    check_lengths(part, "the neighbours")
-    is_foreign = hasattr(part, "__cuda_array_interface__") and not isinstance(part, Tensor)
-    return torch.as_tensor(part, device="cuda") if is_foreign else as_tensor(part, "the neighbours")
 
 
 def _as_floats(distances: Tensor) -> Tensor:

@@ -16,7 +16,7 @@ from torchclust_kernels.neighbors.nearest import nearest_points
 from torchclust_kernels.primitives.random import derive, permutation
 from torchclust_kernels.primitives.scatter import scatter_count
 from torchclust_kernels.runtime.threads import map_items, n_threads
-from torchclust_kernels.sparse import offsets
+from torchclust_kernels.sparse import offsets, ranges
 
 FOLLOWED = (4, 3)  # leaders, on each level
 LEAF = 192  # points, on average
@@ -57,8 +57,7 @@ def _followers(points: Tensor, n_leaders: int, n_followed: int, seed: int) -> tu
 def _as_groups(members: Tensor, sizes: Tensor) -> Groups:
     """A leaf that is too wide is dealt out into several."""
     n_parts = -(-sizes // WIDEST)
-    leaf_of = torch.repeat_interleave(sizes, output_size=len(members))
-    ranks = torch.arange(len(members), device=members.device) - offsets(sizes)[leaf_of]
+    leaf_of, ranks = ranges(torch.zeros_like(sizes), sizes, len(members))
     parts = n_parts[leaf_of]
     table = members.new_full((int(n_parts.sum()), WIDEST), -1)
     table[offsets(n_parts)[leaf_of] + ranks % parts, ranks // parts] = members

@@ -9,17 +9,15 @@ from torch import Tensor
 
 from torchclust._method import running
 from torchclust.convert.from_arrays import as_tensor
-from torchclust.core.labels import compact
 from torchclust.utils.devices import resolve_device
 from torchclust.utils.errors import InputError, warn
-from torchclust_kernels.primitives.scatter import scatter_count
 from torchclust_kernels.runtime.readiness import expect_edges
 
 from ..points import as_matrix, row_names
 from .approximate import approximate_neighbors
 from .cloud import Cloud, Neighbors
 from .exact import ExactSearch
-from .given import given_neighbors, without_repeats
+from .given import given_neighbors, with_repeats_merged
 from .repeats import first_copies
 from .sparse import SparseCloud, SparseSearch
 
@@ -56,7 +54,7 @@ class Found(NamedTuple):
             found = Neighbors.none(queries.n_points, count, queries.rows.device)
             if count := min(count, self.cloud.n_points):
                 search = _search_of(self.cloud)
-                for block in _with_direction(queries).split(QUERIES):
+                for block in queries.rows[~_has_no_cosine(queries)].split(QUERIES):
                     found.fill(block, search.of(queries.among(block), count), self.cloud.rows)
             return Neighbors(*(part.to(device) for part in found))
 
@@ -69,7 +67,7 @@ def find_neighbors(
         if batch is not None:
             raise InputError("batch keeps clouds of points apart, and these neighbours are given: drop it")
         neighbors, notes = given_neighbors(data, count)
-        neighbors, firsts = without_repeats(neighbors)
+        neighbors, firsts = with_repeats_merged(neighbors)
         return Found(neighbors, firsts, row_names(data, len(firsts)), notes + _on_repeats(firsts), None)
 
     matrix, largest = as_matrix(data)
@@ -77,24 +75,25 @@ def find_neighbors(
     own = data.device if isinstance(data, Tensor) else matrix.device if isinstance(matrix, Tensor) else HOST
     device = own if device is None else resolve_device(device, own)
     cloud = _cloud_of(matrix, metric == "cosine", largest, device)
+    count = min(count, cloud.n_points)
     expect_edges(cloud.n_points * count)
     with running("knn_graph", device):
         neighbors = Neighbors.none(cloud.n_points, count, cloud.rows.device)
         firsts = cloud.rows.clone()
+        is_zero = _has_no_cosine(cloud)
         searched = []
         notes = []
-        for numbers in _parts(batch, cloud):
-            part = cloud.among(numbers)
-            firsts[part.rows] = part.rows[first_copies(part) if isinstance(part, Cloud) else part.first_copies()]
-            distinct = part.among((firsts[part.rows] == part.rows).nonzero().squeeze(1))
-            searched.append(distinct.among(_with_direction(distinct)))
-            notes += _search(searched[-1], count, exact, seed, neighbors)
-        if metric == "cosine" and (n_zeros := int(cloud.is_zero().sum())):
+        for rows in _parts(batch, cloud):
+            part = cloud.among(rows)
+            firsts[rows] = rows[first_copies(part) if isinstance(part, Cloud) else part.first_copies()]
+            searched.append(rows[(firsts[rows] == rows) & ~is_zero[rows]])
+            notes += _search(cloud.among(searched[-1]), count, exact, seed, neighbors)
+        if n_zeros := int(is_zero.sum()):
             warn(
-                f"{n_zeros:,} rows are all zeros (the first is row {int(cloud.is_zero().byte().argmax())}) and have no "
+                f"{n_zeros:,} rows are all zeros (the first is row {int(is_zero.byte().argmax())}) and have no "
                 "cosine with any other, so they were kept apart: drop them, or use metric='euclidean'"
             )
-    known = cloud.among(torch.cat([part.rows for part in searched]))
+    known = cloud.among(torch.cat(searched))
     neighbors = Neighbors(*(part.to(device) for part in neighbors))
     return Found(neighbors, firsts.to(device), names, notes + _on_repeats(firsts), known)
 
@@ -128,14 +127,12 @@ def _parts(batch: Any, cloud: AnyCloud) -> Sequence[Tensor]:
             f"batch is {codes.dtype} of shape {tuple(codes.shape)}: "
             f"give each of the {cloud.n_points:,} points the whole number of its cloud"
         )
-    codes, n_clouds = compact(codes.long() - codes.min())
-    return codes.argsort(stable=True).split(scatter_count(codes, n_clouds).tolist())
+    _, sizes = codes.unique(return_counts=True)
+    return codes.argsort(stable=True).split(sizes.tolist())
 
 
-def _with_direction(cloud: AnyCloud) -> Tensor:
-    """The numbers of the points that the metric can compare."""
-    is_usable = ~cloud.is_zero() if cloud.is_cosine else torch.ones_like(cloud.rows, dtype=torch.bool)
-    return is_usable.nonzero().squeeze(1)
+def _has_no_cosine(cloud: AnyCloud) -> Tensor:
+    return cloud.is_zero() if cloud.is_cosine else torch.zeros_like(cloud.rows, dtype=torch.bool)
 
 
 def _search_of(cloud: AnyCloud) -> Any:
