@@ -10,18 +10,11 @@ import torchclust as tc
 
 from . import graphs
 
-DOMAINS = {
-    "points": ["cell_lines5", "muraro", "pbmc68k", "pendigits"],
-    "contacts": ["email-Eu-core", "primaryschool", "workplace2015"],
-    "documents": ["citeseer", "cora", "wiki"],
-    "online": ["amazon_sample", "facebook_pages", "fb_cornell", "lastfm_asia"],
-    "small": ["dolphins", "football", "polbooks", "sfld_amidohydrolases"],
-}
-NAMES = [name for names in DOMAINS.values() for name in names]
-# The default's rule was designed with `NAMES` in view, and without these.
-HELD_OUT = [
-    "banking77", "cora_full", "entsoe_grid", "fb_hopkins", "hhar", "leaves100", "marrow_umap", "reuters10k",
-    "segment", "worm_neurons", "yeast_bim", "yelp_reviews",
+NAMES = [
+    "amazon_sample", "banking77", "cell_lines5", "citeseer", "cora", "cora_full", "dolphins", "email-Eu-core",
+    "entsoe_grid", "facebook_pages", "fb_cornell", "fb_hopkins", "football", "hhar", "lastfm_asia", "leaves100",
+    "marrow_umap", "muraro", "pbmc68k", "pendigits", "polbooks", "primaryschool", "reuters10k", "segment",
+    "sfld_amidohydrolases", "wiki", "workplace2015", "worm_neurons", "yeast_bim", "yelp_reviews",
 ]  # fmt: skip
 UNLABELLED = -1
 

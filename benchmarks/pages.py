@@ -25,6 +25,7 @@ PERFORMANCE = {
     "Good clusters without tuning": [
         Excerpt("quality.every_method", lambda row: not _is_control(row)),
         Excerpt("quality.held_out"),
+        Excerpt("quality.steadiness"),
         Excerpt("quality.small_groups"),
         Excerpt("quality.speed"),
     ],
@@ -38,7 +39,7 @@ PERFORMANCE = {
     ],
     "The highest modularity on a large graph": [Excerpt("leiden.peers")],
     "Directed, bipartite and signed graphs": [Excerpt("kinds.peers")],
-    "Many small graphs": [Excerpt("batches.many"), Excerpt("batches.one")],
+    "Many small graphs": [Excerpt("batches.many"), Excerpt("batches.default"), Excerpt("batches.one")],
     "Hierarchies, updates, consensus and overlap": [
         Excerpt("revisions.hierarchy"),
         Excerpt("revisions.warm_start"),

@@ -4,6 +4,7 @@ import random
 from statistics import fmean
 from typing import Any
 
+import networkx as nx
 import numpy as np
 
 import torchclust as tc
@@ -40,6 +41,15 @@ def _batch(run: Runner, method: str, form: str) -> Case:
         tc.cluster_batch(planted.small_graphs(300), method, device=run.device)
 
     return Case(lambda: tc.cluster_batch(graphs, method, device=run.device), warm_up, _labels)
+
+
+def _of_30_nodes(run: Runner, method: str) -> Case:
+    graphs = [tc.as_graph(nx.planted_partition_graph(3, 10, 0.5, 0.05, seed=seed)) for seed in range(N_GRAPHS)]
+    return Case(
+        lambda: tc.cluster_batch(graphs, method, device=run.device),
+        lambda: tc.cluster_batch(graphs[:300], method),
+        _labels,
+    )
 
 
 def _igraph_loop(_run: Runner) -> Case:
@@ -109,4 +119,14 @@ def one(run: Runner) -> Report:
     return report
 
 
-PARTS = [many, one]
+def default(run: Runner) -> Report:
+    report = Report("Ten thousand graphs of 30 nodes", "Three planted groups each, in graphs that are already built.")
+    for method in ("leiden", "auto"):
+        measured = run(_of_30_nodes, method)
+        ari = fmean(tc.metrics.ari(labels, np.arange(30) // 10) for labels in measured.value[:CALLS])
+        report.add({"method": method, "seconds": measured.seconds, "mean ARI": ari})
+    report.goal("auto's time over leiden's", report.rows[1]["seconds"] / report.rows[0]["seconds"], "≤", 20)
+    return report
+
+
+PARTS = [many, default, one]

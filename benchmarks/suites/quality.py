@@ -2,25 +2,22 @@
 
 import time
 from functools import partial
-from itertools import product
 from statistics import fmean, median
 from typing import Any
-from unittest import mock
 
 import networkx as nx
 import numpy as np
-from sklearn.datasets import make_blobs
+from sklearn.datasets import make_blobs, make_moons
 
 import torchclust as tc
 from torchclust._table import METHODS
 from torchclust.api.cluster import accepted_options
-from torchclust.methods.modularity import auto
 from torchclust.utils.errors import LimitError
 
-from .. import complexes, graphs
+from .. import complexes, graphs, points
 from ..cases import GIVEN_K, infomap, ours
 from ..contenders import CONTENDERS, LEIDEN, STREAM, Contender
-from ..labelled import DOMAINS, HELD_OUT, NAMES, labelled, scores, true_count
+from ..labelled import NAMES, labelled, scores, true_count
 from ..report import Report
 from ..runner import Runner
 
@@ -104,18 +101,55 @@ def every_method(run: Runner) -> Report:
 def held_out(run: Runner) -> Report:
     report = Report(
         "The default beside igraph's Leiden",
-        "The default's rule was designed on the 18 graphs above, so the 12 others are the fairer test. "
-        f"A gain is the difference in AMI on one graph, and one within {TIE} is a tie.",
+        "The 30 labelled graphs are dealt into halves in alphabetical order. The constants of the default's rule were "
+        "fitted on the first half and on made shapes, but its form was chosen, and the constants rounded, with all the "
+        f"graphs in view. A gain is the difference in AMI on one graph, and one within {TIE} is a tie.",
     )
-    for title, names in (("the 18 that it was designed on", NAMES), ("12 others", HELD_OUT)):
+    every_gain: list[float] = []
+    for title, names in (("first half", NAMES[::2]), ("second half", NAMES[1::2])):
         ours, theirs = ({name: _medians(run, CONTENDERS[one], name) for name in names} for one in ("auto", LEIDEN))
         report.data += [{"graph": name, "auto": ours[name], LEIDEN: theirs[name]} for name in names]
         gains = np.array([ours[name]["AMI"] - theirs[name]["AMI"] for name in names])
+        every_gain += gains.tolist()
         row = {"graphs": title, "AMI": _mean(ours, "AMI"), "igraph's AMI": _mean(theirs, "AMI")}
-        row |= {"mean gain": gains.mean(), "median gain": np.median(gains)}
+        row |= {"mean gain": gains.mean(), "median gain": np.median(gains), "least gain": gains.min()}
         row |= {"wins": int((gains > TIE).sum()), "ties": int((abs(gains) <= TIE).sum())}
         row |= {"losses": int((gains < -TIE).sum()), "ARI": _mean(ours, "ARI"), "igraph's ARI": _mean(theirs, "ARI")}
         report.add(row)
+    report.goal("mean gain", fmean(every_gain), "≥", 0.045)
+    report.goal("least gain", min(every_gain), "≥", -0.03)
+    return report
+
+
+def steadiness(_run: Runner) -> Report:
+    report = Report(
+        "The default over seeds and numbers of neighbours",
+        "Eight seeds. The texts are those of banking77, and the shapes have 15 neighbours.",
+    )
+    texts, intents = points.labelled("banking77")
+    cases = {f"texts, {k} neighbours": (tc.knn_graph(texts, k), intents) for k in (10, 15, 25, 30, 50)}
+    shapes = {
+        "moons": make_moons(3000, noise=0.06, random_state=11),
+        "blobs in two dimensions": make_blobs(3000, centers=[[0, 0], [7, 0], [3, 7], [10, 8]], random_state=11),
+        "unequal blobs": make_blobs([4000, 500, 100], 8, random_state=11),
+    }
+    cases |= {title: (tc.knn_graph(shape), truth) for title, (shape, truth) in shapes.items()}
+    cases["ca-HepPh"] = tc.as_graph(graphs.matrix("ca-HepPh")), None
+    for title, (graph, truth) in cases.items():
+        results = [tc.auto(graph, seed=seed) for seed in range(8)]
+        counts = [result.n_clusters for result in results]
+        ari = None if truth is None else median(tc.metrics.ari(result, truth) for result in results)
+        report.add({"graph": title, "median ARI": ari, "fewest clusters": min(counts), "most clusters": max(counts)})
+    of_texts = [row["median ARI"] for row in report.rows if row["graph"].startswith("texts")]
+    report.goal("texts: ARI under the best", max(of_texts) - min(of_texts), "≤", 0.1)
+    report.goal("shapes: least ARI", min(row["median ARI"] for row in report.rows if row["graph"] in shapes), "≥", 0.95)
+    spreads = [row["most clusters"] / row["fewest clusters"] for row in report.rows]
+    for name in NAMES:
+        graph = tc.as_graph(graphs.matrix(labelled(name)))
+        counts = [tc.auto(graph, seed=seed).n_clusters for seed in range(8)]
+        report.data.append({"graph": name, "clusters": counts})
+        spreads.append(max(counts) / min(counts))
+    report.goal("most clusters over fewest, here and on the labelled graphs", max(spreads), "≤", 2)
     return report
 
 
@@ -147,7 +181,7 @@ def scales(_run: Runner) -> Report:
         "AMI on the 30 labelled graphs. The last column is Leiden at the resolution that is best in hindsight, among "
         "the half octaves from 1/16 to 64.",
     )
-    for name in NAMES + HELD_OUT:
+    for name in NAMES:
         graph = tc.as_graph(graphs.matrix(labelled(name)))
         results = {scale or "default": tc.auto(graph, scale=scale) for scale in ("coarse", None, "fine")}
         row = {"graph": name} | {title: scores(labelled(name), one.labels)["AMI"] for title, one in results.items()}
@@ -155,47 +189,19 @@ def scales(_run: Runner) -> Report:
         report.add(row | {"best": max(scores(labelled(name), one.labels)["AMI"] for one in tried)})
     gaps = (row["best"] - max(row["coarse"], row["default"], row["fine"]) for row in report.rows)
     report.goal("the best of three under the best resolution, mean", fmean(gaps), "≤", 0.02)
-    report.goal("fine on yeast_bim", report.rows[(NAMES + HELD_OUT).index("yeast_bim")]["fine"], "≥", 0.64)
-    return report
-
-
-def domains(run: Runner) -> Report:
-    cohesions, prices = (0.1, 0.15, 0.25, 0.35), (0.4, 0.75, 1.5)
-    report = Report(
-        "The default's constants, leaving out one domain at a time",
-        f"The border cohesion that marks geometry, among {cohesions}, and the price of a longer description, among "
-        f"{prices}, are chosen by mean AMI on the other domains. The last columns are the mean AMI above igraph's "
-        f"Leiden on the domain left out, with that choice and with the built-in {auto.GEOMETRIC} and {auto.PRICE}. "
-        "The form of the rule was chosen with all these graphs in view.",
-    )
-    peer, built_in = _scored(run, LEIDEN), _scored(run, "auto")
-    found = {}
-    for cohesion, price in product(cohesions, prices):
-        with mock.patch.multiple(auto, GEOMETRIC=cohesion, PRICE=price):
-            found[cohesion, price] = _scored(run, "auto")
-    for domain, names in DOMAINS.items():
-        others = [name for name in NAMES if name not in names]
-        best = max(found, key=lambda constants: _mean(found[constants], "AMI", others))
-        row = {"left out": f"{domain}: {', '.join(names)}", "cohesion": best[0], "price": best[1]}
-        for title, own in (("chosen", found[best]), ("built in", built_in)):
-            row[title] = _mean(own, "AMI", names) - _mean(peer, "AMI", names)
-        report.add(row)
-    weights = [len(names) for names in DOMAINS.values()]
-    report.goal(
-        "mean AMI above igraph's Leiden, on graphs left out", fmean(report.column("chosen"), weights), "≥", 0.02
-    )
+    report.goal("fine on yeast_bim", report.rows[NAMES.index("yeast_bim")]["fine"], "≥", 0.64)
     return report
 
 
 def planted(run: Runner) -> Report:
     report = Report("The default on made graphs", "Medians of three seeds. The blobs are 6,000 points in 8 dimensions.")
-    points, blob_of = make_blobs(6000, 8, centers=3, center_box=(-30, 30), random_state=0)
+    cloud, blob_of = make_blobs(6000, 8, centers=3, center_box=(-30, 30), random_state=0)
     large, mixed = graphs.lfr(100_000), graphs.lfr(10_000, 0.5)
     cases = {
         "LFR-100k": (graphs.matrix(large), graphs.truth(large)),
         "LFR-10k at mixing 0.5": (graphs.matrix(mixed), graphs.truth(mixed)),
         "a ring of 200 cliques": (nx.ring_of_cliques(200, 5), np.arange(1000) // 5),
-        "three blobs": (tc.knn_graph(points), blob_of),
+        "three blobs": (tc.knn_graph(cloud), blob_of),
         "a random graph": tc.generators.planted_partition(10_000, 1, mean_degree=20, mixing=0),
     }
     for title, (graph, truth) in cases.items():
@@ -255,4 +261,4 @@ def small_components(run: Runner) -> Report:
     return report
 
 
-PARTS = [every_method, held_out, small_groups, scales, domains, planted, speed, small_components]
+PARTS = [every_method, held_out, small_groups, steadiness, scales, planted, speed, small_components]

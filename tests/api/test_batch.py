@@ -9,7 +9,7 @@ from benchmarks import planted
 from tests.support.graphs import cliques, weighted
 from tests.support.simulated import Simulator
 
-BATCHED = ["leiden", "louvain", "label_propagation", "mcl"]
+BATCHED = ["auto", "leiden", "louvain", "label_propagation", "mcl"]
 
 
 def mixed():

@@ -185,7 +185,7 @@ def test_converged_follows_the_work_that_was_done(monkeypatch):
     model = tc.Hippocluster(4)
     assert not model.partial_fit(cliques()[0]).clustering().info["converged"]
     assert model.partial_fit(cliques()[0], n_batches=40).clustering().info["converged"]
-    monkeypatch.setattr("torchclust.methods.modularity.resolution_search.PASSES", 1)
+    monkeypatch.setattr("torchclust.methods.modularity.small_search.PASSES", 1)
     monkeypatch.setattr("torchclust.methods.walks.consolidation.MAX_ROUNDS", 2)
     monkeypatch.setattr("torchclust.methods.walks.consolidation.STEADY", 0)
     assert not tc.auto(cliques()[0]).info["converged"]

@@ -29,7 +29,8 @@ def cluster_batch(
 ) -> list[Clustering]:
     """Cluster many graphs, each by itself: a graph's clusters do not depend on the others.
 
-    With leiden, louvain, label_propagation and mcl, small plain graphs share one run. All others are clustered in turn.
+    With auto, leiden, louvain, label_propagation and mcl, small plain graphs share one run. All others are clustered
+    in turn.
 
     Args:
         graphs: A list of anything that `as_graph` takes, or a PyG `Batch`.

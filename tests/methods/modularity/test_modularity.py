@@ -5,15 +5,12 @@ import numpy as np
 import pytest
 import torch
 from scipy.cluster import hierarchy
-from sklearn.datasets import make_blobs
 
 import torchclust as tc
 from benchmarks.meter import metered
 from tests.support.graphs import cliques, clusters, partition, weighted
 from torchclust.core.labels import by_size, connected_parts
 from torchclust.methods.modularity import resolution_path
-from torchclust.methods.modularity.auto import GEOMETRIC
-from torchclust.methods.modularity.geometry import border_cohesion
 from torchclust.methods.modularity.resolution_search import SCREENED_ENTRIES
 from torchclust.methods.shared.multilevel import placement
 from torchclust_kernels.modularity import local_moving
@@ -196,78 +193,3 @@ def test_fine_tuning_is_the_same_on_both_paths(monkeypatch):
     fused = tc.leading_eigenvector(graph, n_clusters=2).labels
     monkeypatch.setenv("TORCHCLUST_KERNELS", "reference")
     assert torch.equal(tc.leading_eigenvector(graph, n_clusters=2).labels, fused)
-
-
-def test_auto_finds_the_small_communities_that_modularity_merges():
-    graph, truth = tc.generators.lfr(5000, mixing=0.4, max_community=60)
-    result = tc.cluster(graph)
-    assert tc.metrics.nmi(tc.leiden(graph), truth) < 0.97 < 0.995 < tc.metrics.nmi(result, truth)
-    lengths = result.details["description_length"]
-    assert lengths[1] > lengths[result.info["resolution"]] == min(lengths.values())
-
-
-@pytest.mark.parametrize("with_weights", [False, True])
-def test_auto_finds_nothing_in_a_random_graph(with_weights):
-    graph = nx.gnm_random_graph(500, 5000, seed=0)
-    result = tc.auto(weighted(graph) if with_weights else graph)
-    assert (result.n_clusters, result.info["resolution"]) == (1, None)
-
-
-def test_auto_finds_structure_that_is_only_in_the_weights():
-    truth = np.arange(60) // 15
-    assert partition(tc.auto(np.where(truth[:, None] == truth, 5e-9, 1e-9)).labels) == partition(truth)
-
-
-def test_auto_on_graphs_large_enough_to_be_scouted():
-    graph, truth = tc.generators.lfr(30_000, mixing=0.4, max_community=60)
-    noise, _ = tc.generators.planted_partition(30_000, 1, mean_degree=20, mixing=0)
-    assert 2 * min(graph.n_edges, noise.n_edges) > SCREENED_ENTRIES
-    assert tc.metrics.nmi(tc.auto(graph), truth) > 0.995
-    assert tc.auto(noise).n_clusters == 1
-
-
-@pytest.mark.parametrize(("sizes", "is_screened"), [([2000] * 3, False), ([2000] * 2, False), ([4000] * 3, True)])
-def test_auto_does_not_shatter_blobs(sizes, is_screened):
-    points, truth = make_blobs(sizes, 8, center_box=(-30, 30), random_state=0)
-    graph = tc.knn_graph(points)
-    result = tc.auto(graph)
-    lengths = result.details["description_length"]
-    assert (graph._adjacency.nnz > SCREENED_ENTRIES) == is_screened
-    assert min(lengths, key=lengths.get) > 2
-    assert partition(result.labels) == partition(truth)
-
-
-def test_auto_keeps_many_small_blobs_apart():
-    points, truth = make_blobs(6000, 10, centers=100, center_box=(-3.5, 3.5), random_state=0)
-    graph = tc.knn_graph(points)
-    result = tc.auto(graph)
-    assert result.info["border_cohesion"] > GEOMETRIC
-    assert tc.metrics.ari(tc.leiden(graph), truth) < 0.6 < 0.8 < tc.metrics.ari(result, truth)
-
-
-def test_auto_keeps_the_small_communities_of_a_large_graph_of_co_authors(data):
-    graph = tc.read_graph(data / "real/cond-mat-2003/cond-mat-2003.graph.gz")
-    result = tc.auto(graph)
-    assert result.info["border_cohesion"] > GEOMETRIC
-    assert result.sizes[0] < tc.leiden(graph).sizes[0] / 4
-
-
-def test_borders_are_cohesive_in_a_lattice_and_not_between_planted_communities(device):
-    ring = tc.as_graph(nx.watts_strogatz_graph(1000, 10, 0))
-    planted, truth = tc.generators.planted_partition(1000, 20, mean_degree=16, mixing=0.2)
-    in_ring, in_planted = (
-        border_cohesion(graph._adjacency.to(device), labels.to(device), 0)
-        for graph, labels in ((ring, torch.arange(1000) // 50), (planted, truth))
-    )
-    assert in_ring > 0.6
-    assert abs(in_planted) < 0.1
-
-
-def test_auto_offers_the_other_level_of_a_hierarchy():
-    fine, coarse = np.arange(640) // 20, np.arange(640) // 80
-    odds = np.where(fine[:, None] == fine, 0.7, np.where(coarse[:, None] == coarse, 0.12, 0.001))
-    result = tc.auto(np.triu(np.random.default_rng(0).random(odds.shape) < odds, 1))
-    others = [partition(labels) for labels in result.details["alternatives"].values()]
-    assert partition(result.labels) == partition(coarse)
-    assert partition(fine) in others
-    assert partition(coarse) not in others

@@ -5,7 +5,8 @@ assortative community structures". Terms that do not depend on the partition are
 """
 
 import math
-from typing import NamedTuple
+from collections.abc import Callable
+from typing import NamedTuple, TypeVar
 
 import torch
 from torch import Tensor
@@ -16,18 +17,31 @@ from torchclust_kernels.sparse import Csr
 
 UNITS = 2.0**30  # weights are added as integers, so that every device chooses alike
 
+Number = TypeVar("Number", float, Tensor)
+Total = Callable[[Tensor], Tensor]  # from a value for each cluster to the sum for each graph
 
-def _log_factorial(counts: Tensor | float) -> float:
-    return float(torch.lgamma(counts + 1).sum()) if isinstance(counts, Tensor) else math.lgamma(counts + 1)
+
+def _log_factorial(counts: Tensor) -> Tensor:
+    return torch.lgamma(counts + 1)
 
 
-def _log_shares(n_parts: float, total: float) -> float:
+def _log_shares(n_parts: Tensor, total: Tensor) -> Tensor:
     """The logarithm of the number of ways to deal `total` alike items into `n_parts`."""
     return _log_factorial(n_parts + total - 1) - _log_factorial(n_parts - 1) - _log_factorial(total)
 
 
-def _total(adjacency: Csr) -> float:
+def _weight(adjacency: Csr) -> float:
     return int(edge_sums(adjacency, UNITS).sum()) / UNITS
+
+
+def edges_per_weight(n_entries: Number, total: Number, squares: Number) -> tuple[Number, Number]:
+    """The model counts edges, so weights are scaled to a total that does not depend on their unit: a plain one, and a
+    cautious one.
+
+    The cautious one is the number of equal edges that would be as noisy, so that a few heavy edges do not pass for
+    structure. The plain one is the geometric mean of that and the number of edges.
+    """
+    return (n_entries / squares) ** 0.5, total / squares
 
 
 class Lengths(NamedTuple):
@@ -41,15 +55,12 @@ class Describer:
         adjacency = model.adjacency
         self.is_linked = (adjacency.lengths() > 0).long()
         self.has_ends = (model.sizes > 0).long()  # with directions: whether a node sends, and whether it receives
-        # The model counts edges, so weights are scaled to a total that does not depend on their unit. The cautious
-        # one is the number of equal edges that would be as noisy, so that a few heavy edges do not pass for
-        # structure. The plain one is the geometric mean of that and the number of edges.
-        total = _total(adjacency)
+        total = _weight(adjacency)
         if model.is_even:
             squares = total * float(adjacency.values[0])
         else:
-            squares = _total(adjacency.with_values(adjacency.values.square()))
-        self.scales = math.sqrt(adjacency.nnz / squares), total / squares
+            squares = _weight(adjacency.with_values(adjacency.values.square()))
+        self.scales = edges_per_weight(adjacency.nnz, total, squares)
 
     def __call__(self, labels: Tensor, clusters: NullModelGraph) -> Lengths:
         """`clusters` is the graph contracted by the labels, with the null model of modularity."""
@@ -60,7 +71,9 @@ class Describer:
         held = sizes > 0
         if len(clusters.sizes) == 2:
             return self._with_directions(labels, clusters, sizes, cuts)
-        plain, cautious = (_length(sizes[held], scale * volumes[held], scale * cuts[held]) for scale in self.scales)
+        plain, cautious = (
+            float(length(torch.sum, sizes[held], scale * volumes[held], scale * cuts[held])) for scale in self.scales
+        )
         return Lengths(plain, cautious, ClusterWeights(volumes, cuts).modularity())
 
     def _with_directions(self, labels: Tensor, clusters: NullModelGraph, sizes: Tensor, cuts: Tensor) -> Lengths:
@@ -71,65 +84,65 @@ class Describer:
         counts = torch.zeros_like(clusters.sizes).scatter_add_(1, labels.expand(2, -1), self.has_ends)
         counts = counts.cpu().double()[:, held]
         plain, cautious = (
-            _directed_length(sizes[held], counts, scale * volumes, scale * inside) for scale in self.scales
+            float(_directed_length(sizes[held], counts, scale * volumes, scale * inside)) for scale in self.scales
         )
         total = float(volumes[0].sum())
         return Lengths(plain, cautious, float(inside.sum()) / total - float(volumes.prod(0).sum()) / total**2)
 
 
-def _partition_length(sizes: Tensor) -> float:
-    n_nodes = float(sizes.sum())
-    n_clusters = len(sizes)
-    return _log_factorial(n_nodes) - _log_factorial(sizes) + _log_shares(n_clusters, n_nodes - n_clusters)
+def length(total: Total, sizes: Tensor, volumes: Tensor, cuts: Tensor) -> Tensor:
+    """For each graph, from its clusters' numbers of linked nodes, of edge ends, and of those that lead out."""
+    edge_counts = _edge_counts(total, (volumes - cuts) / 2, cuts)
+    return _partition_length(total, sizes) + _degrees_length(total, sizes, volumes) + edge_counts
 
 
-def _degrees_length(sizes: Tensor, volumes: Tensor) -> float:
-    return _log_factorial(sizes + volumes - 1) - _log_factorial(sizes - 1)
+def _partition_length(total: Total, sizes: Tensor) -> Tensor:
+    n_nodes = total(sizes)
+    n_clusters = total(torch.ones_like(sizes))
+    return _log_factorial(n_nodes) - total(_log_factorial(sizes)) + _log_shares(n_clusters, n_nodes - n_clusters)
 
 
-def _inside_length(inside: Tensor) -> float:
-    n_clusters = len(inside)
-    n_inside = float(inside.sum())
-    one_density = n_inside * math.log(n_clusters) - _log_factorial(n_inside)
-    own_densities = _log_shares(n_clusters, n_inside) - _log_factorial(inside)
-    return min(one_density, own_densities)
+def _degrees_length(total: Total, sizes: Tensor, volumes: Tensor) -> Tensor:
+    return total(_log_factorial(sizes + volumes - 1) - _log_factorial(sizes - 1))
 
 
-def _directed_length(sizes: Tensor, counts: Tensor, volumes: Tensor, inside: Tensor) -> float:
+def _inside_length(total: Total, inside: Tensor) -> Tensor:
+    n_clusters = total(torch.ones_like(inside))
+    n_inside = total(inside)
+    one_density = n_inside * n_clusters.log() - _log_factorial(n_inside)
+    own_densities = _log_shares(n_clusters, n_inside) - total(_log_factorial(inside))
+    return torch.minimum(one_density, own_densities)
+
+
+def _directed_length(sizes: Tensor, counts: Tensor, volumes: Tensor, inside: Tensor) -> Tensor:
     """`counts` and `volumes` have a row for outward ends and one for inward ends."""
-    length = _partition_length(sizes) + _degrees_length(counts.clamp(min=1), volumes) + _inside_length(inside)
+    cost = _partition_length(torch.sum, sizes) + _degrees_length(torch.sum, counts.clamp(min=1), volumes)
+    cost += _inside_length(torch.sum, inside)
     cuts = volumes - inside
-    n_clusters = len(sizes)
-    n_between = float(cuts[0].sum())
+    n_clusters = sizes.new_tensor(len(sizes))
+    n_between = cuts[0].sum()
     if n_clusters == 1:
-        return length
-    length += math.log(float(inside.sum()) + n_between + 1)
+        return cost
+    cost += (inside.sum() + n_between + 1).log()
     if n_between < 1e-9:
-        return length
-    any_pair_alike = n_between * math.log(n_clusters * (n_clusters - 1)) - _log_factorial(n_between)
-    across = max(1 - float(cuts.prod(0).sum()) / n_between**2, 0.5)
-    pairings = _log_factorial(n_between) + n_between * math.log(across)
-    return length + min(any_pair_alike, 2 * _log_shares(n_clusters, n_between) - _log_factorial(cuts) + pairings)
+        return cost
+    any_pair_alike = n_between * (n_clusters * (n_clusters - 1)).log() - _log_factorial(n_between)
+    across = (1 - cuts.prod(0).sum() / n_between**2).clamp(min=0.5)
+    pairings = _log_factorial(n_between) + n_between * across.log()
+    by_outward_edges = 2 * _log_shares(n_clusters, n_between) - _log_factorial(cuts).sum() + pairings
+    return cost + torch.minimum(any_pair_alike, by_outward_edges)
 
 
-def _length(sizes: Tensor, volumes: Tensor, cuts: Tensor) -> float:
-    return _partition_length(sizes) + _degrees_length(sizes, volumes) + _edge_counts((volumes - cuts) / 2, cuts)
-
-
-def _edge_counts(inside: Tensor, cuts: Tensor) -> float:
+def _edge_counts(total: Total, inside: Tensor, cuts: Tensor) -> Tensor:
     """The cost of the edge counts between clusters, less what they save in wiring; the cheaper of two codes each."""
-    n_clusters = len(inside)
-    n_inside = float(inside.sum())
-    n_between = float(cuts.sum()) / 2
-    cost = _inside_length(inside) - n_inside * math.log(2)
-    if n_clusters == 1:
-        return cost
-    cost += math.log(n_inside + n_between + 1)
-    if n_between < 1e-9:
-        return cost
-    any_pair_alike = n_between * math.log(math.comb(n_clusters, 2)) - _log_factorial(n_between)
+    n_clusters = total(torch.ones_like(inside))
+    n_inside = total(inside)
+    n_between = total(cuts) / 2
+    cost = _inside_length(total, inside) - n_inside * math.log(2)
+    cost += (n_inside + n_between + 1).log().where(n_clusters > 1, 0)
+    any_pair_alike = n_between * (n_clusters * (n_clusters - 1) / 2).log() - _log_factorial(n_between)
     # Large clusters have more outward edges: state each one's number, then pair them at random across clusters.
-    across = max(1 - float((cuts / cuts.sum()).square().sum()), 0.5)
-    pairings = _log_factorial(2 * n_between) - _log_factorial(n_between) + n_between * math.log(across / 2)
-    by_outward_edges = _log_shares(n_clusters, 2 * n_between) - _log_factorial(cuts) + pairings
-    return cost + min(any_pair_alike, by_outward_edges)
+    across = (1 - total(cuts.square()) / (2 * n_between) ** 2).clamp(min=0.5)
+    pairings = _log_factorial(2 * n_between) - _log_factorial(n_between) + n_between * (across / 2).log()
+    by_outward_edges = _log_shares(n_clusters, 2 * n_between) - total(_log_factorial(cuts)) + pairings
+    return cost + torch.minimum(any_pair_alike, by_outward_edges).where((n_clusters > 1) & (n_between >= 1e-9), 0)

@@ -30,22 +30,28 @@ def is_small(graph: Graph) -> bool:
     return graph._is_plain and graph.n_nodes <= MAX_SEQUENTIAL_NODES
 
 
-def optimise_small(
-    union: Union, settings: Settings, objective: Objective, resolution: float, device: torch.device
-) -> list[Clustering]:
-    """The results are put on `device`."""
+def as_batch(union: Union, objective: Objective) -> tuple[Batch, Tensor]:
+    """Without a penalty; and each graph's total weight, in units."""
     units = (union.adjacency.values * UNITS).ceil_().long()
     running = offsets(units)[union.adjacency.indptr]
-    totals = running[union.starts].diff().clamp_(min=1)
+    sizes = running.diff() if objective == "modularity" else torch.ones_like(running[1:])
+    batch = Batch(union.adjacency.with_values(units), union.starts, sizes[None], torch.zeros(len(union.names), 1))
+    return batch, running[union.starts].diff().clamp_(min=1)
+
+
+def at_rates(batch: Batch, rates: Tensor) -> Batch:
+    return batch._replace(rates=rates.clamp(max=LARGEST_COST).float()[:, None])
+
+
+def optimise_small(
+    union: Union, settings: Settings, objective: Objective, resolution: float | Tensor, device: torch.device
+) -> list[Clustering]:
+    """The results are put on `device`."""
+    batch, totals = as_batch(union, objective)
     if objective == "modularity":
-        sizes = running.diff()
-        rates = resolution / totals.to(union.largest.dtype)
+        batch = at_rates(batch, resolution / totals.to(union.largest.dtype))
     else:
-        sizes = torch.ones_like(running[1:])
-        rates = resolution * UNITS / union.largest
-    batch = Batch(
-        union.adjacency.with_values(units), union.starts, sizes[None], rates.clamp(max=LARGEST_COST).float()[:, None]
-    )
+        batch = at_rates(batch, resolution * UNITS / union.largest)
     found = climb_each(batch, Schedule(settings.refine, settings.max_iter, settings.tolerance, derive(settings.seed)))
     levels = _levels(union, found, settings.refine, device)
     facts = torch.stack([found.passes, found.converged, found.qualities, totals], dim=1).tolist()
@@ -62,10 +68,8 @@ def optimise_small(
 
 def propagate_small(union: Union, options: dict[str, Any], device: torch.device) -> list[Clustering]:
     adjacency = union.adjacency
-    units = (adjacency.values * UNITS).ceil_().long()
     alone = torch.arange(adjacency.n_rows) - union.starts[union.graph_of()]
-    no_penalty = torch.zeros(len(union.names), 1)
-    batch = Batch(adjacency.with_values(units), union.starts, torch.ones_like(alone)[None], no_penalty)
+    batch, _ = as_batch(union, "cpm")
     labels, has_settled = propagate_each(batch, alone, derive(options["seed"]), options["max_iter"])
     each = union.split(union.by_size(connected_parts(adjacency, labels)).to(device))
     return [
