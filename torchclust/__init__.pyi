@@ -20,6 +20,7 @@ from .io.clusters.read import read_clusters as read_clusters
 from .io.clusters.write import write_clusters as write_clusters
 from .io.graphs.layers import read_layers as read_layers
 from .io.graphs.read import read_graph as read_graph
+from .methods.cuts.average_linkage import average_linkage as average_linkage
 from .methods.cuts.components import components as components
 from .methods.cuts.girvan_newman import girvan_newman as girvan_newman
 from .methods.cuts.hcs import hcs as hcs

@@ -6,7 +6,7 @@ from typing import Literal
 MethodName = Literal[
     "auto", "mcl", "rmcl", "mlr_mcl", "ps_mcl", "hippocluster", "restrained_walks", "scd", "slp", "leiden", "louvain",
     "label_propagation", "greedy_modularity", "leading_eigenvector", "spectral", "k_algorithm", "girvan_newman",
-    "vertex_betweenness", "hcs", "spanning_tree", "shared_neighbors", "components",
+    "vertex_betweenness", "hcs", "spanning_tree", "shared_neighbors", "components", "average_linkage",
 ]  # fmt: skip
 METHODS = {
     "auto": "methods.modularity.auto",
@@ -30,5 +30,6 @@ METHODS = {
     "hcs": "methods.cuts.hcs",
     "spanning_tree": "methods.cuts.spanning_tree",
     "shared_neighbors": "methods.cuts.shared_neighbors",
+    "average_linkage": "methods.cuts.average_linkage",
     "components": "methods.cuts.components",
 }

@@ -21,8 +21,8 @@ from torchclust.utils.options import options_of
 
 # These hand a sequential step to the host, as their documentation says.
 USES_HOST = {"greedy_modularity", "leading_eigenvector", "hcs", "girvan_newman", "vertex_betweenness"}
-# These bring a summary to the host that can be as long as a small graph: one number a cluster, or a threshold.
-REPORTS_TO_HOST = {"auto": 36, "slp": 256}
+# These bring a summary to the host that can be as long as a small graph: numbers by cluster, merge or threshold.
+REPORTS_TO_HOST = {"auto": 36, "average_linkage": 70, "slp": 256}
 
 pytestmark = pytest.mark.filterwarnings("ignore::torchclust.TorchclustWarning")
 

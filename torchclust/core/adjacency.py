@@ -3,14 +3,28 @@
 import torch
 from torch import Tensor
 
-from torchclust_kernels.primitives.keys import ranking_keys
+from torchclust_kernels.primitives.keys import descending_keys, ranking_keys
 from torchclust_kernels.primitives.scatter import scatter_argmax, scatter_sum
 from torchclust_kernels.sparse import Csr
+
+from .labels import inverse
 
 
 def strengths(adjacency: Csr) -> Tensor:
     """The sum of each row."""
     return scatter_sum(adjacency.values, adjacency.rows(), adjacency.n_rows)
+
+
+def edge_ends(adjacency: Csr) -> tuple[Tensor, Tensor]:
+    """Each edge once."""
+    edges = adjacency.keep(adjacency.rows() < adjacency.indices)
+    return edges.rows(), edges.indices.long()
+
+
+def ranks_in_rows(matrix: Csr) -> Tensor:
+    """By entry: how many in its row are larger, or equal and earlier."""
+    rows = matrix.rows()
+    return inverse(torch.argsort(descending_keys(rows, matrix.values), stable=True)) - matrix.indptr[rows]
 
 
 def inside_edges(adjacency: Csr, labels: Tensor) -> Csr:

@@ -112,7 +112,7 @@ def test_hcs_refinements_each_place_more_nodes():
 def test_spanning_tree_agrees_with_scipy(distances, device):
     matrix = np.triu(nx.to_numpy_array(KARATE) * (np.random.default_rng(0).random((34, 34)) + 1))
     tree = minimum_spanning_tree(matrix if distances else (3 - matrix) * (matrix > 0)).tocoo()
-    result = tc.cluster(matrix, "spanning_tree", n_clusters=4, distances=distances, device=device)
+    result = tc.cluster(matrix, "spanning_tree", n_clusters=4, distances=distances, cut="weakest", device=device)
     assert set(zip(*(ends.tolist() for ends in result.details["tree"][:2]), strict=True)) == set(
         zip(tree.row, tree.col, strict=True)
     )

@@ -11,9 +11,9 @@ from torchclust.core.clustering import Clustering
 from torchclust.core.graph import Graph
 from torchclust.utils.options import Count, NonNegative
 from torchclust_kernels.modularity.greedy import greedy_merges
-from torchclust_kernels.primitives.components import components
 
 from ..shared.large_components import LargeComponents
+from ..shared.merges import Merges
 
 
 def _edgeless_details(labels: Tensor) -> dict[str, Any]:
@@ -61,21 +61,9 @@ def greedy_modularity(
     pairs, gains = greedy_merges(adjacency, sizes, resolution / total)
     scores = torch.cat([gains.new_zeros(1), 2 * gains.cumsum(0) / total]) - resolution * (sizes / total).square().sum()
     large = LargeComponents(graph, n_clusters)
-    n_merges = large.graph.n_nodes - n_clusters if n_clusters else int(scores.argmax())
-    made = pairs[~large.in_small.cpu()[pairs[:, 0]]][:n_merges]
+    merges = Merges(pairs, graph.n_nodes)
     return large.result(
-        large.merged_down(components(made[:, 0], made[:, 1], graph.n_nodes), n_clusters),
-        details={"dendrogram": _linkage(pairs, graph.n_nodes), "modularity": scores[1:]},
+        large.cut(merges, n_clusters) if n_clusters else merges.labels(int(scores.argmax())),
+        details={"dendrogram": merges.linkage(torch.arange(1, len(pairs) + 1)), "modularity": scores[1:]},
         iterations=len(pairs),
     )
-
-
-def _linkage(pairs: Tensor, n_nodes: int) -> Tensor:
-    trees = list(range(n_nodes))
-    sizes = [1] * n_nodes
-    rows = []
-    for step, (kept, gone) in enumerate(pairs.tolist()):
-        sizes[kept] += sizes[gone]
-        rows.append((trees[kept], trees[gone], step + 1, sizes[kept]))
-        trees[kept] = n_nodes + step
-    return torch.tensor(rows, dtype=torch.float64)

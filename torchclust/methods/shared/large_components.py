@@ -20,6 +20,7 @@ from torchclust_kernels.primitives.random import hashed
 from torchclust_kernels.primitives.scatter import scatter_argmax, scatter_count
 from torchclust_kernels.sparse import Csr, ranges
 
+from .merges import Merges
 from .repair.count import merge_by_ties
 
 SMALL_SHARE = 0.2  # a component under this share of a cluster's mean size
@@ -95,6 +96,11 @@ class LargeComponents:
         """From labels of the whole graph to at most so many in the large components."""
         labels = labels.to(self.nodes.device)[self.nodes]
         return merge_by_ties(self.graph._adjacency, labels, n_clusters) if n_clusters else labels
+
+    def cut(self, merges: Merges, n_clusters: int) -> Tensor:
+        """The large components' labels, after as many of their merges as leave so many clusters."""
+        is_large = ~self.in_small.to(merges.ends.device)[merges.ends[:, 0]]
+        return self.merged_down(merges.taken(is_large).labels(self.graph.n_nodes - n_clusters), n_clusters)
 
     def with_small(self, found: Clustering) -> Clustering:
         """From a result on the large components whose only details by node are nested `levels`."""

@@ -13,10 +13,12 @@ from torchclust_kernels.primitives.scatter import scatter_count
 from torchclust_kernels.runtime.blocks import block_items
 from torchclust_kernels.sparse import Csr
 
+from ..shared.linkage import TOLERANCE, by_averages
 from .decoding import MIN_MODULARITY, Sweep, Trains, summarise
 
 N_THRESHOLDS = 48
 MIN_CORE = 3  # neurons
+FAINTEST = 1e-6  # a cosine of 0 would be no edge
 
 
 def cosine_sweep(adjacency: Csr, trains: Trains, threshold: float | None) -> Sweep:
@@ -27,6 +29,19 @@ def cosine_sweep(adjacency: Csr, trains: Trains, threshold: float | None) -> Swe
     best = scores.index(max(scores))
     has_structure = threshold is not None or scores[best] >= MIN_MODULARITY
     return Sweep("cosine", thresholds, labelings, counts, scores, best if has_structure else None)
+
+
+def average_sweep(adjacency: Csr, trains: Trains, threshold: float | None) -> Sweep:
+    """Labels pass between whole groups, by the mean cosine of their neurons. Two that are no neighbours count as 0."""
+    similarity = cosines(adjacency, trains)
+    merges, means = by_averages(similarity.with_values(similarity.values.clamp(min=FAINTEST)), TOLERANCE)
+    unweighted = adjacency.with_values(torch.ones_like(adjacency.values))
+    n_merges = merges.most_modular(unweighted) if threshold is None else int((means >= threshold).sum())
+    labelings = merges.labels(n_merges)[None]
+    counts, scores = summarise(adjacency, labelings)
+    has_structure = threshold is not None or scores[0] >= MIN_MODULARITY
+    reached = float(means[n_merges - 1]) if threshold is None else threshold
+    return Sweep("average", [reached], labelings, counts, scores, 0 if has_structure else None)
 
 
 def cosines(adjacency: Csr, trains: Trains) -> Csr:

@@ -20,7 +20,7 @@ from torchclust.utils.options import Count, Fraction, MemoryLimit, NonNegative, 
 from torchclust_kernels.primitives.random import derive, permutation
 from torchclust_kernels.sparse import Csr, wide_float
 
-from .cosine import cosine_sweep
+from .cosine import average_sweep, cosine_sweep
 from .decoding import FLATNESS, Sweep, Trains, hamming_sweep
 from .network import Layout, Physics, Raster, simulate, wire
 
@@ -38,7 +38,7 @@ def slp(
     graph: Graph,
     *,
     threshold: Fraction | None = None,
-    decoding: Literal["hamming", "cosine"] | None = None,
+    decoding: Literal["hamming", "cosine", "average"] | None = None,
     layout: Layout = "spin_glass",
     a0: Count = 1,
     schedule: Literal["batched", "sequential"] = "batched",
@@ -65,8 +65,8 @@ def slp(
     Args:
         threshold: The similarity at which labels pass, the paper's h0; by default from the sweep.
         decoding: How spike trains are compared: by the paper's Hamming similarity, which needs similar degrees,
-            or by the cosine between neighbours. By default the paper's, unless the cosine gives a higher
-            modularity and no threshold is given.
+            by the cosine between neighbours, or by its average between groups. By default the paper's, unless the
+            average gives a higher modularity and no threshold is given.
         layout: Which pairs without an edge inhibit each other: all (spin_glass), those joined by 1 to a0
             paths of length 2 (two_paths), or none (direct).
         a0: See layout.
@@ -155,8 +155,10 @@ def slp(
 def _decoded(adjacency: Csr, trains: Trains, decoding: str | None, threshold: float | None) -> Sweep:
     if decoding == "cosine":
         return cosine_sweep(adjacency, trains, threshold)
+    if decoding == "average":
+        return average_sweep(adjacency, trains, threshold)
     published = hamming_sweep(adjacency, trains, threshold)
     if decoding == "hamming" or threshold is not None:
         return published
-    by_cosine = cosine_sweep(adjacency, trains, None)
-    return by_cosine if by_cosine.modularity > (1 + FLATNESS) * published.modularity else published
+    by_average = average_sweep(adjacency, trains, None)
+    return by_average if by_average.modularity > (1 + FLATNESS) * published.modularity else published
