@@ -63,7 +63,7 @@ def planted(run: Runner) -> Report:
         "Mean NMI over these (nodes, mean degree, largest degree) from the paper's grid, "
         f"made by `tc.generators.lfr`: {GRID}.",
     )
-    for mixing, published in ((0.1, 0.96), (0.2, 0.95), (0.5, 0.86)):
+    for mixing, published in ((0.1, 0.96), (0.2, 0.95), (0.5, 0.86), (0.7, 0.492), (0.9, 0.209)):
         scores = []
         for n_nodes, mean, largest in GRID:
             graph, truth = tc.generators.lfr(

@@ -15,10 +15,10 @@ from torchclust.core.graph import Graph
 from torchclust.core.labels import connected_parts
 from torchclust_kernels.modularity.local_moving import number_groups
 
+from ..shared.description_length import Describer
 from ..shared.multilevel.passes import finish_run, first_moves
 from ..shared.multilevel.quality import QualityFunction
 from ..shared.multilevel.results import MultilevelResult, Settings, project
-from .description_length import Describer
 from .partitions import DECISIVE, LOWEST_OCTAVE, MIN_MODULARITY, PASSES, TOLERANCE, Partitions
 from .resolution_path import MIN_ENTRIES, ResolutionPath
 

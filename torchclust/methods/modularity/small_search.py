@@ -12,7 +12,7 @@ from torchclust_kernels.modularity.small_graphs import UNITS, Schedule, climb_ea
 from torchclust_kernels.primitives.random import derive
 from torchclust_kernels.sparse import offsets
 
-from .description_length import edges_per_weight, length
+from ..shared.description_length import edges_per_weight, length
 from .partitions import DECISIVE, LOWEST_OCTAVE, MIN_MODULARITY, PASSES, TOLERANCE, Partitions
 from .small import as_batch, at_rates
 

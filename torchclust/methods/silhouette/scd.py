@@ -5,6 +5,7 @@ Embed the nodes, run k-means for many k, and keep the partition with the highest
 
 import itertools
 import math
+from functools import partial
 from typing import Any, NamedTuple
 
 import torch
@@ -23,8 +24,11 @@ from torchclust.utils.options import Count, MemoryLimit, Seed
 from torchclust.utils.progress import progress_bar
 from torchclust_kernels.primitives.random import permutation
 
-from ..shared.large_components import LargeComponents
+from ..shared.large_components import SMALL_SHARE, LargeComponents
+from .leading_columns import search_leading, smoothed
 from .search import search_k
+
+ROUGH = {"row_entries": 64}  # smoothing makes up for the rest
 
 
 class _Attempt(NamedTuple):
@@ -51,6 +55,7 @@ def scd(
     window: Count | None = None,
     grid: dict | list | None = None,
     normalize: bool = True,
+    refine: bool = True,
     n_clusters: Count | None = None,
     max_clusters: Count | None = None,
     patience: Count = 2,
@@ -69,9 +74,12 @@ def scd(
         window: NetMF's longest walk; by default 5.
         grid: Options of the embedding's function to try, such as {"dimension": [32, 128]}, or a list of such settings.
         normalize: Scale each node's row to length 1, so that its degree does not decide its cluster.
+        refine: Smooth NetMF over the edges, seek k clusters in its k leading columns, and weigh the silhouette by how
+            well the clusters describe the graph. False gives the paper's rule, as does any other embedding, a
+            dimension or a grid.
         n_clusters: Fixes the number instead of searching for it.
         max_clusters: The largest number tried; by default a tenth of the nodes, or twice their root if that is more.
-        patience: The coarse sweep ends after this many steps without a better silhouette.
+        patience: The coarse sweep ends after this many steps without a better result.
         sample_size: The silhouette is averaged over at most this many nodes; None for all.
         seed: The same seed gives the same clusters.
         memory_limit: Bytes, or text such as "4GB"; by default the device's free memory.
@@ -91,42 +99,54 @@ def scd(
         >>> tc.scd(nx.ring_of_cliques(4, 8)).sizes.tolist()
         [8, 8, 8, 8]
     """
-    large = LargeComponents(
-        graph, n_clusters if isinstance(embedding, str) else None
-    )  # your own embedding places the small components too
+    is_netmf = isinstance(embedding, str) and embedding == "netmf"
+    refine = refine and is_netmf and not dimension and grid is None
+    # Small components would take the leading columns. Your own embedding places them too.
+    usual_count = round(SMALL_SHARE * math.sqrt(graph.n_nodes)) if refine else None
+    large = LargeComponents(graph, (n_clusters or usual_count) if isinstance(embedding, str) else None)
+    adjacency = large.graph._adjacency
     n_nodes = large.graph.n_nodes
     most = min(max_clusters or max(n_nodes // 10, round(2 * math.sqrt(n_nodes))), n_nodes)
+    search = n_clusters or min(2, most), n_clusters or most, patience
     fixed = {name: value for name, value in (("dimension", dimension), ("window", window)) if value}
-    if isinstance(embedding, str) and embedding == "netmf":
+    if is_netmf:
         fixed.setdefault("dimension", min(max(round(math.sqrt(n_nodes)), 8), 128))
     queries = permutation(seed, n_nodes, graph.device)[:sample_size]
 
-    def attempt(setting: dict[str, Any]) -> _Attempt:
-        vectors = _embed(large.graph, embedding, setting, seed, memory_limit)
+    def evaluate(vectors: Tensor, ks: list[int]) -> tuple[list[KMeans], list[float]]:
         points = standardised(torch.nn.functional.normalize(vectors) if normalize else vectors)[0].float()
+        fits = [fit_kmeans(points, k, seed) for k in ks]
+        bar.update(len(ks))
+        return fits, silhouettes(points, queries, torch.stack([fit.labels for fit in fits])).mean(1).tolist()
 
-        def evaluate(ks: list[int]) -> tuple[list[KMeans], list[float]]:
-            fits = [fit_kmeans(points, k, seed) for k in ks]
-            bar.update(len(ks))
-            return fits, silhouettes(points, queries, torch.stack([fit.labels for fit in fits])).mean(1).tolist()
+    def attempt(setting: dict[str, Any]) -> _Attempt:
+        if not refine:
+            vectors = _embed(large.graph, embedding, setting, seed, memory_limit)
+            return _Attempt(setting, vectors, *search_k(partial(evaluate, vectors), *search))
+        vectors = smoothed(adjacency, _embed(large.graph, embedding, setting | ROUGH, seed, memory_limit))
 
-        return _Attempt(setting, vectors, *search_k(evaluate, n_clusters or min(2, most), n_clusters or most, patience))
+        def in_leading_columns(k: int) -> tuple[KMeans, float]:
+            (fit,), (silhouette,) = evaluate(vectors[:, :k], [k])
+            return fit, silhouette
+
+        return _Attempt(setting, vectors, *search_leading(adjacency, in_leading_columns, *search))
 
     with progress_bar(progress, "scd", unit="k") as bar:
         attempts = (attempt(fixed | setting) for setting in _settings(grid))
         setting, vectors, fit, curve = max(attempts, key=lambda found: _merit(found.curve))
-    labels = fit.labels
-    if not n_clusters and max(curve.values()) <= 0:  # the embedding tells no nodes apart
-        labels = torch.zeros_like(labels)
-    return large.result(
-        labels if n_clusters else within_components(graph._adjacency, labels),
-        details={"embedding": large.widened(vectors, 0) if large.has_small else vectors, "silhouette_by_k": curve},
-        options={"max_clusters": most, "dimension": vectors.shape[1]},
-        embedding_options=setting,
-        silhouette=max(curve.values()),
-        iterations=len(curve),
-        converged=fit.converged,
-    )
+    details = {"embedding": large.widened(vectors, 0) if large.has_small else vectors, "silhouette_by_k": curve}
+    info: dict[str, Any] = {
+        "options": {"max_clusters": most, "dimension": vectors.shape[1], "refine": refine},
+        "embedding_options": setting,
+        "silhouette": curve[len(fit.centers)],
+        "iterations": len(curve),
+        "converged": fit.converged,
+    }
+    if n_clusters:
+        return large.result(fit.labels, details, **info)
+    labels = fit.labels * (max(curve.values()) > 0)  # or the embedding tells no nodes apart
+    labels = within_components(graph._adjacency, large.widened(labels, 0))
+    return Clustering.from_labels(graph, labels, details=details, **info)
 
 
 def _settings(grid: dict | list | None) -> list[dict[str, Any]]:

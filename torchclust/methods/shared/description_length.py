@@ -12,8 +12,10 @@ import torch
 from torch import Tensor
 
 from torchclust.metrics.quality import ClusterWeights
-from torchclust_kernels.modularity.local_moving import NullModelGraph, edge_sums
+from torchclust_kernels.modularity.local_moving import NullModelGraph, edge_sums, number_groups
 from torchclust_kernels.sparse import Csr
+
+from .multilevel.quality import QualityFunction
 
 UNITS = 2.0**30  # weights are added as integers, so that every device chooses alike
 
@@ -52,6 +54,7 @@ class Lengths(NamedTuple):
 
 class Describer:
     def __init__(self, model: NullModelGraph) -> None:
+        self._model = model
         adjacency = model.adjacency
         self.is_linked = (adjacency.lengths() > 0).long()
         self.has_ends = (model.sizes > 0).long()  # with directions: whether a node sends, and whether it receives
@@ -75,6 +78,10 @@ class Describer:
             float(length(torch.sum, sizes[held], scale * volumes[held], scale * cuts[held])) for scale in self.scales
         )
         return Lengths(plain, cautious, ClusterWeights(volumes, cuts).modularity())
+
+    def of_labels(self, labels: Tensor) -> Lengths:
+        groups = number_groups(labels, labels, self._model.sizes)
+        return self(groups.of_node.long(), QualityFunction(self._model, 1).aggregated(groups).model)
 
     def _with_directions(self, labels: Tensor, clusters: NullModelGraph, sizes: Tensor, cuts: Tensor) -> Lengths:
         """A bipartite graph is described so too, with its edges going from left to right."""
