@@ -9,7 +9,7 @@ import torch
 from torch import Tensor
 
 from torchclust.utils.errors import InputError, warn
-from torchclust_kernels.primitives.components import components, components_within
+from torchclust_kernels.primitives.components import components_within
 from torchclust_kernels.primitives.scatter import scatter_count, scatter_min
 from torchclust_kernels.sparse import Csr
 
@@ -91,7 +91,7 @@ def inverse(order: Tensor) -> Tensor:
 
 def component_labels(adjacency: Csr) -> Tensor:
     """For each node, the lowest node of its component."""
-    return components(adjacency.rows(), adjacency.indices, adjacency.n_rows)
+    return components_within(adjacency, torch.zeros_like(adjacency.indptr[1:]))
 
 
 def connected_parts(adjacency: Csr, labels: Tensor) -> Tensor:

@@ -213,3 +213,28 @@ def test_a_name_that_cannot_be_saved_leaves_no_file(tmp_path):
     with pytest.raises(ValueError, match="cannot be saved"):
         tc.Hippocluster(1).partial_fit([(frozenset(), 1)]).save(tmp_path / "model")
     assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.parametrize("start", ["graph", "walks"])
+@pytest.mark.parametrize("is_confined", [True, False])
+def test_walks_in_one_region_leave_the_other_clusters_alone(start, is_confined):
+    graph, truth = tc.generators.planted_partition(1000, 20, mean_degree=14, mixing=0.1)
+    model = tc.Hippocluster(20)
+    if start == "graph":
+        model.partial_fit(graph, n_batches=100)
+    else:
+        model.partial_fit(walks=tc.random_walks(graph, length=10, walks_per_node=10))
+    before = model.clustering().to_dict()
+    region = (truth < 2).nonzero().squeeze(1)
+    for seed in range(12):
+        if is_confined:
+            inside = graph.to_scipy()[region.numpy()][:, region.numpy()]
+            walks = region[tc.random_walks(inside, length=10, walks_per_node=40, seed=seed)]
+        else:
+            walks = tc.random_walks(graph, length=10, walks_per_node=40, seed=seed)
+            walks = walks[truth[walks[:, 0]] < 2]
+        model.partial_fit(walks=walks)
+    after = model.clustering().to_dict()
+    assert tc.metrics.ari([before[node] for node in range(1000)], truth) > 0.97
+    assert after.keys() == before.keys()
+    assert sum(after[node] == before[node] for node in before) > 970

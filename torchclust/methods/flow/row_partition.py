@@ -5,8 +5,8 @@ import heapq
 import torch
 from torch import Tensor
 
-from torchclust.core.labels import component_labels
 from torchclust_kernels.flow.pruning import Pruning
+from torchclust_kernels.primitives.components import components
 from torchclust_kernels.primitives.scatter import scatter_count
 from torchclust_kernels.sparse import Csr, offsets, stack
 
@@ -36,7 +36,7 @@ def deal_components(arcs: Csr, communicator: Communicator) -> tuple[Tensor, Tens
     each to the rank that has least.
     """
     n_nodes = arcs.n_rows
-    component = component_labels(arcs)
+    component = components(arcs.rows(), arcs.indices, arcs.n_rows)
     sizes = scatter_count(component, n_nodes)
     entries = torch.zeros_like(sizes).scatter_add_(0, component, arcs.lengths())
     is_shared = sizes * communicator.size > n_nodes

@@ -17,7 +17,6 @@ from torchclust_kernels.walks.sampling import first_visits
 
 from ..shared.repair.count import merge_by_ties
 from ..shared.walk_kmeans.centres import Centres
-from ..shared.walk_kmeans.walker import SEEDING_WALKS
 from .tally import Tally
 
 # From a number of visits and a length, to that many visits as rows of walks, padded with -1.
@@ -31,10 +30,12 @@ STAYS = 2
 SHORTEST_WALK = 4
 LONGEST_WALK = 16
 # A round's visits for each node: at least these, and on a small graph, where they cost little, up to those.
-MIN_VISITS = 10
+MIN_VISITS = 6
 MAX_VISITS = 100
-CHEAP_VISITS = 1 << 17
-SPLITTING_ROUNDS = 5
+CHEAP_VISITS = 1 << 16
+SEEDING_WALKS = 2  # for each piece
+SEEDING_ROUNDS = 4
+SPLITTING_ROUNDS = 4
 MAX_ROUNDS = 20
 HEAD_START = 0.1  # the weight of a node's first label, beside a round's mean visits
 # Learning ends when a round moves under this share of the nodes, or one in as many as it visits each: chance does that.
@@ -78,17 +79,14 @@ class Consolidation:
             halfway = tally.modularity()
             self.converged = self._learn(tally, MAX_ROUNDS // 2) or isclose(tally.modularity(), halfway, rel_tol=STEADY)
         lost = in_lost_clusters(labels, tally.labels(), self._n_clusters).nonzero().squeeze(1)
-        restored = Tally.of_labels(labels[lost], 1 / self._n_nodes, self._n_clusters)
-        tally.owners[lost] = restored.owners
-        tally.counts[lost] = restored.counts
-        return tally
+        return tally.with_rows(lost, Tally.of_labels(labels[lost], 1 / self._n_nodes, self._n_clusters))
 
     def _pieces(self) -> Tally:
         wanted = max(PIECES_PER_CLUSTER * self._n_clusters, self._n_nodes // USUAL_PIECE)
         n_pieces = max(min(wanted, self._n_nodes // SMALLEST_PIECE), self._n_clusters)
         walks = self._source(SEEDING_WALKS * n_pieces * self.walk_length, self.walk_length)
         centres = Centres.empty(self._n_nodes, n_pieces, walks.device)
-        centres.seed(first_visits(walks), derive(self._seed, 3))
+        centres.seed(first_visits(walks), derive(self._seed, 3), SEEDING_ROUNDS)
         tally = Tally.of_centres(centres)
         self._learn(tally, SPLITTING_ROUNDS)
         return tally

@@ -20,6 +20,8 @@ from torchclust.utils.errors import InputError
 from torchclust.utils.options import Count, Fraction, Seed, checked
 from torchclust.utils.store import load_state, save_state
 from torchclust_kernels.primitives.random import derive
+from torchclust_kernels.primitives.scatter import scatter_count
+from torchclust_kernels.sparse import positions_in
 from torchclust_kernels.walks.sampling import first_visits
 
 from ..shared.large_components import in_small_components, smallest_cluster
@@ -39,6 +41,7 @@ FRESH_SHARE = 1 / 3
 MIN_FRESH_VISITS = 8
 KEPT_VISITS = 128  # for each node
 CLEAR_GAIN = 0.01  # clusters that are learned afresh replace the old ones only if their modularity is this share higher
+DORMANT = 1 / 8  # a cluster is left as it is while its nodes get under this share of the usual visits
 DEAD_AFTER_WINS = 8  # a centre is dead if it won nothing while the average centre won this often
 SAMPLED_VISITS = 4096  # of a batch, to see whether it moves nodes
 _TENSORS = ("owners", "weights", "scales", "squares", "wins")
@@ -90,8 +93,8 @@ class Hippocluster:
 
         Args:
             graph: Anything that `as_graph` takes in memory. Nodes that it lacks are forgotten at once.
-            walks: Sequences of node names, or a 2-D array of them. Nodes that no walk visits fade away. With refine,
-                the latest walks are kept, and learned from again as `hippocluster` does.
+            walks: Sequences of node names, or a 2-D array of them. A node fades away if walks visit its cluster
+                but not itself. With refine, the latest walks are kept, and learned from again as `hippocluster` does.
             n_batches: How many batches of walks to draw from the graph.
         """
         if (graph is None) == (walks is None):
@@ -171,7 +174,7 @@ class Hippocluster:
         counts = self._counts
         walker = Walker(adjacency, seed)
         for _ in range(n_batches):
-            self._learn(walker.visits(counts["walks"], tuning.batch_size, tuning.walk_length), tuning)
+            self._learn(walker.visits(counts["walks"], tuning.batch_size, tuning.walk_length), tuning, everywhere=True)
         if self._options["refine"] and counts["walks"] - counts["repaired_at"] >= WALKS_PER_REPAIR * graph.n_nodes:
             in_small = in_small_components(component_labels(adjacency), k)
 
@@ -179,7 +182,7 @@ class Hippocluster:
                 walks = walker.pieces(n_visits, length)
                 return walks[~in_small[walks[:, 0]]]
 
-            labels = self._consolidated(in_large, torch.ones_like(in_small), in_small)
+            labels = self._consolidated(in_large, torch.ones_like(in_small), in_small, torch.arange(k).to(self._device))
             self._centres = Centres.of_partition(labels, strengths(adjacency), k)
         labels = old = read_labels(adjacency, self._centres)
         labels = with_borders_moved(adjacency, labels, seed) if self._options["refine"] else labels
@@ -192,7 +195,7 @@ class Hippocluster:
             return
         if (capacity := len(self._centres.owners)) < len(position):
             self._take_rows([*range(capacity), *[-1] * (2 * len(position) - capacity)])
-        self._learn(first_visits(steps), self._tuning())
+        self._learn(first_visits(steps), self._tuning(), everywhere=False)
         if self._options["refine"]:
             self._recent.add(steps)
         else:
@@ -212,22 +215,38 @@ class Hippocluster:
         k = self._options["n_clusters"]
         tape = self._recent.tape()
         visits = self._recent.visits(n_nodes)
-        is_seen = visits > 0
-        in_small = in_small_components(tape_components(tape, n_nodes), k) & is_seen
+        old = self._current_labels()
+        is_dormant = self._is_dormant(old, visits)
+        rests = is_dormant[old] & (old >= 0)
+        tape = without(tape, rests[tape])
+        is_seen = (visits > 0) & ~rests
+        awake = (~is_dormant).nonzero().squeeze(1)
+        in_small = in_small_components(tape_components(tape, n_nodes), len(awake)) & is_seen
         in_small &= (is_seen & ~in_small).any()
         source = Replay(without(tape, in_small[tape]), self._options["seed"]).pieces
-        self._labels = self._consolidated(source, is_seen, in_small)
-        learned = Centres.of_partition(self._labels, visits, k)
+        self._labels = old.where(rests, self._consolidated(source, is_seen, in_small, awake))
+        learned = Centres.of_partition(self._labels, visits.where(~rests, 1), k)
+        is_seen |= rests
         learned.owners = torch.where(is_seen[:, None], learned.owners, self._centres.owners)
         learned.weights = torch.where(is_seen[:, None], learned.weights, self._centres.weights)
         learned.sweep(0)
         self._centres = learned
         self._recent = self._recent.after_replay(KEPT_VISITS * n_nodes)
 
-    def _consolidated(self, source: Source, is_seen: Tensor, in_small: Tensor) -> Tensor:
-        """The labels of the nodes that the walks have seen, under the old numbers; -1 for the others."""
+    def _is_dormant(self, labels: Tensor, visits: Tensor) -> Tensor:
+        """By cluster: whether the walks stay elsewhere. They would else draw its centre to their region."""
         k = self._options["n_clusters"]
+        sizes = scatter_count(labels + 1, k + 1)[1:]
+        totals = visits.new_zeros(k + 1).scatter_add_(0, labels + 1, visits)[1:]
+        rates = totals / sizes.clamp(min=1)
+        usual = (rates * totals).sum() / totals.sum().clamp(min=1)
+        return (rates < DORMANT * usual) & (sizes > 0) & (self._labels is not None)
+
+    def _consolidated(self, source: Source, is_seen: Tensor, in_small: Tensor, clusters: Tensor) -> Tensor:
+        """The labels of the nodes that the walks have seen, under the old numbers of these clusters; -1 for others."""
+        k = len(clusters)
         old = self._current_labels()
+        old = positions_in(clusters, self._options["n_clusters"])[old].long().masked_fill(old < 0, -1)
         seed = derive(self._options["seed"], 5, self._counts["batches"])
         learning = Consolidation(source, len(old), k, self._options["walk_length"], seed)
         best = learning.afresh()
@@ -238,9 +257,10 @@ class Hippocluster:
         labels = best.labels()
         labels = torch.where(labels >= 0, labels, smallest_cluster(labels))
         seen = is_seen.nonzero().squeeze(1)
-        return torch.full_like(old, -1).index_put_((seen,), inherit(labels[seen], old[seen], k))
+        return torch.full_like(old, -1).index_put_((seen,), clusters[inherit(labels[seen], old[seen], k)])
 
-    def _learn(self, visits: Tensor, tuning: Tuning) -> None:
+    def _learn(self, visits: Tensor, tuning: Tuning, everywhere: bool) -> None:
+        """Only walks that start `everywhere` can show that a centre is dead."""
         centres = self._centres
         centres.seed(visits, derive(self._options["seed"], 3, self._counts["batches"]))
         nodes = visits.flatten()[:SAMPLED_VISITS]
@@ -253,8 +273,8 @@ class Hippocluster:
         self._counts["batches"] += 1
         self._counts["walks"] += len(visits)
         if centres.is_due_for_sweep():
-            can_tell = self._options["refine"] and int(centres.wins.sum()) >= DEAD_AFTER_WINS * len(centres.wins)
-            centres.sweep(tuning.threshold, centres.wins == 0 if can_tell else None)
+            can_tell = everywhere and int(centres.wins.sum()) >= DEAD_AFTER_WINS * len(centres.wins)
+            centres.sweep(tuning.threshold, centres.wins == 0 if can_tell and self._options["refine"] else None)
 
     def _hold(self, names: Sequence[Hashable]) -> None:
         """Make these the nodes, in this order."""

@@ -1,10 +1,11 @@
 """Centres that discount the hubs: spherical k-means on walks in which a node counts by one over the root of its visits.
 
 A hub is on most walks, and in plain k-means it draws them all to one centre. Here a node's pull towards a centre is
-only the share of its visits that the centre has won.
+only the share of its visits that the centre has won, and only its two strongest centres feel it.
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import torch
 from torch import Tensor
@@ -12,7 +13,7 @@ from torch import Tensor
 from torchclust_kernels.primitives.coalesce import coalesce
 from torchclust_kernels.primitives.scatter import scatter_sum
 from torchclust_kernels.sparse import Csr
-from torchclust_kernels.walks.sparse_centroids import reinforce, strongest_centres
+from torchclust_kernels.walks.tally import Votes, cast_votes, count_walks
 
 from ..shared.walk_kmeans.centres import Centres
 
@@ -49,37 +50,43 @@ class Tally:
 
     def labels(self) -> Tensor:
         """The centre with most of each node's visits; -1 where there are none."""
-        return self.owners.gather(1, self.counts.argmax(1, keepdim=True)).squeeze(1).long()
+        return self._votes.centres[:, 0].long()
 
     def learn(self, walks: Tensor) -> None:
         """One round, on a set of nodes in each row.
 
         Every other node of a walk chooses the centre for the rest. A node that had a say would keep its own.
         """
-        shares = self._shares()
-        scales = self._by_centre(self.counts * shares).clamp_(min=1e-30).rsqrt().float()
-        evens, odds = torch.nn.functional.pad(walks, (0, walks.shape[1] % 2), value=-1).unflatten(1, (-1, 2)).unbind(2)
-        winners, _ = strongest_centres(torch.cat([evens, odds]), self.owners, shares, scales)
+        votes = self._votes
         self.counts *= MEMORY
-        gains = scales.new_full((len(winners),), 1 / walks.numel())
-        reinforce(torch.cat([odds, evens]), winners, gains, self.owners, self.counts, torch.ones_like(scales))
+        count_walks(walks, votes, 1 / walks.numel(), self.owners, self.counts)
+        del self._votes
+
+    def with_rows(self, nodes: Tensor, rows: "Tally") -> "Tally":
+        if not len(nodes):
+            return self
+        owners = self.owners.index_put((nodes,), rows.owners)
+        return Tally(owners, self.counts.index_put((nodes,), rows.counts), self.n_centres)
 
     def ties(self) -> Csr:
         """For each two centres, and each with itself, the visits that one has won on the nodes of the other."""
-        nodes, slots = (self.counts > 0).nonzero(as_tuple=True)
-        ones = self.labels()[nodes]
-        others = self.owners[nodes, slots].long()
-        counts = self.counts[nodes, slots].repeat(2)
-        return coalesce(torch.cat([ones, others]), torch.cat([others, ones]), counts, (self.n_centres, self.n_centres))
+        centres, shares, _ = self._votes
+        nodes = (centres[:, 0] >= 0).nonzero().squeeze(1)
+        ones, others = centres[nodes].T
+        others = others.where(others >= 0, ones)
+        visits = self.counts.sum(1)[nodes]
+        second = shares[nodes, 1] * visits
+        own = torch.arange(self.n_centres, dtype=ones.dtype, device=ones.device)
+        first = scatter_sum(2 * shares[nodes, 0] * visits, ones, self.n_centres).float()
+        entries = torch.cat([ones, others, own]), torch.cat([others, ones, own]), torch.cat([second, second, first])
+        return coalesce(*entries, (self.n_centres, self.n_centres))
 
     def modularity(self) -> float:
         """Of the graph in which two nodes are joined as often as one centre wins them both."""
-        volumes = self._by_centre(self.counts)
+        volumes = scatter_sum(self.counts.flatten(), self.owners.flatten() + 1, self.n_centres + 1)[1:]
         total = volumes.sum().clamp(min=1e-30)
-        return float(self._by_centre(self.counts * self._shares()).sum() / total - (volumes / total).square().sum())
+        return float(self._votes.scales.pow(-2).sum() / total - (volumes / total).square().sum())
 
-    def _shares(self) -> Tensor:
-        return self.counts / self.counts.sum(1, keepdim=True).clamp_(min=1e-30)
-
-    def _by_centre(self, values: Tensor) -> Tensor:
-        return scatter_sum(values.flatten(), self.owners.flatten() + 1, self.n_centres + 1)[1:]
+    @cached_property
+    def _votes(self) -> Votes:
+        return cast_votes(self.owners, self.counts, self.n_centres)

@@ -182,6 +182,26 @@ def maximum(_context: Any, one: Any, other: Any) -> Any:
 
 
 @intrinsic
+def matching_or_least(_context: Any, names: Any, values: Any, name: Any) -> Any:
+    """In half vectors: the lane that has the name, or else the first with the least value but for the last three bits.
+
+    The values are floats of at least 0. The result has a higher bit set too if no lane has the name.
+    """
+    count = LANES // 2
+
+    def emit(builder: Any, names: Any, values: Any, name: Any) -> Any:
+        ints = names.type
+        keys = builder.add(builder.bitcast(values, ints), ints([count] * count))
+        keys = builder.and_(keys, ints([-count] * count))
+        keys = builder.select(builder.icmp_signed("==", names, _spread(builder, name, count)), ints(None), keys)
+        kind = ir.FunctionType(_WORD, [ints])
+        least = cgutils.get_or_insert_function(builder.module, kind, f"llvm.vector.reduce.smin.v{count}i32")
+        return builder.call(least, [builder.or_(keys, ints(list(range(count))))])
+
+    return numba.int32(names, values, numba.int32), _on_values(emit)
+
+
+@intrinsic
 def where_at_least(_context: Any, values: Any, levels: Any, chosen: Any) -> Any:
     """`chosen` in the lanes where the value reaches the level, and 0 in the others."""
 

@@ -8,6 +8,7 @@ normalised by changing one number. `visits` holds a set of nodes in each row, pa
 from torchclust_kernels.runtime.dispatch import dispatched
 
 from . import reference
+from .reference import SLOTS
 
 strongest_centres = dispatched(reference.strongest_centres, "cpu", "gpu")
 reinforce = dispatched(reference.reinforce, "cpu", "gpu")

@@ -6,6 +6,8 @@ from torchclust_kernels.primitives.keys import descending_keys
 from torchclust_kernels.primitives.scatter.reference import scatter_argmax, scatter_sum
 from torchclust_kernels.runtime.blocks import block_items
 
+SLOTS = 8  # the most centres that have weight on one node
+
 
 def strongest_centres(visits: Tensor, owners: Tensor, weights: Tensor, scales: Tensor) -> tuple[Tensor, Tensor]:
     """For each row, the centre with most weight on its nodes (the lowest among ties; -1 for none), and that weight."""

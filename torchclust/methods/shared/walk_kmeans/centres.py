@@ -8,12 +8,11 @@ from torch import Tensor
 
 from torchclust_kernels.primitives.random import derive, uniform
 from torchclust_kernels.primitives.scatter import scatter_count, scatter_sum
-from torchclust_kernels.walks.sparse_centroids import reinforce, strongest_centres
+from torchclust_kernels.walks.sparse_centroids import SLOTS, reinforce, strongest_centres
 
 if TYPE_CHECKING:
     import scipy.sparse
 
-SLOTS = 8  # the most centres that have weight on one node
 SEEDING_ROUNDS = 16
 # Seeds are drawn by this power of the squared distance. Plain k-means++ has 1, but two walks in
 # one community share so few nodes that they are nearly as far apart as any two.
@@ -72,10 +71,10 @@ class Centres:
         entry = (visits >= 0).sum(1).clamp(min=1).float().rsqrt()
         return winners, totals * entry, entry
 
-    def seed(self, visits: Tensor, seed: int) -> None:
+    def seed(self, visits: Tensor, seed: int, rounds: int = SEEDING_ROUNDS) -> None:
         """Start each empty centre on a walk far from the other centres: k-means++, several at a time."""
         empty = (self.squares == 0).nonzero().squeeze(1)[: len(visits)]
-        for round_, centres in enumerate(empty.chunk(SEEDING_ROUNDS) if len(empty) else ()):
+        for round_, centres in enumerate(empty.chunk(rounds) if len(empty) else ()):
             _, cosines, entry = self.match(visits)
             race = -uniform(derive(seed, round_), cosines.shape, visits.device).log()
             picks = torch.argsort(race / (1 - cosines).clamp(min=1e-3) ** SEEDING_POWER, stable=True)[: len(centres)]
