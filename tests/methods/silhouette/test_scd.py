@@ -1,3 +1,4 @@
+import networkx as nx
 import numpy as np
 import pytest
 import sklearn.metrics
@@ -21,10 +22,10 @@ def test_the_search_finds_a_peak_with_few_fits(peak):
 def test_each_embedding_recovers_planted_communities(embedding):
     result = tc.scd(GRAPH, embedding=embedding)
     assert tc.metrics.nmi(result, TRUTH) > 0.98
-    points = torch.nn.functional.normalize(result.details["embedding"])
-    assert max(result.details["silhouette_by_k"].values()) == pytest.approx(
-        sklearn.metrics.silhouette_score(points, result.labels), abs=1e-3
-    )
+    vectors = result.details["embedding"]
+    points = torch.nn.functional.normalize(vectors[:, :10] if result.info["options"]["refine"] else vectors)
+    assert result.info["silhouette"] in result.details["silhouette_by_k"].values()
+    assert result.info["silhouette"] == pytest.approx(sklearn.metrics.silhouette_score(points, result.labels), abs=1e-3)
 
 
 def test_the_sparse_embedding_recovers_lfr():
@@ -52,8 +53,21 @@ def test_a_grid_is_searched_and_checked():
 def test_reaches_the_papers_figures_on_the_email_network(data):
     folder = data / "real/email-Eu-core"
     result, truth = (
-        tc.cluster(folder / "email-Eu-core.txt", "scd"),
+        tc.cluster(folder / "email-Eu-core.txt", "scd", refine=False),
         tc.read_clusters(folder / "email-Eu-core-department-labels.txt"),
     )
     assert tc.metrics.nmi(result, truth) >= 0.70
     assert tc.metrics.ari(result, truth) >= 0.43
+
+
+def test_the_default_finds_fewer_and_truer_clusters_than_the_papers_rule(data):
+    graph = tc.read_graph(data / "labelled/lastfm_asia/edges.tsv.gz", source=0, target=1, header=False)
+    truth = tc.read_clusters(data / "labelled/lastfm_asia/labels.tsv.gz")
+    default, published = tc.scd(graph), tc.scd(graph, refine=False)
+    assert default.n_clusters < published.n_clusters
+    assert tc.metrics.ari(default, truth) > tc.metrics.ari(published, truth) + 0.1
+
+
+def test_small_components_are_clusters_of_their_own():
+    graph = nx.disjoint_union_all([nx.ring_of_cliques(10, 30), *[nx.path_graph(3)] * 40])
+    assert tc.scd(graph).sizes.tolist() == [30] * 10 + [3] * 40

@@ -1,5 +1,6 @@
 """A graph on which a regularised flow runs: the given one, or a coarser form of it."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -20,12 +21,16 @@ MASS_UNITS = 2.0**20
 class Level:
     """`walk` has this process's rows, and the others go by those rows."""
 
-    walk: Csr
+    make_walk: Callable[[], Csr]  # a level that the flow skips needs none
     volumes: Tensor  # with the loops
     strengths: Tensor  # of the given graph's nodes in each, without their loops
     sizes: Tensor  # how many of the given graph's nodes each holds
     total: float  # of the given graph's weights
     parents: Tensor | None = None  # each node's position on the next coarser level
+
+    @cached_property
+    def walk(self) -> Csr:
+        return self.make_walk()
 
     @cached_property
     def _rows(self) -> Tensor:

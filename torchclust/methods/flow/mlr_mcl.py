@@ -7,9 +7,8 @@ from torchclust._method import method
 from torchclust.core.clustering import Clustering
 from torchclust.core.graph import Graph
 from torchclust.utils.options import Count, FilePath, Fraction, MemoryLimit, Seed, Whole
-from torchclust_kernels.primitives.keys import ranking_keys
+from torchclust_kernels.flow.matching import heaviest_free
 from torchclust_kernels.primitives.random import derive, hashed
-from torchclust_kernels.primitives.scatter import scatter_argmax
 from torchclust_kernels.sparse import Csr
 
 from .balance import Balance
@@ -45,7 +44,8 @@ def mlr_mcl(
         balance: How strongly flow avoids large clusters; 0 is the plain flow. By default it starts at 0, and rises
             whenever one cluster starts to swallow the rest.
         depth: The most times that the graph is coarsened; more gives fewer and larger clusters.
-        tolerance: Stop when at most this share of the nodes change attractor, three rounds in a row.
+        tolerance: Stop when at most this share of the nodes change attractor, three rounds in a row. The
+            coarse levels are left once under 20 times that share do, so 0 gives every level its rounds.
         max_iter: The most rounds, over all levels.
         seed: Breaks ties in the matching.
         memory_limit: Bytes, or text such as "4GB"; by default the device's free memory.
@@ -71,20 +71,10 @@ def mlr_mcl(
 
 def heavy_edge_matching(adjacency: Csr, _sizes: Tensor, seed: int) -> Tensor:
     """Free nodes point along their heaviest free edge, and two that point at each other are matched."""
-    n_nodes = adjacency.n_rows
-    rows = adjacency.rows()
-    cols = adjacency.indices.long()
-    tie_breaks = hashed(derive(seed), torch.arange(n_nodes, device=rows.device)) >> 63 - TIE_BREAK_BITS
-    # The same from both ends of an edge, so the best edge of any neighbourhood is always taken.
-    merit = ranking_keys(adjacency.values, tie_breaks.index_select(0, rows) ^ tie_breaks.index_select(0, cols))
-    nodes = mates = torch.arange(n_nodes, device=rows.device)
+    nodes = mates = torch.arange(adjacency.n_rows, device=adjacency.device)
+    # An edge's merit is the same from both ends, so the best edge of any neighbourhood is always taken.
+    tie_breaks = hashed(derive(seed), nodes) >> 63 - TIE_BREAK_BITS
     for _ in range(HANDSHAKES):
-        best = scatter_argmax(merit, rows, n_nodes)
-        wanted = torch.where(best >= 0, cols[best], nodes)
-        mates = torch.where((wanted[wanted] == nodes) & (best >= 0), wanted, mates)
-        is_free = mates == nodes
-        free = (is_free.index_select(0, rows) & is_free.index_select(0, cols)).nonzero().squeeze(1)
-        if not len(free):
-            break
-        rows, cols, merit = (values.index_select(0, free) for values in (rows, cols, merit))
+        wanted = heaviest_free(adjacency, tie_breaks.where(mates == nodes, -1))
+        mates = wanted.where((wanted[wanted] == nodes) & (wanted != nodes), mates)
     return torch.minimum(nodes, mates)

@@ -1,6 +1,7 @@
 """R-MCL from a coarse graph down to the given one."""
 
 from collections.abc import Callable
+from functools import partial
 
 import torch
 from torch import Tensor
@@ -34,7 +35,7 @@ def multilevel_flow(
         levels = _levels(graph._adjacency, coarsen, depth, seed)
         labels, info = regularised_flow(run, levels, rule)
         labels = without_stragglers(graph._adjacency, labels)
-    return Clustering.from_labels(graph, labels, **info, level_sizes=[level.walk.n_rows for level in levels])
+    return Clustering.from_labels(graph, labels, **info, level_sizes=[len(level.sizes) for level in levels])
 
 
 def _levels(adjacency: Csr, coarsen: Coarsening, depth: int, seed: int) -> list[Level]:
@@ -42,7 +43,7 @@ def _levels(adjacency: Csr, coarsen: Coarsening, depth: int, seed: int) -> list[
     loops = default_loops(adjacency)
     weights = strengths(adjacency)
     sizes = torch.ones(adjacency.n_rows, device=adjacency.device)
-    levels = [Level(walk_matrix(adjacency, loops), weights + loops, weights, sizes, float(weights.sum()))]
+    levels = [Level(partial(walk_matrix, adjacency, loops), weights + loops, weights, sizes, float(weights.sum()))]
     for height in range(depth):
         if adjacency.n_rows <= (SMALL_LEVEL if height else SMALL_GRAPH) or not adjacency.nnz:
             break
@@ -57,5 +58,5 @@ def _levels(adjacency: Csr, coarsen: Coarsening, depth: int, seed: int) -> list[
         )
         # What is inside a group is its members' weight, less what leaves it.
         loops = torch.maximum(volumes - strengths(adjacency), scatter_sum(loops, parents, count)).float()
-        levels.append(Level(walk_matrix(adjacency, loops), volumes, weights, sizes.float(), fine.total))
+        levels.append(Level(partial(walk_matrix, adjacency, loops), volumes, weights, sizes.float(), fine.total))
     return levels

@@ -49,7 +49,8 @@ def ps_mcl(
         balance: How strongly flow avoids large clusters; 0 is the plain flow. By default it starts at 0, and rises
             whenever one cluster starts to swallow the rest.
         depth: The most times that the graph is coarsened; more gives fewer and larger clusters.
-        tolerance: Stop when at most this share of the nodes change attractor, three rounds in a row.
+        tolerance: Stop when at most this share of the nodes change attractor, three rounds in a row. The
+            coarse levels are left once under 20 times that share do, so 0 gives every level its rounds.
         max_iter: The most rounds, over all levels.
         seed: Breaks ties in the coarsening.
         memory_limit: Bytes, or text such as "4GB"; by default the device's free memory.

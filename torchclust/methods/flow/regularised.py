@@ -24,6 +24,7 @@ STEADY_ROUNDS = 3
 # The flow takes shape on the coarsest graph, and only adjusts on the way down.
 COARSEST_ROUNDS = 16
 CURTAILED_ROUNDS = 2
+AT_REST = 20  # times the tolerance: with fewer nodes moving, further coarse rounds would change nothing
 MIN_PROPENSITY = 1e-3
 SMALL_LEVEL = 3000  # nodes, on which rounds are quick
 
@@ -58,9 +59,8 @@ def regularised_flow(run: FlowRun, levels: list[Level], rule: Regularisation) ->
         flow, _ = run.expand(walk, flow, rule.inflation, PRUNING, held)
         course.age += 1
         attractors = _strongest(run, flow)
-        is_steady = (
-            not height and communicator.total(int((attractors != before).sum())) <= rule.tolerance * level.walk.n_cols
-        )
+        moved = communicator.total(int((attractors != before).sum())) / level.walk.n_cols
+        is_steady = not height and moved <= rule.tolerance
         patience = STEADY_ROUNDS
         if course.is_automatic:
             shares = level.cluster_shares(attractors, flow.n_cols, communicator)
@@ -80,6 +80,8 @@ def regularised_flow(run: FlowRun, levels: list[Level], rule: Regularisation) ->
                 flow = course.best_at(course.age)
                 is_steady = True
                 patience = 1
+        if height and attractors is not None and moved < AT_REST * rule.tolerance:
+            course.age = len(heights)
         run.end_round(flow, is_steady, patience, course=course)
     labels, info = run.outcome(run.by_original(communicator.gather(_strongest(run, _projected(flow, levels, 0)))))
     return labels, info | {"options": {"balance": course.balance}}
@@ -97,7 +99,7 @@ def _projected(flow: Csr, levels: list[Level], height: int) -> Csr:
     which. So the columns simply stay those of the coarsest level.
     """
     for level in reversed(levels[height:]):
-        if level.parents is not None and flow.n_rows < level.walk.n_rows:
+        if level.parents is not None and flow.n_rows < len(level.sizes):
             flow = flow.take(level.parents)
     return flow
 

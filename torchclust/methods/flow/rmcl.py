@@ -68,6 +68,6 @@ def rmcl(
         own = run.original(torch.arange(run.first_row, run.first_row + walk.n_rows, device=graph.device))
         weights = strengths(adjacency)
         volumes = weights + default_loops(adjacency)
-        level = Level(walk, volumes[own], weights[own], torch.ones_like(own).float(), float(weights.sum()))
+        level = Level(lambda: walk, volumes[own], weights[own], torch.ones_like(own).float(), float(weights.sum()))
         labels, info = regularised_flow(run, [level], rule)
     return Clustering.from_labels(graph, without_stragglers(adjacency, labels), **info)
