@@ -81,6 +81,10 @@ _CONTROLS: dict[str, dict[str, Contender]] = {
         "repair of random labels, no walks": _without_walks,
     },
     "slp": {"slp, Hamming decoding": method("slp", decoding="hamming")},
+    "restrained_walks": {"restrained_walks, threshold=0.5": method("restrained_walks", threshold=0.5)},
+    "scd": {"scd, refine=False": method("scd", refine=False)},
+    "spanning_tree": {"spanning_tree, cut=weakest": method("spanning_tree", cut="weakest")},
+    "shared_neighbors": {"shared_neighbors, threshold=2": method("shared_neighbors", threshold=2)},
     "spectral": {"spectral, regularization=0": method("spectral", regularization=0)},
 }
 CONTENDERS: dict[str, Contender] = {LEIDEN: _leiden, "Infomap": _infomap, "the mcl program": _mcl}

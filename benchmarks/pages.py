@@ -37,7 +37,7 @@ PERFORMANCE = {
         Excerpt("mcl.against_mcl", lambda row: row["mode"] != "torch path", ["inflation"]),
         Excerpt("flow.speed"),
     ],
-    "The highest modularity on a large graph": [Excerpt("leiden.peers")],
+    "The highest modularity": [Excerpt("leiden.peers"), Excerpt("modularity.annealing")],
     "Directed, bipartite and signed graphs": [Excerpt("kinds.peers")],
     "Many small graphs": [Excerpt("batches.many"), Excerpt("batches.default"), Excerpt("batches.one")],
     "Hierarchies, updates, consensus and overlap": [
@@ -46,6 +46,8 @@ PERFORMANCE = {
         Excerpt("revisions.consensus"),
         Excerpt("revisions.overlap", lambda row: (row["method"] == "mcl") == (row["graph"] == "Krogan")),
     ],
+    "Dendrograms": [Excerpt("cuts.linkage")],
+    "The cluster around a node": [Excerpt("local.real"), Excerpt("local.cost")],
     "Clusters from walks": [Excerpt("walks.cost")],
 }
 WHOLE_JOBS = {
@@ -57,7 +59,12 @@ PAPERS = {
     "What the added steps contribute": [Excerpt("quality.every_method", _is_control)],
     "R-MCL, MLR-MCL and PS-MCL": [Excerpt("flow.cuts")],
     "Hippocluster": [Excerpt("walks.by_size"), Excerpt("walks.few_walks"), Excerpt("walks.changes")],
-    "Silhouette community detection": [Excerpt("scd.planted"), Excerpt("scd.email"), Excerpt("scd.parts")],
+    "Silhouette community detection": [
+        Excerpt("scd.planted"),
+        Excerpt("scd.email"),
+        Excerpt("scd.parts"),
+        Excerpt("explain.by_method"),
+    ],
     "Spiking label propagation": [Excerpt("slp.thresholds"), Excerpt("slp.layouts"), Excerpt("slp.brian2")],
     "Newman's methods": [Excerpt("modularity.classics"), Excerpt("cuts.betweenness")],
     "Highly connected subgraphs": [Excerpt("cuts.hcs")],

@@ -41,6 +41,7 @@ from .methods.modularity.label_propagation import label_propagation as label_pro
 from .methods.modularity.leading_eigenvector import leading_eigenvector as leading_eigenvector
 from .methods.modularity.leiden import leiden as leiden
 from .methods.modularity.louvain import louvain as louvain
+from .methods.modularity.simulated_annealing import simulated_annealing as simulated_annealing
 from .methods.multilayer.dmultimoga import dmultimoga as dmultimoga
 from .methods.silhouette.scd import scd as scd
 from .methods.spiking.slp import slp as slp

@@ -7,6 +7,7 @@ MethodName = Literal[
     "auto", "mcl", "rmcl", "mlr_mcl", "ps_mcl", "hippocluster", "restrained_walks", "scd", "slp", "leiden", "louvain",
     "label_propagation", "greedy_modularity", "leading_eigenvector", "spectral", "k_algorithm", "girvan_newman",
     "vertex_betweenness", "hcs", "spanning_tree", "shared_neighbors", "components", "average_linkage",
+    "simulated_annealing",
 ]  # fmt: skip
 METHODS = {
     "auto": "methods.modularity.auto",
@@ -23,6 +24,7 @@ METHODS = {
     "label_propagation": "methods.modularity.label_propagation",
     "greedy_modularity": "methods.modularity.greedy_modularity",
     "leading_eigenvector": "methods.modularity.leading_eigenvector",
+    "simulated_annealing": "methods.modularity.simulated_annealing",
     "spectral": "methods.cuts.spectral",
     "k_algorithm": "methods.cuts.k_algorithm",
     "girvan_newman": "methods.cuts.girvan_newman",

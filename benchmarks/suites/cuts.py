@@ -1,16 +1,16 @@
-"""Cut-based methods and local clustering."""
+"""Cut-based methods and linkage."""
 
 from statistics import fmean
-from typing import Any
 
 import networkx as nx
 import numpy as np
+from sklearn.cluster import AgglomerativeClustering
+from sklearn.datasets import make_blobs
 
 import torchclust as tc
 
 from .. import graphs
-from ..cases import igraph_method, ours, to_igraph
-from ..labelled import labelled
+from ..cases import igraph_method, ours
 from ..report import Report
 from ..runner import Case, Runner
 
@@ -106,65 +106,36 @@ def hcs(run: Runner) -> Report:
     return report
 
 
-def _queries(run: Runner, name: str, sources: list[int], method: str, as_batch: bool) -> Case:
-    graph = tc.as_graph(graphs.matrix(name)).to(run.device)
-
-    def ask(nodes: list[int]) -> list[set[int]]:
-        if as_batch:
-            return [set(found.members) for found in tc.local_cluster(graph, [[node] for node in nodes], method=method)]
-        return [set(tc.local_cluster(graph, [node], method=method).members) for node in nodes]
-
-    return Case(lambda: ask(sources), lambda: ask(sources[:1]))
+def _points_graph(n_points: int) -> str:
+    points, truth = make_blobs(n_points, 16, centers=30, cluster_std=3, random_state=0)
+    return graphs.store(f"neighbours of {n_points} points", tc.knn_graph(points, 15).to_scipy(), truth)
 
 
-def _package(_run: Runner, name: str, sources: list[int]) -> Case:
-    from graphscraper.igraphwrapper import IGraphWrapper
-    from localclustering.definitions.connectivity import ConnectivityClusterDefinition
-    from localclustering.localengine import LocalClusterEngine
-
-    graph = to_igraph(graphs.matrix(name))
-    graph.vs["name"] = list(map(str, range(graph.vcount())))
-    wrapped = IGraphWrapper(graph)
-
-    def ask(source: int) -> Any:
-        start = wrapped.nodes.get_node_by_name(str(source), can_validate_and_load=True)
-        return {int(node.name) for node in LocalClusterEngine(ConnectivityClusterDefinition()).cluster([start]).nodes}
-
-    return Case(lambda: list(map(ask, sources)))
+def _agglomerative(_run: Runner, name: str) -> Case:
+    connectivity = graphs.matrix(name)
+    points, _ = make_blobs(connectivity.shape[0], 16, centers=30, cluster_std=3, random_state=0)
+    return Case(lambda: AgglomerativeClustering(30, linkage="average", connectivity=connectivity).fit_predict(points))
 
 
-def local(run: Runner) -> Report:
+def linkage(run: Runner) -> Report:
     report = Report(
-        "Local clustering",
-        "Single queries are means over 20 sources. "
-        "The batch is 1,000 queries on the football graph, beside the `localclustering` package.",
+        "Average linkage",
+        "The points are 30 blobs in 16 dimensions, with 15 neighbours each. scikit-learn gets the points and that "
+        "graph as its connectivity, and both get the number of blobs. On the larger graphs the peer is `leiden`, and "
+        "neither gets the number.",
     )
-    football, sources = labelled("football"), [query % 115 for query in range(1000)]
-    mine, peer = run(_queries, football, sources, "hermina_janos", True), run(_package, football, sources)
-    report.goal(f"batch, {mine.seconds:.2f} s: times faster", peer.seconds / mine.seconds, "≥", 50)
-    report.goal(
-        "batch: clusters that differ",
-        sum(one != other for one, other in zip(mine.value, peer.value, strict=True)),
-        "≤",
-        0,
-    )
-    for method in ("hermina_janos", "pagerank"):
-        small, large = (
-            run(_queries, name, list(range(0, 10_000, 500)), method, False).seconds / 20
-            for name in (graphs.lfr(10_000), graphs.own_lfr(1_000_000))
-        )
-        report.add({"method": method, "seconds per query, 10,000 nodes": small, "a million nodes": large})
-        report.goal(f"{method}: growth of a query's time", large / small, "≤", 2)
-    name, sources = graphs.lfr(100_000), list(range(250, 100_000, 500))
-    truth, found = graphs.truth(name), run(_queries, name, sources, "pagerank", True, repeats=1).value
-    wanted = [set(np.flatnonzero(truth == truth[source])) for source in sources]
-    report.goal(
-        "pagerank: mean F1 of 200 sources on LFR-100k",
-        fmean(2 * len(one & other) / (len(one) + len(other)) for one, other in zip(found, wanted, strict=True)),
-        "≥",
-        0.9,
-    )
+    small = _points_graph(20_000)
+    mine, peer = run(ours, small, "average_linkage", n_clusters=30), run(_agglomerative, small, repeats=1)
+    report.goal("times faster than scikit-learn", peer.seconds / mine.seconds, "≥", 10)
+    cases = [("20,000 points", small, mine, peer.seconds, peer.value)]
+    for title, name in (("100,000 points", _points_graph(100_000)), ("LFR-100k", graphs.lfr(100_000))):
+        mine, peer = run(ours, name, "average_linkage"), run(ours, name, "leiden")
+        report.goal(f"{title}: time over leiden's", mine.seconds / peer.seconds, "≤", 10)
+        cases.append((title, name, mine, peer.seconds, peer.value[0]))
+    for title, name, mine, seconds, labels in cases:
+        row = {"graph": title, "seconds": mine.seconds, "ARI": tc.metrics.ari(mine.value[0], graphs.truth(name))}
+        report.add(row | {"peer seconds": seconds, "peer ARI": tc.metrics.ari(labels, graphs.truth(name))})
     return report
 
 
-PARTS = [betweenness, spectral, hcs, local]
+PARTS = [betweenness, spectral, hcs, linkage]

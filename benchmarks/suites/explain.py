@@ -138,4 +138,22 @@ def yeast(run: Runner) -> Report:
     return report
 
 
-PARTS = [yeast]
+def by_method(run: Runner) -> Report:
+    report = Report(
+        "Rules for SCD's clusters",
+        "The paper's last experiment, on the Krogan core network with the Gene Ontology. Shares are of the clusters "
+        "with five or more proteins that have a significant rule, as found and after shuffling the labels.",
+    )
+    _, ontology_path, annotations_path = _inputs(run)
+    knowledge = read_ontology(ontology_path), read_annotations(annotations_path)
+    graph = tc.read_graph(graphs.data_path("yeast/krogan2006_core.txt"))
+    for title, options in (("scd", {}), ("scd, refine=False", {"refine": False}), ("mcl", {})):
+        result = tc.cluster(graph, title.partition(",")[0], device=run.device, **options)
+        shuffled = dict(zip(result.nodes, random.Random(0).sample(result.labels.tolist(), graph.n_nodes), strict=True))
+        row = {"method": title, "clusters of five": int((result.sizes >= 5).sum())}
+        row["share with a rule"] = _explained_share(result, tc.explain_clusters(result, *knowledge))
+        report.add(row | {"share by chance": _explained_share(result, tc.explain_clusters(shuffled, *knowledge))})
+    return report
+
+
+PARTS = [yeast, by_method]

@@ -121,6 +121,8 @@ def speed(run: Runner) -> Report:
         report.goal(f"{row['method']}: times faster than rmcl", report.rows[1]["seconds"] / row["seconds"], "≥", 2)
         report.goal(f"{row['method']}: times faster than the mcl program", row["times faster"], "≥", 30)
         report.goal(f"{row['method']}: NMI on LFR-100k", row["NMI on LFR-100k"], "≥", 0.95)
+    plain, multilevel = (row["seconds on LFR-100k"] for row in report.rows[1:3])
+    report.goal("mlr_mcl: times faster than rmcl on LFR-100k", plain / multilevel, "≥", 3)
     return report
 
 

@@ -2,6 +2,7 @@
 
 import random
 from collections import defaultdict
+from functools import partial
 from statistics import fmean
 from typing import Any
 from unittest import mock
@@ -48,7 +49,7 @@ def drifting(
 
 def _founders_only(layer: Layer, reference: Any, founders: list[Any], breeding: Breeding, _seed: int) -> Any:
     """In place of the genetic search."""
-    genes = torch.stack([layer.encode(labels) for labels in founders])
+    genes = torch.stack([layer.encode(labels) for labels in founders]) if founders else layer.random(1, 0)
     generation = survivors(layer, reference, genes, None, breeding.population)
     return Front(generation.labels, generation.scores), 0, True
 
@@ -64,7 +65,8 @@ def search(run: Runner) -> Report:
     report = Report(
         "Where the search pays",
         "256 nodes in four communities; mean AMI over the snapshots of three draws. Without the search, each layer's "
-        "front is only its founders. The last column is the best partition on any front, picked by the truth.",
+        "front is only its founders, or one random partition. Unseeded is `leiden_seeding=False`. "
+        "The last column is the best partition on any front, picked by the truth.",
     )
     cases = {
         "three faint layers that agree": lambda seed: drifting(256, 4, [(8, 0.45)] * 3, 3, seed=seed),
@@ -82,6 +84,10 @@ def search(run: Runner) -> Report:
                 results["without the search"] = tc.dmultimoga(snapshots, device=run.device)
             results["default"] = tc.dmultimoga(snapshots, device=run.device)
             results["refine=False"] = tc.dmultimoga(snapshots, refine=False, device=run.device)
+            unseeded = partial(tc.dmultimoga, snapshots, leiden_seeding=False, device=run.device)
+            with mock.patch("torchclust.methods.multilayer.dmultimoga.evolve", _founders_only):
+                results["unseeded, without the search"] = unseeded()
+            results["unseeded"] = unseeded()
             for column, steps in results.items():
                 found[column] += map(tc.metrics.ami, steps, truths)
             for step, truth in zip(results["default"], truths, strict=True):
@@ -201,6 +207,7 @@ def real(run: Runner) -> Report:
             "leidenalg": theirs,
         }
     )
+    report.goal("NMI above leidenalg's, least", min(row["NMI"] - row["leidenalg"] for row in report.rows), "≥", 0)
     return report
 
 

@@ -1,5 +1,7 @@
 """Newman's methods, beside his table and igraph."""
 
+import time
+
 import torchclust as tc
 
 from .. import graphs
@@ -16,6 +18,7 @@ PUBLISHED = {
     "PGP": (0.855, 0.733),
     "cond-mat-2003": (0.723, 0.668),
 }
+BEST_KNOWN = {"metabolic": "0.453248", "email": "0.582829", "PGP": None}
 PEER_SECONDS = 45
 
 
@@ -56,4 +59,27 @@ def classics(run: Runner) -> Report:
     return report
 
 
-PARTS = [classics]
+def annealing(run: Runner) -> Report:
+    report = Report(
+        "Simulated annealing",
+        "Modularity with default options, beside the best of as many `leiden` runs as fit in the same time, each run "
+        "until it gains nothing.",
+    )
+    for name, best_known in BEST_KNOWN.items():
+        graph = tc.as_graph(graphs.matrix(name)).to(run.device)
+        result = tc.simulated_annealing(graph)
+        deadline = time.perf_counter() + result.info["seconds"]
+        restarts = []
+        while time.perf_counter() < deadline:
+            restarts.append(tc.leiden(graph, seed=len(restarts), tolerance=0).info["quality"])
+        quality = tc.metrics.modularity(graph, result)
+        row = {"graph": name, "seconds": result.info["seconds"], "Q": f"{quality:.6f}", "best known": best_known or ""}
+        report.add(row | {"best of leiden": f"{max(restarts):.6f}", "runs": len(restarts)})
+        report.goal(f"{name}: above the best of leiden", quality - max(restarts), "≥", 1e-6)
+        if best_known:
+            report.goal(f"{name}: under the best known", float(best_known) - quality, "≤", 0.0005)
+    report.goal("most seconds", max(report.column("seconds")), "≤", 30)
+    return report
+
+
+PARTS = [classics, annealing]

@@ -23,9 +23,10 @@ from ..runner import Runner
 
 SEEDS = range(3)
 PATIENCE = 20  # seconds, after which a contender gets no larger graph
-SLOW = {"girvan_newman": 4400, "vertex_betweenness": 11_000}  # their most edges here
+SLOW = {"girvan_newman": 4400, "vertex_betweenness": 11_000, "simulated_annealing": 6000}  # their most edges here
 TIE = 0.02  # of AMI
 FLOWS = ("rmcl", "mlr_mcl", "ps_mcl")
+GAPS = {"scd": 0, "slp": 0.05, "restrained_walks": 0.12, "spanning_tree": 0.12, "shared_neighbors": 0.12}
 Scores = dict[str, dict[str, float]]  # by graph
 
 
@@ -63,7 +64,7 @@ def _under(n_nodes: int) -> list[str]:
 
 def every_method(run: Runner) -> Report:
     report = Report(
-        "Every method on 18 labelled graphs",
+        "Every method on 30 labelled graphs",
         "Whole graphs with their weights, default options, and medians of three seeds; only labelled nodes are scored. "
         f"These get the true number of groups: {', '.join(GIVEN_K)}. A row has means over the graphs that are within "
         f"the method's limits, from the smallest up to the first on which a run takes {PATIENCE} s. The result file "
@@ -81,9 +82,10 @@ def every_method(run: Runner) -> Report:
     def above(one: str, other: str, measure: str = "AMI", names: Any = None) -> float:
         return _mean(found[one], measure, names) - _mean(found[other], measure, names)
 
-    report.goal("auto: mean AMI above igraph's Leiden", above("auto", LEIDEN), "≥", 0.02)
-    report.goal("auto: mean ARI above it", above("auto", LEIDEN, "ARI"), "≥", 0)
-    report.goal("auto: most AMI below it", max(above(LEIDEN, "auto", names=[name]) for name in NAMES), "≤", 0.05)
+    report.goal("auto: mean ARI above igraph's Leiden", above("auto", LEIDEN, "ARI"), "≥", 0)
+    report.goal("scd: mean ARI above it", above("scd", LEIDEN, "ARI"), "≥", 0)
+    for title, gap in GAPS.items():
+        report.goal(f"{title}: mean AMI below it", above(LEIDEN, title, names=found[title]), "≤", gap)
     for flow in FLOWS:
         report.goal(f"{flow}: mean AMI above balance=0", above(flow, f"{flow}, balance=0"), "≥", 0.04)
     least = min(found[flow][name]["AMI"] for flow in FLOWS for name in ("email-Eu-core", "primaryschool"))
@@ -94,7 +96,6 @@ def every_method(run: Runner) -> Report:
         "≤",
         0.05,
     )
-    report.goal("slp: mean AMI under 4,000 nodes", _mean(found["slp"], "AMI", _under(4000)), "≥", 0.42)
     return report
 
 

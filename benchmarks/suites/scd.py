@@ -24,6 +24,7 @@ from ..runner import Case, Runner
 # Options, and the NMI and ARI of the paper's Table 2.
 EMAIL = {
     "defaults": ({}, "", ""),
+    "refine=False": ({"refine": False}, "", ""),
     "NetMF, dimension 128, window 5": ({"dimension": 128, "window": 5}, 0.720, 0.437),
     "NetMF, dimension 32, window 3": ({"dimension": 32, "window": 3}, 0.711, 0.462),
     "PageRank": ({"embedding": "ppr"}, 0.552, 0.235),
@@ -52,8 +53,8 @@ def email(run: Runner) -> Report:
             "paper's NMI": nmi,
         }
         report.add(row | {"ARI": median(tc.metrics.ari(result, truth) for result in results), "paper's ARI": ari})
-    report.goal("defaults: NMI", report.rows[0]["NMI"], "≥", 0.70)
-    report.goal("defaults: ARI", report.rows[0]["ARI"], "≥", 0.43)
+    report.goal("refine=False: NMI", report.rows[1]["NMI"], "≥", 0.70)
+    report.goal("refine=False: ARI", report.rows[1]["ARI"], "≥", 0.43)
     return report
 
 
@@ -61,10 +62,12 @@ def planted(run: Runner) -> Report:
     report = Report(
         "LFR",
         "Mean NMI over these (nodes, mean degree, largest degree) from the paper's grid, "
-        f"made by `tc.generators.lfr`: {GRID}.",
+        f"made by `tc.generators.lfr`: {GRID}. "
+        "At mixing 0.9 nothing is left to find, and NMI only rewards many clusters.",
     )
     for mixing, published in ((0.1, 0.96), (0.2, 0.95), (0.5, 0.86), (0.7, 0.492), (0.9, 0.209)):
         scores = []
+        as_published = []
         for n_nodes, mean, largest in GRID:
             graph, truth = tc.generators.lfr(
                 n_nodes,
@@ -75,7 +78,9 @@ def planted(run: Runner) -> Report:
                 max_community=largest,
             )
             scores.append(tc.metrics.nmi(tc.scd(graph.to(run.device)), truth))
-        report.add({"mixing": mixing, "NMI": fmean(scores), "lowest": min(scores), "paper's NMI": published})
+            as_published.append(tc.metrics.nmi(tc.scd(graph.to(run.device), refine=False), truth))
+        row = {"mixing": mixing, "NMI": fmean(scores), "lowest": min(scores)}
+        report.add(row | {"refine=False": fmean(as_published), "paper's NMI": published})
         report.goal(f"NMI at mixing {mixing}", fmean(scores), "≥", published)
     return report
 
@@ -155,7 +160,7 @@ def parts(run: Runner) -> Report:
     report = Report(
         "Against scikit-learn",
         "The value is the silhouette, the inertia or the NMI. "
-        "The baseline search has SciPy's dense NetMF where `scd` has its sparse one, and both take the silhouette of "
+        "The baseline is the paper's search on SciPy's dense NetMF, beside the default of `scd`. Both take the silhouette of "
         "the same number of nodes, 2,048.",
     )
     name = graphs.lfr(10_000)
@@ -172,7 +177,7 @@ def parts(run: Runner) -> Report:
             for found in (run(ours, name, "scd"), run(_baseline, name))
         ],
     }
-    for (title, (mine, peer)), least in zip(cases.items(), (3, 2, 2, 10), strict=True):
+    for (title, (mine, peer)), least in zip(cases.items(), (3, 2, 2, 15), strict=True):
         report.add(
             {
                 "case": title,

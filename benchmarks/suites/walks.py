@@ -95,7 +95,8 @@ def cost(run: Runner) -> Report:
             }
         )
     small, large = report.rows
-    report.goal("time over igraph's at 100,000 nodes", large["seconds"] / large["igraph seconds"], "≤", 2)
+    for row, least in ((small, 1), (large, 3)):
+        report.goal(f"{row['graph']}: times faster than igraph", row["igraph seconds"] / row["seconds"], "≥", least)
     report.goal("growth of time", large["seconds"] / small["seconds"], "≤", 15)
     report.goal("growth of memory", large["MB"] / small["MB"], "≤", 15)
     return report

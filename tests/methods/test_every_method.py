@@ -22,7 +22,7 @@ from torchclust.utils.options import options_of
 # These hand a sequential step to the host, as their documentation says.
 USES_HOST = {"greedy_modularity", "leading_eigenvector", "hcs", "girvan_newman", "vertex_betweenness"}
 # These bring a summary to the host that can be as long as a small graph: numbers by cluster, merge or threshold.
-REPORTS_TO_HOST = {"auto": 36, "average_linkage": 70, "slp": 256}
+REPORTS_TO_HOST = {"auto": 36, "average_linkage": 70, "simulated_annealing": 64, "slp": 256}
 
 pytestmark = pytest.mark.filterwarnings("ignore::torchclust.TorchclustWarning")
 
@@ -177,8 +177,8 @@ def test_converged_is_false_when_stopped_early(method):
 
 
 def test_seed_decides_whatever_the_threads(method, kernel_path, threads):
-    is_quadratic = method in USES_HOST or method == "slp"
-    size = 60 if is_quadratic else 200 if kernel_path == "torch" or method in ("scd", "spectral") else 5000
+    is_slow = method in USES_HOST or method in ("slp", "simulated_annealing")
+    size = 60 if is_slow else 200 if kernel_path == "torch" or method in ("scd", "spectral") else 5000
     graph, _ = tc.generators.planted_partition(size, size // 20, mean_degree=8 if size < 5000 else 16, mixing=0.2)
     states = torch.get_rng_state(), np.random.get_state()[1].copy(), random.getstate()
     once = tc.cluster(graph, method, seed=7).labels

@@ -25,5 +25,6 @@ def redescribe(graph: Graph, result: Clustering, options: dict[str, Any]) -> Non
     if "previous" in details:
         details["previous"] = start_of(graph, options["initial"], options.get("fixed")).earlier_of(result.labels)
     if "quality" in info and graph._has_edges:
-        quality = QualityFunction.of(graph, info["options"]["objective"]).at(info["options"]["resolution"])
+        used = info["options"]
+        quality = QualityFunction.of(graph, used.get("objective", "modularity")).at(used["resolution"])
         info["quality"] = quality.of_partition(result.labels)

@@ -193,3 +193,25 @@ def test_fine_tuning_is_the_same_on_both_paths(monkeypatch):
     fused = tc.leading_eigenvector(graph, n_clusters=2).labels
     monkeypatch.setenv("TORCHCLUST_KERNELS", "reference")
     assert torch.equal(tc.leading_eigenvector(graph, n_clusters=2).labels, fused)
+
+
+@pytest.mark.parametrize("resolution", [1, 1.6])
+def test_annealing_finds_the_best_of_all_partitions(resolution, device):
+    import igraph
+
+    graph = weighted(nx.gnm_random_graph(9, 16, seed=3))
+    peer = igraph.Graph.from_networkx(graph)
+    partitions = [[0]]
+    for _ in range(8):
+        partitions = [[*labels, label] for labels in partitions for label in range(max(labels) + 2)]
+    best = max(peer.modularity(labels, "weight", resolution) for labels in partitions)
+    result = tc.cluster(graph, "simulated_annealing", resolution=resolution, device=device)
+    assert peer.modularity(result.labels.tolist(), "weight", resolution) == pytest.approx(best, abs=1e-6)
+    assert result.info["quality"] == pytest.approx(best, abs=1e-6)
+    assert result.info["iterations"] < 100
+
+
+def test_annealing_comes_near_the_best_known_modularity(data):
+    graph = tc.read_graph(data / "real/celegans_metabolic/celegans_metabolic.graph")
+    result = tc.simulated_annealing(graph, n_steps=150)
+    assert tc.metrics.modularity(graph, result) > 0.453248 - 0.001 > tc.leiden(graph).info["quality"]

@@ -147,3 +147,10 @@ def test_finds_the_research_groups_of_aucs(data):
     truth = {name: group for name, group, *_ in actors if group != "NA" and "/" not in group}
     found = tc.dmultimoga(tc.read_layers(path))[0].to_dict()
     assert tc.metrics.nmi([found[name] for name in truth], list(truth.values())) >= 0.8
+
+
+def test_two_layers_outvote_a_dense_one_with_other_communities():
+    first, last = (nx.planted_partition_graph(4, 40, 0.18, 0.01, seed=seed) for seed in range(2))
+    dense = nx.relabel_nodes(nx.planted_partition_graph(4, 40, 0.7, 0.04, seed=2), lambda n: n % 40 * 4 + n // 40)
+    (step,) = tc.dmultimoga([[first, dense, last]], **QUICK)
+    assert tc.metrics.ami(step, [node // 40 for node in step.nodes]) > 0.95

@@ -4,7 +4,6 @@ Layer after layer, a genetic search trades the layer's own modularity against ag
 partition before it: that of the last layer, or at a snapshot's first layer that of the last snapshot.
 """
 
-import math
 from collections.abc import Iterable, Mapping, Sized
 from typing import Annotated, Any
 
@@ -14,7 +13,6 @@ from torch import Tensor
 from torchclust._method import running
 from torchclust.core.clustering import Clustering
 from torchclust.core.labels import by_size, compact, connected_parts
-from torchclust.metrics.agreement import variation_of_information
 from torchclust.metrics.quality import cluster_weights
 from torchclust.utils.errors import InputError
 from torchclust.utils.options import Bounds, Count, Fraction, Seed, checked
@@ -25,13 +23,13 @@ from torchclust_kernels.sparse import Csr
 from ..shared.multilevel.passes import leiden_labels
 from ..shared.repair.modularity import move_by_modularity
 from ..shared.repair.unlabelled import label_by_neighbors
+from .history import History, with_clear_events
 from .population import Layer
 from .search import Breeding, Front, evolve
 from .snapshot import Snapshot
 from .tracking import Evolution
 
 MAX_CANDIDATES = 8  # from a Pareto front, to score on all layers
-NATS_PER_EDGE = 2  # the log of how much likelier an edge is inside a community than between two
 
 
 @checked
@@ -62,8 +60,8 @@ def dmultimoga(
         crossover: The share of children that have two parents.
         mutation: The share of a child's genes that change.
         leiden_seeding: Put Leiden's partitions of the layer, and of all layers together, among the founders.
-        refine: Choose from each Pareto front by modularity on all layers together, less a price for changing the
-            last snapshot's communities. False takes the highest modularity on the last layer, as the paper does.
+        refine: Choose from each Pareto front by modularity on all layers together, which count equally, and on the
+            fading edges of earlier snapshots. False takes the highest modularity on the last layer, as the paper does.
         seed: The same seed gives the same result.
         device: "auto" takes CUDA when present, else the CPU.
         progress: Show a progress bar.
@@ -93,6 +91,7 @@ def dmultimoga(
         )
     breeding = Breeding(population, max_iter, patience, crossover, mutation)
     evolution = Evolution()
+    history = History()
     options = breeding._asdict() | {"leiden_seeding": leiden_seeding, "refine": refine, "seed": seed}
     with progress_bar(
         progress, "dmultimoga", len(snapshots) if isinstance(snapshots, Sized) else None, "snapshot"
@@ -104,9 +103,12 @@ def dmultimoga(
                 snapshot.union.device
             )
             with running("dmultimoga", earlier.device) as record:
+                blended = history.blended(snapshot) if refine else snapshot
                 labels, fronts, generations, converged = _shared_communities(
-                    snapshot, earlier, breeding, leiden_seeding, refine, derive(seed, time)
+                    blended, earlier, breeding, leiden_seeding, refine, derive(seed, time)
                 )
+                if blended is not snapshot:
+                    labels = with_clear_events(labels, snapshot.union, blended.union, derive(seed, time))
                 labels = evolution._track(by_size(labels), earlier)
             info = record | {"options": options, "iterations": generations, "converged": converged}
             evolution.append(Clustering(labels, snapshot.names, info, {"pareto_fronts": fronts}))
@@ -122,12 +124,8 @@ def _shared_communities(
     if not snapshot.layers:
         return torch.arange(n_nodes, device=earlier.device), [], 0, True
 
-    known = (earlier >= 0).nonzero().squeeze(1)
-
     def merit(labels: Tensor) -> float:
-        """In nats: how well a partition explains the edges, less what it takes to state its change over time."""
-        change = variation_of_information(labels[known], earlier[known]) * math.log(2) / 2 if len(known) else 0
-        return NATS_PER_EDGE * union.nnz / 2 * cluster_weights(union, labels).modularity() - len(known) * change
+        return cluster_weights(union, labels).modularity()
 
     overall = [leiden_labels(union, seed)] if leiden_seeding else []
     current = _assign_rest(union, earlier) if bool((earlier >= 0).any()) else None

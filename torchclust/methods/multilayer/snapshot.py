@@ -19,7 +19,7 @@ from torchclust_kernels.sparse import Csr
 class Snapshot(NamedTuple):
     names: list[Hashable]
     layers: list[tuple[Tensor, Csr]]  # for each layer with edges: its linked nodes, and the graph among them
-    union: Csr  # all layers, each scaled to the mean weight 1
+    union: Csr  # with the total weight 1, of which each layer has an equal share
 
     @classmethod
     def of(cls, data: Any, device: str | torch.device) -> "Snapshot":
@@ -39,11 +39,12 @@ class Snapshot(NamedTuple):
                     (
                         positions[adjacency.rows()],
                         positions[adjacency.indices],
-                        adjacency.values / adjacency.values.mean(),
+                        adjacency.values / adjacency.values.sum(),
                     )
                 )
         rows, cols, values = map(torch.cat, zip(*entries, strict=True))
-        return cls(list(position), layers, coalesce(rows, cols, values, (len(position), len(position))))
+        union = coalesce(rows, cols, values / max(len(layers), 1), (len(position), len(position)))
+        return cls(list(position), layers, union)
 
 
 def _layer_graphs(data: Any) -> list[Graph]:
