@@ -160,8 +160,8 @@ def parts(run: Runner) -> Report:
     report = Report(
         "Against scikit-learn",
         "The value is the silhouette, the inertia or the NMI. "
-        "The baseline is the paper's search on SciPy's dense NetMF, beside the default of `scd`. Both take the silhouette of "
-        "the same number of nodes, 2,048.",
+        "The baseline is the paper's search on SciPy's dense NetMF, beside the default of `scd`. Both take the "
+        "silhouette of the same number of nodes, 2,048.",
     )
     name = graphs.lfr(10_000)
     cases = {
