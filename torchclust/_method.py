@@ -29,8 +29,14 @@ from .core.union import Union
 from .utils.devices import check_trustworthy
 from .utils.errors import DeviceError, DeviceUnfitError, InputError, LimitError, unknown, warn
 from .utils.options import options_of, resolve_options
+from .utils.spilling import room
 
 P = ParamSpec("P")
+ROOM_OPTIONS = ("memory_limit", "scratch")
+# For each entry: the most that a multilevel run reserves, without and with weights; and the pages of a mapped graph.
+LEVEL_BYTES = (20, 28)
+GRAPH_BYTES = 8
+TRIFLE = 1 << 20  # bytes, which are not worth asking the system about
 
 
 @contextmanager
@@ -105,6 +111,8 @@ class method:
     by_components: bool = False
     splitter: Callable[[dict[str, Any], int], Any] = lambda *_: None
     for_n_clusters: "PublicMethod[...] | None" = None  # runs in its place, when given a number of clusters
+    # With the options memory_limit and scratch, which its body never gets: the bytes that it needs for each node.
+    node_bytes: int | None = None
     # Makes a body for several runs on one graph, which share their work.
     series: Callable[[], Callable[..., Clustering]] | None = None
 
@@ -140,7 +148,7 @@ def _run(
     def run(graph: Graph) -> Clustering:
         check_n_clusters(n_clusters, graph.n_nodes)
         if graph._has_edges or any(options.get(start) is not None for start in ("initial", "fixed")):
-            return body(graph, **options)
+            return _within_memory(name, traits, body, graph, options)
         return _without_edges(traits, graph, n_clusters)
 
     usable = as_usable(given_graph, name, traits.kinds)
@@ -150,6 +158,24 @@ def _run(
     plain.update(result.info.pop("options", {}))
     result.info = {**record, "options": plain, "iterations": 1, "converged": True, **result.info}
     return with_sides(result, given_graph)
+
+
+def _within_memory(
+    name: str, traits: method, body: Callable[..., Clustering], graph: Graph, options: dict[str, Any]
+) -> Clustering:
+    if traits.node_bytes is None:
+        return body(graph, **options)
+    own = {option: value for option, value in options.items() if option not in ROOM_OPTIONS}
+    for_nodes = traits.node_bytes * graph.n_nodes
+    for_levels = LEVEL_BYTES[graph.is_weighted] * graph._adjacency.nnz
+    if graph.device.type != "cpu" or (for_nodes + for_levels < TRIFLE and options["scratch"] is None):
+        return body(graph, **own)
+    with room(options["memory_limit"], options["scratch"]) as space:
+        if space.budget.explicit:
+            space.budget.check(for_nodes, f"{name} on {graph.n_nodes:,} nodes", "cluster a part of the graph")
+        if not space.holds(for_nodes + for_levels + GRAPH_BYTES * graph._adjacency.nnz):
+            space.spill(for_levels, name)
+        return body(graph, **own)
 
 
 def find_method(name: str) -> PublicMethod[...]:

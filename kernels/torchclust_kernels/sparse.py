@@ -34,6 +34,11 @@ class Csr(NamedTuple):
     def device(self) -> torch.device:
         return self.indptr.device
 
+    @property
+    def is_even(self) -> bool:
+        """Whether the values are one number, expanded, which takes no memory."""
+        return self.nnz > 1 and self.values.stride(0) == 0
+
     def lengths(self) -> Tensor:
         return self.indptr[1:] - self.indptr[:-1]
 

@@ -64,10 +64,9 @@ def as_graph(
     )
     if not isinstance(data, str | os.PathLike):
         return without_weak_edges(converted(data, weight, n_nodes, combine, request), min_weight)
-    from torchclust.io.graphs.read import ENTRY_POINT, read_file
-    from torchclust.io.source.file import Source
+    from torchclust.io.graphs.read import ENTRY_POINT, read_path
 
     weight = check_option("weight", weight, str | int | None)
     request = replace(request, weight=as_requested(weight) if isinstance(weight, str) else weight)
-    file = Source(data, entry_point=ENTRY_POINT._replace(owner="read_graph"))
-    return without_weak_edges(read_file(file, None, request, combine), min_weight)
+    graph = read_path(data, None, ENTRY_POINT._replace(owner="read_graph"), None, request, combine)
+    return without_weak_edges(graph, min_weight)

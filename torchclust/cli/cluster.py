@@ -65,6 +65,8 @@ def cluster(
     written_as = output_format(output, flags["output_format"])
     arguments.check_outputs(picture=report)
     options = arguments.with_files_read(options)
+    if "scratch" in known:
+        click.get_current_context().with_resource(arguments.room(options, quiet))
     graph = arguments.read(arguments.one_file(files), flags | {"seed": seed, "device": device}, quiet)
     result = api.cluster(
         graph, method, device=device, seed=seed, **(arguments.wants_progress(find_method(method), quiet) | options)

@@ -6,6 +6,7 @@ from torchclust import __version__
 
 from .cluster import cluster
 from .consensus import consensus
+from .convert import convert
 from .dmultimoga import dmultimoga
 from .doctor import doctor
 from .explain import explain
@@ -20,7 +21,21 @@ from .sweep import sweep
 
 
 @click.group(
-    commands=[cluster, consensus, dmultimoga, doctor, explain, hierarchy, local, mcl, methods, overlap, score, sweep],
+    commands=[
+        cluster,
+        consensus,
+        convert,
+        dmultimoga,
+        doctor,
+        explain,
+        hierarchy,
+        local,
+        mcl,
+        methods,
+        overlap,
+        score,
+        sweep,
+    ],
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 @click.version_option(__version__, prog_name="torchclust")

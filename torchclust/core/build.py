@@ -10,13 +10,20 @@ from torch import Tensor
 from torchclust.utils.errors import InputError, LimitError, unknown
 from torchclust_kernels.primitives.coalesce import Reduction, coalesce, mirrored
 from torchclust_kernels.runtime.readiness import expect_edges
+from torchclust_kernels.runtime.scratch import with_values_through
 from torchclust_kernels.sparse import Csr, wide_float
 
 from .arcs import Arcs
 
 MAX_NODES = 2**31 - 1
-BLOCK_ENTRIES = 1 << 21
 Fields = dict[str, Any]
+
+
+def check_limits(combine: str, n_nodes: int) -> None:
+    if combine not in get_args(Reduction):
+        raise unknown("combine", combine, get_args(Reduction))
+    if n_nodes > MAX_NODES:
+        raise LimitError(f"the graph has {n_nodes:,} nodes, and the limit is {MAX_NODES:,}: split it first")
 
 
 def plain_fields(
@@ -28,10 +35,7 @@ def plain_fields(
     notes: Sequence[str] = (),
 ) -> Fields:
     """The plain graph of arcs between positions in `names`, on the arcs' device."""
-    if combine not in get_args(Reduction):
-        raise unknown("combine", combine, get_args(Reduction))
-    if len(names) > MAX_NODES:
-        raise LimitError(f"the graph has {len(names):,} nodes, and the limit is {MAX_NODES:,}: split it first")
+    check_limits(combine, len(names))
     if weights is not None:
         weights = _checked_weights(weights, sources, targets, names)
     elif combine == "sum":
@@ -40,10 +44,8 @@ def plain_fields(
     expect_edges(len(sources))
     sources = sources.int()
     targets = targets.int()
-    notes = list(notes)
     is_loop = sources == targets
     if n_loops := int(is_loop.count_nonzero()):
-        notes.append(f"dropped {n_loops:,} self-loops")
         sources = sources[~is_loop]
         targets = targets[~is_loop]
         weights = None if weights is None else weights[~is_loop]
@@ -52,30 +54,39 @@ def plain_fields(
     shape = (len(names), len(names))
     pairs = coalesce(torch.maximum(sources, targets), torch.minimum(sources, targets), values, shape, combine)
     n_pairs = pairs.nnz
-    if n_repeats := len(sources) - n_pairs:
-        notes.append(f"merged {n_repeats:,} reversed or repeated edges by {combine}")
+    n_repeats = len(sources) - n_pairs
     del sources, targets, values
     if weights is not None and not bool(pairs.values.all()):
         pairs = pairs.keep(pairs.values > 0)
-        notes.append(f"{n_pairs - pairs.nnz:,} edges of weight 0 join nothing")
-
+    notes = [*notes, *merging_notes(n_loops, n_repeats, n_pairs - pairs.nnz, combine)]
     adjacency = mirrored(pairs)
-    adjacency = adjacency.with_values(adjacency.values.contiguous())
-    largest = 1.0
-    given = None
-    if weights is not None and pairs.nnz:
-        smallest = float(pairs.values.min())
-        largest = float(pairs.values.max())
-        if largest == float("inf"):
-            raise InputError(f"combine={combine!r} overflows these weights: scale them down")
-        given = adjacency.values if smallest < largest else None
-        del pairs
-        adjacency = adjacency.with_values(_relative(adjacency.values, largest))
+    del pairs
+    return fields_of_symmetric(adjacency, names, n_pairs, combine, notes)
+
+
+def merging_notes(n_loops: int, n_repeats: int, n_weightless: int, combine: str) -> list[str]:
+    notes = {
+        f"dropped {n_loops:,} self-loops": n_loops,
+        f"merged {n_repeats:,} reversed or repeated edges by {combine}": n_repeats,
+        f"{n_weightless:,} edges of weight 0 join nothing": n_weightless,
+    }
+    return [note for note, count in notes.items() if count]
+
+
+def fields_of_symmetric(
+    adjacency: Csr, names: Sequence[Hashable], n_pairs: int, combine: str, notes: list[str]
+) -> Fields:
+    """From the merged weights. `n_pairs` also counts the pairs of weight 0, which the matrix lacks."""
+    weights = adjacency.values[:1] if adjacency.is_even else adjacency.values
+    smallest, largest = torch.stack(weights.aminmax()).tolist() if adjacency.nnz else (1.0, 1.0)
+    if largest == math.inf:
+        raise InputError(f"combine={combine!r} overflows these weights: scale them down")
+    tiny = torch.finfo(torch.float32).tiny
     return {
-        "_adjacency": adjacency,
+        "_adjacency": with_values_through(adjacency, lambda own: (own / largest).float().clamp_(min=tiny)),
         "_names": names,
         "_largest_weight": largest,
-        "_given_weights": given,
+        "_given_weights": weights if smallest < largest else None,
         "_weightless_pairs": n_pairs - adjacency.nnz // 2,
         "_notes": tuple(notes),
     }
@@ -88,7 +99,9 @@ def fields_of_kind(arcs: Arcs, directed: bool, signed: bool, combine: Reduction,
     is_signed = signed and weights is not None and not weights.is_complex() and bool((weights < 0).any())
     if not (is_directed or is_signed):
         plain = plain_fields(sources, targets, weights, names, combine, notes)
-        return _with_note_on_directions(plain, arcs) if arcs.is_right is None else plain | {"_is_right": arcs.is_right}
+        if arcs.is_right is None:
+            return with_note_on_directions(plain, len(sources), arcs.is_directed)
+        return plain | {"_is_right": arcs.is_right}
     if weights is None:
         weights = torch.ones(len(sources), device=sources.device)
     magnitudes = _checked_weights(weights.abs() if is_signed else weights, sources, targets, names)
@@ -127,11 +140,11 @@ def fields_of_kind(arcs: Arcs, directed: bool, signed: bool, combine: Reduction,
     }
 
 
-def _with_note_on_directions(plain: Fields, arcs: Arcs) -> Fields:
-    is_listed_both_ways = len(arcs.sources) >= plain["_adjacency"].nnz + 2 * plain["_weightless_pairs"]
-    if arcs.is_directed is False or (arcs.is_directed is None and is_listed_both_ways):
+def with_note_on_directions(plain: Fields, n_arcs: int, is_directed: bool | None) -> Fields:
+    is_listed_both_ways = n_arcs >= plain["_adjacency"].nnz + 2 * plain["_weightless_pairs"]
+    if is_directed is False or (is_directed is None and is_listed_both_ways):
         return plain
-    note = "directions were merged" if arcs.is_directed else "any directions were merged"
+    note = "directions were merged" if is_directed else "any directions were merged"
     return plain | {"_notes": (*plain["_notes"], note)}
 
 
@@ -145,14 +158,6 @@ def _merged(sources: Tensor, targets: Tensor, weights: Tensor, n_nodes: int, com
         return merged
     lowest = -coalesce(sources, targets, -weights, shape, "max").values
     return merged.with_values(merged.values.where(merged.values >= -lowest, lowest))
-
-
-def _relative(weights: Tensor, largest: float) -> Tensor:
-    """Fractions of the largest in float32, worked out a block at a time, without a wide copy of all."""
-    relative = torch.empty_like(weights, dtype=torch.float32)
-    for part, wide in zip(relative.split(BLOCK_ENTRIES), weights.split(BLOCK_ENTRIES), strict=True):
-        part.copy_(wide / largest)
-    return relative.clamp_(min=torch.finfo(torch.float32).tiny)
 
 
 def _checked_weights(weights: Tensor, sources: Tensor, targets: Tensor, names: Sequence[Hashable]) -> Tensor:

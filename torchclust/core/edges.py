@@ -1,9 +1,13 @@
 """A graph as a reader lists it. Nothing here needs torch."""
 
 from collections.abc import Hashable, Iterator, Sequence
-from typing import Any, NamedTuple, overload
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, NamedTuple, overload
 
 import numpy as np
+
+if TYPE_CHECKING:
+    import pyarrow
 
 
 class Edges(NamedTuple):
@@ -47,3 +51,30 @@ class Numerals(Sequence[str]):
 
     def __iter__(self) -> Iterator[str]:
         return map(str, self._numbers)
+
+
+class TextNames(Sequence[Hashable]):
+    """A large file's names, which become Python's strings only when one is asked for."""
+
+    def __init__(self, names: "pyarrow.Array") -> None:
+        self._names = names
+
+    def as_arrow(self) -> "pyarrow.Array":
+        """Text, or integers that stand for their digits."""
+        return self._names
+
+    @cached_property
+    def _listed(self) -> list[str]:
+        return self._names.cast("string").to_pylist()
+
+    def __len__(self) -> int:
+        return len(self._names)
+
+    def __getitem__(self, index: Any) -> Any:
+        return self._listed[index]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._listed)
+
+    def __eq__(self, other: object) -> bool:
+        return self._listed == (other._listed if isinstance(other, TextNames) else other)

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 import torch
 from torch import Tensor
 
+from torchclust.utils.atomic import PathLike
 from torchclust.utils.devices import resolve_device
 from torchclust_kernels.primitives.coalesce import Reduction
 from torchclust_kernels.sparse import Csr, wide_float
@@ -105,6 +106,12 @@ class Graph:
             indptr = indptr.int()
         parts = (values.double().numpy(), indices.numpy(), indptr.numpy())
         return scipy.sparse.csr_array(parts, shape=(self.n_nodes, self.n_nodes), copy=True)
+
+    def save(self, path: PathLike) -> None:
+        """Write a binary file that `read_graph` maps at once. Names must be text, numbers or tuples of those."""
+        from .saved import save_fields  # which loads Arrow
+
+        save_fields(self.__getstate__(), path)
 
     def subgraph(self, nodes: Any) -> "Graph":
         """The graph on some of the nodes, with their names, weights, directions and sides.

@@ -1,5 +1,6 @@
 """How well a clustering fits its graph. Weights are used when present."""
 
+from itertools import starmap
 from typing import Any, NamedTuple
 
 import torch
@@ -10,7 +11,9 @@ from torchclust.convert.graphs import to_graph
 from torchclust.core.kinds import as_usable, null_model_arcs, relative_matrix
 from torchclust.utils.options import NonNegative, check_option
 from torchclust_kernels.primitives.scatter import scatter_sum
-from torchclust_kernels.sparse import Csr
+from torchclust_kernels.sparse import Csr, balanced_blocks
+
+BLOCK_ENTRIES = 1 << 22
 
 
 class ClusterWeights(NamedTuple):
@@ -28,9 +31,16 @@ class ClusterWeights(NamedTuple):
 
 def cluster_weights(adjacency: Csr, labels: Tensor) -> ClusterWeights:
     n_clusters = int(labels.max()) + 1 if len(labels) else 0
-    own = labels.repeat_interleave(adjacency.lengths(), output_size=adjacency.nnz)
-    leaves = own != labels.index_select(0, adjacency.indices)
-    inside, cut = scatter_sum(adjacency.values, 2 * own + leaves, 2 * n_clusters).view(-1, 2).T
+
+    def of_rows(start: int, stop: int) -> Tensor:
+        rows = adjacency if stop - start == adjacency.n_rows else adjacency.slice(start, stop)
+        own = labels[start:stop].repeat_interleave(rows.lengths(), output_size=rows.nnz)
+        leaves = own != labels.index_select(0, rows.indices)
+        return scatter_sum(rows.values, 2 * own + leaves, 2 * n_clusters)
+
+    is_long = adjacency.nnz > BLOCK_ENTRIES
+    first, *others = balanced_blocks(adjacency.indptr, BLOCK_ENTRIES) if is_long else [(0, adjacency.n_rows)]
+    inside, cut = sum(starmap(of_rows, others), of_rows(*first)).view(-1, 2).T
     return ClusterWeights(inside + cut, cut)
 
 

@@ -1,16 +1,15 @@
 """From the two columns of ends to positions in one list of node names."""
 
 import re
-from collections.abc import Hashable, Iterator, Sequence
+from collections.abc import Hashable, Sequence
 from decimal import Decimal
-from functools import cached_property
-from typing import Any
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
 from torchclust.core.edges import Edges
+from torchclust.core.edges import TextNames as TextNames  # released pickles name it here
 
 from . import column_names
 from .column import Column, Kind
@@ -23,29 +22,6 @@ from .sides import between_sides
 _SPELLED_WHOLE = r"^-?((0|[1-9]\d*)(\.0*)?|\d(\.\d+)?[eE]\+\d\d?)$"
 MANY_NAMES = 50_000
 _NO_NUMBER = ("NA", "nan", "NaN", "NULL", "null", "None")
-
-
-class TextNames(Sequence[Hashable]):
-    """A large file's names, which become Python's strings only when one is asked for."""
-
-    def __init__(self, names: pa.Array) -> None:
-        self._names = names
-
-    @cached_property
-    def _listed(self) -> list[str]:
-        return self._names.cast(pa.string()).to_pylist()
-
-    def __len__(self) -> int:
-        return len(self._names)
-
-    def __getitem__(self, index: Any) -> Any:
-        return self._listed[index]
-
-    def __iter__(self) -> Iterator[str]:
-        return iter(self._listed)
-
-    def __eq__(self, other: object) -> bool:
-        return self._listed == (other._listed if isinstance(other, TextNames) else other)
 
 
 def named_edges(frame: Frame, endpoints: Pair, bipartite: bool) -> Edges:

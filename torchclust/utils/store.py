@@ -3,7 +3,7 @@
 import hashlib
 import json
 import os
-from collections.abc import Iterable, Mapping
+from collections.abc import Hashable, Iterable, Mapping
 from typing import Any
 
 import numpy as np
@@ -50,6 +50,19 @@ def load_state(
             f"{path} has format version {found_version}, and this release reads up to {version}: upgrade torchclust"
         )
     return header, {name: array.to(device) for name, array in arrays.items()}
+
+
+def storable_name(name: Any) -> Any:
+    """A node's name as JSON holds it."""
+    if isinstance(name, tuple):
+        return list(map(storable_name, name))
+    if isinstance(name := name.item() if isinstance(name, np.generic) else name, str | int | float | None):
+        return name
+    raise InputError(f"the node name {name!r} cannot be saved: use text, numbers or tuples of those")
+
+
+def stored_name(name: Any) -> Hashable:
+    return tuple(map(stored_name, name)) if isinstance(name, list) else name
 
 
 def fingerprint(tensors: Iterable[Tensor]) -> str:

@@ -11,7 +11,7 @@ MAX_BATCHED_ROWS = 32
 
 def multiply(matrix: Csr, dense: Tensor) -> Tensor:
     """matrix @ dense. `embedding_bag` adds in a fixed order on every device, which sparse layouts do not."""
-    weights = matrix.values.to(dense.dtype)
+    weights = matrix.values.to(dense.dtype).contiguous()
     starts = matrix.indptr[:-1].int() if matrix.nnz < 2**31 else matrix.indptr[:-1]
     return torch.nn.functional.embedding_bag(
         matrix.indices.to(starts.dtype), dense.contiguous(), starts, mode="sum", per_sample_weights=weights

@@ -57,8 +57,10 @@ class Rows(NamedTuple):
     values: Float32s
 
 
-def views(matrix: Csr) -> Rows:
-    return Rows(view(matrix.indptr), view(matrix.indices).view(np.uint32), view(matrix.values))
+def views(matrix: Csr, keeps_even: bool = False) -> Rows:
+    """Even values are written out, unless the kernel can do with the first or reads none."""
+    values = matrix.values[:1] if keeps_even and matrix.is_even else matrix.values
+    return Rows(view(matrix.indptr), view(matrix.indices).view(np.uint32), view(values))
 
 
 def as_csr(rows: Rows, n_cols: int) -> Csr:

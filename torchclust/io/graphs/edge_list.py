@@ -34,13 +34,13 @@ def open_frame(source: Source, request: Request) -> Frame:
 
 def read_any_table(source: Source, request: Request) -> Edges:
     """An edge list, or a matrix if the table has the shape of one."""
-    if _konect_kind(source):
+    if konect_kind(source):
         return read(source, request)
     return edges_of_any_shape(open_frame(source, request), request)
 
 
 def read(source: Source, request: Request) -> Edges:
-    kind = _konect_kind(source)
+    kind = konect_kind(source)
     frame = open_frame(source, request)
     if kind and request.weight == "auto":
         request = replace(request, weight=2 if frame.width > 2 else None)
@@ -71,7 +71,7 @@ def read_blast(source: Source, request: Request) -> Edges:
     return listed_edges(frame, request)
 
 
-def _konect_kind(source: Source) -> bytes | None:
+def konect_kind(source: Source) -> bytes | None:
     match = None if container_of(source) else re.match(rb"% *(sym|asym|bip)\b", source.text())
     return match[1] if match else None
 

@@ -1,6 +1,8 @@
 """`read_graph`."""
 
+import os
 from dataclasses import replace
+from pathlib import Path
 from typing import Any, Literal
 
 import pyarrow
@@ -9,15 +11,25 @@ from torchclust.convert.weak_edges import without_weak_edges
 from torchclust.core.arcs import as_arcs
 from torchclust.core.edges import Edges
 from torchclust.core.graph import Graph, graph_of_kind
+from torchclust.core.saved import is_saved_graph, load_fields
 from torchclust.tables.origin import EntryPoint, Origin, Request, Transform
 from torchclust.tables.weight_semantics import similarities
-from torchclust.utils.options import NonNegative, checked, options_of
+from torchclust.utils.errors import InputError
+from torchclust.utils.options import FilePath, MemoryLimit, NonNegative, checked, options_of
+from torchclust.utils.spilling import Room, room
 from torchclust_kernels.primitives.coalesce import Reduction
 
 from ..source.file import Source
 from .formats import detect_format, read_format
 
 MAX_LONE_LOOPS = 20
+# The most and the least memory that reading takes, for each byte of a file.
+DENSEST = 200
+SPARSEST = 4
+ONLY_LISTS = (
+    "only a list of edges in text or Parquet is read in pieces, "
+    "without directed, bipartite, signed or a gaussian transform"
+)
 _WITH_ATTRIBUTES = ("graphml", "gexf", "gml", "json")
 
 
@@ -42,13 +54,17 @@ def read_graph(
     directed: bool = False,
     bipartite: bool = False,
     signed: bool = False,
+    memory_limit: MemoryLimit = None,
+    scratch: FilePath | None = None,
+    progress: bool = False,
 ) -> Graph:
     r"""Read a graph from a file. Node names are text, exactly as written.
 
     Where a file is ambiguous, a `TorchclustWarning` says what was assumed, or an error asks for an option.
 
     Args:
-        path: A path, "-" for standard input, or an open file. It may be compressed.
+        path: A path, "-" for standard input, or an open file. It may be compressed. A folder is read as the parts
+            of one table, as Spark and Dask write them.
         format: By default recognised from the content and the name.
         source: The column of one end, by title or by number from 0.
         target: The column of the other end.
@@ -67,6 +83,10 @@ def read_graph(
         directed: Keep the directions of the edges.
         bipartite: The two ends of an edge, or a matrix's rows and columns, are two kinds of node with ids of their own.
         signed: Keep negative weights, which push nodes apart.
+        memory_limit: Bytes, or text such as "4GB"; by default the free memory. A list of edges that does not
+            fit is read as a stream, and the graph is kept in files.
+        scratch: The folder for those files; by default the system's temporary one.
+        progress: Show a progress bar while a stream is read.
 
     Returns:
         A `Graph` on the CPU, whose `notes` say what was read, merged and dropped.
@@ -79,10 +99,47 @@ def read_graph(
     """
     request = Request(source, target, weight, transform, header, delimiter, decimal, comments, sheet, node_names)
     request = replace(request, directed=directed, bipartite=bipartite, signed=signed)
-    return without_weak_edges(read_file(Source(path, encoding, ENTRY_POINT), format, request, combine), min_weight)
+    with room(memory_limit, scratch, progress):
+        return without_weak_edges(read_path(path, encoding, ENTRY_POINT, format, request, combine), min_weight)
 
 
 ENTRY_POINT = EntryPoint(options_of(read_graph))
+
+
+def read_path(
+    origin: Any,
+    encoding: str | None,
+    entry_point: EntryPoint,
+    format: str | None,
+    request: Request,
+    combine: Reduction,
+) -> Graph:
+    """Mapped if it is a saved graph, as a stream if it is a folder or too large, and else whole."""
+    is_path = isinstance(origin, str | os.PathLike) and origin != "-"
+    path = Path(origin).expanduser() if is_path else None
+    with room(None, None) as space:
+        if path and is_saved_graph(path):
+            return _saved(path, request, space)
+        if path and (path.is_dir() or (path.is_file() and not space.holds(DENSEST * path.stat().st_size))):
+            from ..source.pieces import Stream
+            from .stream import WHOLE_BYTES, planned
+
+            plan = planned(Stream(path, encoding, entry_point), format, request)
+            if plan and (path.is_dir() or not space.holds(WHOLE_BYTES * plan.n_rows)):
+                return plan.read(path, combine, space)
+            if not plan and path.is_dir():
+                raise InputError(f"cannot read the folder {origin}: {ONLY_LISTS}; name a file, or join the parts")
+            if not plan and space.budget.explicit:
+                space.budget.check(SPARSEST * path.stat().st_size, f"reading {origin}", f"convert it: {ONLY_LISTS}")
+        return read_file(Source(origin, encoding, entry_point), format, request, combine)
+
+
+def _saved(path: Path, request: Request, space: Room) -> Graph:
+    if replace(request, directed=False, bipartite=False, signed=False) != Request():
+        raise InputError(f"{path} is a saved graph, which is read as it was written: drop the options for reading")
+    if not space.holds(2 * path.stat().st_size):
+        space.watch()
+    return Graph(**load_fields(path))
 
 
 def read_file(file: Source, format: str | None, request: Request, combine: Reduction) -> Graph:

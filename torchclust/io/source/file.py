@@ -26,7 +26,7 @@ def _zstandard(stream: IO[bytes]) -> Any:
     return pyarrow.CompressedInputStream(stream, "zstd")
 
 
-_UNPACKERS: dict[bytes, Callable[[IO[bytes]], Any]] = {
+UNPACKERS: dict[bytes, Callable[[IO[bytes]], Any]] = {
     rb"\x1f\x8b": gzip.open,
     rb"BZh[1-9](1AY&SY|\x17rE8P)": bz2.open,
     rb"\xfd7zXZ\x00": lzma.open,
@@ -119,7 +119,7 @@ class Source(Origin):
             if len(files) == 1 and not self.members[0].endswith(".npy"):
                 self._file_name = _PACKED_SUFFIX.sub("", self.members.pop().lower())
                 self.data = archive.read(files[0])
-        for magic, unpacker in _UNPACKERS.items():
+        for magic, unpacker in UNPACKERS.items():
             if re.match(magic, self.data):
                 unpacked = io.BytesIO()
                 with unpacker(io.BytesIO(self.data)) as stream:
@@ -129,9 +129,9 @@ class Source(Origin):
                 self.data = unpacked.getvalue()
                 return
 
-    def check_unpacked(self, size: int) -> None:
-        if size > self._most_bytes:
-            message = f"unpacks to more than {format_size(self._most_bytes)}, the limit for its size: unpack it first"
+    def check_unpacked(self, size: int, most: int | None = None) -> None:
+        if size > (most := most or self._most_bytes):
+            message = f"unpacks to more than {format_size(most)}, the limit for its size: unpack it first"
             raise self.error(message, kind=LimitError)
 
     def _utf8(self) -> bytes:

@@ -44,20 +44,22 @@ class TextTable:
             source, request, self.delimiter, rows, self._comment(rows)
         )
 
-    def frame(self) -> Frame:
+    def frame(self, piece: Source | None = None, is_start: bool = True) -> Frame:
+        """Of the table, or of a piece of it."""
+        source = piece or self.source
         width = len(self.header) if self.header else max((len(row.cells) for row in self.sample), default=0)
         layout = Layout(
             delimiter=self.delimiter,
             comments=self.request.comments,
             header=self.header,
             width=width,
-            first_line=self.sample[0].line if self.sample else 0,
+            first_line=(self.sample[0].line if self.sample else 0) if is_start else 1,
             block_bytes=BLOCK_BYTES * (1 + width // 200),  # or a wide matrix would come in countless chunks
         )
         head = [row.cells for row in self.sample[:HEAD_ROWS] if row.cells != self.header]
-        frame = Frame(self.source, self.header, width, head, partial(read_columns, self.source, layout, []))
+        frame = Frame(source, self.header, width, head, partial(read_columns, source, layout, []))
         frame.has_semicolons = self.delimiter == ";"
-        frame.may_start_with_titles = self._is_open
+        frame.may_start_with_titles = self._is_open and piece is None
         return frame
 
     def rows(self) -> Iterator[Row]:

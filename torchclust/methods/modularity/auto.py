@@ -17,11 +17,12 @@ from torchclust.core.graph import Graph
 from torchclust.core.kinds import EVERY_KIND
 from torchclust.core.union import Union
 from torchclust.utils.errors import warn
-from torchclust.utils.options import Seed
+from torchclust.utils.options import FilePath, MemoryLimit, Seed
 from torchclust.utils.progress import progress_bar
 from torchclust_kernels.modularity.local_moving import MAX_SEQUENTIAL_NODES
 from torchclust_kernels.primitives.scatter import scatter_max
 
+from ..shared.description_length import total_weight
 from ..shared.multilevel.passes import optimise
 from ..shared.multilevel.quality import Objective, QualityFunction
 from ..shared.multilevel.results import Settings
@@ -63,9 +64,16 @@ def _in_batch(graphs: Union, options: dict[str, Any], device: torch.device) -> l
     batching=Batching(MAX_SEQUENTIAL_NODES, _in_batch, on_host=True),
     splitter=partial(modularity_splitter, True),
     for_n_clusters=leiden,
+    node_bytes=300,
 )
 def auto(
-    graph: Graph, *, scale: Literal["fine", "coarse"] | None = None, seed: Seed = 0, progress: bool = False
+    graph: Graph,
+    *,
+    scale: Literal["fine", "coarse"] | None = None,
+    seed: Seed = 0,
+    memory_limit: MemoryLimit = None,
+    scratch: FilePath | None = None,
+    progress: bool = False,
 ) -> Clustering:
     """The default: needs no tuning, finds small communities in large graphs, and none in random ones.
 
@@ -78,6 +86,8 @@ def auto(
         scale: "fine" finds small dense groups, such as complexes, duplicates and rare cell types, and leaves other
             nodes alone. "coarse" finds the few large groups. By default the graph decides.
         seed: Decides the order of the nodes.
+        memory_limit: Bytes, or text such as "4GB"; by default the free memory. What does not fit is kept in files.
+        scratch: The folder for those files; by default the system's temporary one.
         progress: Show a progress bar.
 
     Returns:
@@ -99,7 +109,7 @@ def auto(
     if is_small(graph):
         return _in_batch(Union.of_graphs([graph.to("cpu")]), {"scale": scale, "seed": seed}, graph.device)[0]
     if scale == "fine" and graph._adjacency.nnz:
-        mean_weight = graph._largest_weight * graph._strengths[1] / graph._adjacency.nnz
+        mean_weight = graph._largest_weight * total_weight(graph._adjacency) / graph._adjacency.nnz
         return _without_search(graph, "cpm", FINE_DENSITY * mean_weight, seed)
     if graph._is_signed:  # the description counts edges, and has no way to count negative ones
         return _without_search(graph, "modularity", SIGNED_COARSE if scale == "coarse" else 1.0, seed)

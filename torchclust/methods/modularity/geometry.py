@@ -14,6 +14,7 @@ from torchclust_kernels.primitives.common_neighbors import count_shared
 from torchclust_kernels.primitives.components import components
 from torchclust_kernels.primitives.random import derive, hashed
 from torchclust_kernels.primitives.scatter import scatter_max
+from torchclust_kernels.runtime.scratch import with_values_through
 from torchclust_kernels.sparse import offsets, ranges
 
 MAX_SAMPLES = 1 << 14
@@ -93,7 +94,7 @@ def merged_across_cuts(graphs: Union, labels: Tensor, widest_gap: Tensor) -> Ten
     if not (widest_gap < 1).any():
         return labels
     n_nodes = len(labels)
-    adjacency = graphs.adjacency.with_values((graphs.adjacency.values * UNITS).ceil_())
+    adjacency = with_values_through(graphs.adjacency, lambda values: (values * UNITS).ceil_())
     borders = contract_exactly(adjacency, labels, n_nodes, 1.0).to("cpu")
     volumes = torch.zeros_like(labels).scatter_add_(0, labels, edge_sums(adjacency, 1.0)).cpu().double()
     graph_of = graphs.graph_of().cpu()

@@ -8,7 +8,7 @@ from typing import Any
 
 from torchclust.core.clustering import Clustering
 from torchclust.core.graph import Graph
-from torchclust.utils.options import Count, NonNegative, Seed
+from torchclust.utils.options import Count, FilePath, MemoryLimit, NonNegative, Seed
 
 from ..shared.multilevel.passes import optimise
 from ..shared.multilevel.quality import Objective, QualityFunction
@@ -27,6 +27,8 @@ def leiden(
     max_iter: Count = 20,
     tolerance: NonNegative = 0.01,
     seed: Seed = 0,
+    memory_limit: MemoryLimit = None,
+    scratch: FilePath | None = None,
 ) -> Clustering:
     """Leiden: the fastest way to high modularity. Every cluster is connected.
 
@@ -43,6 +45,8 @@ def leiden(
         max_iter: The most passes, each of which starts from the last one's clusters.
         tolerance: Stop after a pass that raises the quality by at most this share.
         seed: Decides the order of the nodes.
+        memory_limit: Bytes, or text such as "4GB"; by default the free memory. What does not fit is kept in files.
+        scratch: The folder for those files; by default the system's temporary one.
 
     Returns:
         A `Clustering`, with:

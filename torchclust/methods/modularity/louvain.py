@@ -5,7 +5,7 @@ from typing import Any
 
 from torchclust.core.clustering import Clustering
 from torchclust.core.graph import Graph
-from torchclust.utils.options import Count, NonNegative, Seed
+from torchclust.utils.options import Count, FilePath, MemoryLimit, NonNegative, Seed
 
 from ..shared.multilevel.passes import optimise
 from ..shared.multilevel.quality import Objective, QualityFunction
@@ -24,6 +24,8 @@ def louvain(
     max_iter: Count = 20,
     tolerance: NonNegative = 0.01,
     seed: Seed = 0,
+    memory_limit: MemoryLimit = None,
+    scratch: FilePath | None = None,
 ) -> Clustering:
     """Louvain: Leiden's forerunner, without its refinement; a cluster may be badly connected.
 
@@ -40,6 +42,8 @@ def louvain(
         max_iter: The most passes, each of which starts from the last one's clusters.
         tolerance: Stop after a pass that raises the quality by at most this share.
         seed: Decides the order of the nodes.
+        memory_limit: Bytes, or text such as "4GB"; by default the free memory. What does not fit is kept in files.
+        scratch: The folder for those files; by default the system's temporary one.
 
     Returns:
         A `Clustering`, with:

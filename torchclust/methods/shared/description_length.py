@@ -13,6 +13,7 @@ from torch import Tensor
 
 from torchclust.metrics.quality import ClusterWeights
 from torchclust_kernels.modularity.local_moving import NullModelGraph, edge_sums, number_groups
+from torchclust_kernels.runtime.scratch import with_values_through
 from torchclust_kernels.sparse import Csr
 
 from .multilevel.quality import QualityFunction
@@ -32,7 +33,7 @@ def _log_shares(n_parts: Tensor, total: Tensor) -> Tensor:
     return _log_factorial(n_parts + total - 1) - _log_factorial(n_parts - 1) - _log_factorial(total)
 
 
-def _weight(adjacency: Csr) -> float:
+def total_weight(adjacency: Csr) -> float:
     return int(edge_sums(adjacency, UNITS).sum()) / UNITS
 
 
@@ -58,11 +59,11 @@ class Describer:
         adjacency = model.adjacency
         self.is_linked = (adjacency.lengths() > 0).long()
         self.has_ends = (model.sizes > 0).long()  # with directions: whether a node sends, and whether it receives
-        total = _weight(adjacency)
+        total = total_weight(adjacency)
         if model.is_even:
             squares = total * float(adjacency.values[0])
         else:
-            squares = _weight(adjacency.with_values(adjacency.values.square()))
+            squares = total_weight(with_values_through(adjacency, torch.square))
         self.scales = edges_per_weight(adjacency.nnz, total, squares)
 
     def __call__(self, labels: Tensor, clusters: NullModelGraph) -> Lengths:

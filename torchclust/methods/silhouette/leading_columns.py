@@ -21,11 +21,12 @@ from ..shared.multilevel.quality import modularity_model
 SMOOTHING_STEPS = 6
 POWER = 1.5  # of the nats saved, in the merit
 DECLINE = 0.9  # k is past its best once the clusters save under this share of the most so far
+FAINT = 0.1  # nats saved for each edge; with less, many small clusters may be yet to show
 ZOOM = (2**0.5, 2**0.25, 2**0.125, 2**0.0625)  # the ratios that are tried around the best k
 
 
 class _Trial(NamedTuple):
-    merit: tuple[float, float]  # the second decides where no partition saves anything
+    merit: float
     fit: KMeans
 
 
@@ -39,8 +40,11 @@ def smoothed(adjacency: Csr, vectors: Tensor) -> Tensor:
 
 def search_leading(
     adjacency: Csr, evaluate: Callable[[int], tuple[KMeans, float]], least: int, most: int, patience: int
-) -> tuple[KMeans, dict[int, float]]:
-    """The best fit, and the silhouette at each k tried. k doubles until `patience` steps bring nothing."""
+) -> tuple[KMeans, dict[int, float]] | None:
+    """The best fit, and the silhouette at each k tried. k doubles until `patience` steps bring nothing.
+
+    None if the clusters are too faint for any k to shorten the description.
+    """
     describer = Describer(modularity_model(adjacency))
     components = component_labels(adjacency)
     trivial = describer.of_labels(components).plain
@@ -49,18 +53,23 @@ def search_leading(
 
     def trial(k: int) -> _Trial:
         fit, curve[k] = evaluate(k)
-        length, _, modularity = describer.of_labels(compact(fit.labels * len(components) + components)[0])
+        length = describer.of_labels(compact(fit.labels * len(components) + components)[0]).plain
         saved[k] = max(trivial - length, 0)
-        return _Trial((curve[k] * saved[k] ** POWER, curve[k] * max(modularity, 0) ** POWER), fit)
+        return _Trial(curve[k] * saved[k] ** POWER, fit)
 
     def better(best: _Trial, k: int) -> _Trial:
         return max(best, trial(k), key=lambda one: one.merit) if least <= k <= most and k not in curve else best
 
     best = trial(least)
     k = least
-    while k < min(most, len(best.fit.centers) * 2**patience) and saved[k] >= DECLINE * max(saved.values()):
+    while k < most:
+        is_past_best = k >= len(best.fit.centers) * 2**patience or saved[k] < DECLINE * max(saved.values())
+        if is_past_best and max(saved.values()) >= FAINT * adjacency.nnz / 2:
+            break
         k = min(2 * k, most)
         best = better(best, k)
+    if best.merit <= 0 and least < most:
+        return None
     for ratio in ZOOM:
         centre = len(best.fit.centers)
         best = better(best, round(centre / ratio))

@@ -120,23 +120,26 @@ def scd(
         return fits, silhouettes(points, queries, torch.stack([fit.labels for fit in fits])).mean(1).tolist()
 
     def attempt(setting: dict[str, Any]) -> _Attempt:
-        if not refine:
-            vectors = _embed(large.graph, embedding, setting, seed, memory_limit)
-            return _Attempt(setting, vectors, *search_k(partial(evaluate, vectors), *search))
-        vectors = smoothed(adjacency, _embed(large.graph, embedding, setting | ROUGH, seed, memory_limit))
+        vectors = _embed(large.graph, embedding, setting, seed, memory_limit)
+        return _Attempt(setting, vectors, *search_k(partial(evaluate, vectors), *search))
+
+    def refined() -> _Attempt | None:
+        vectors = smoothed(adjacency, _embed(large.graph, embedding, fixed | ROUGH, seed, memory_limit))
 
         def in_leading_columns(k: int) -> tuple[KMeans, float]:
             (fit,), (silhouette,) = evaluate(vectors[:, :k], [k])
             return fit, silhouette
 
-        return _Attempt(setting, vectors, *search_leading(adjacency, in_leading_columns, *search))
+        found = search_leading(adjacency, in_leading_columns, *search)
+        return _Attempt(fixed, vectors, *found) if found else None
 
     with progress_bar(progress, "scd", unit="k") as bar:
+        best = refined() if refine else None
         attempts = (attempt(fixed | setting) for setting in _settings(grid))
-        setting, vectors, fit, curve = max(attempts, key=lambda found: _merit(found.curve))
+        setting, vectors, fit, curve = best or max(attempts, key=lambda found: _merit(found.curve))
     details = {"embedding": large.widened(vectors, 0) if large.has_small else vectors, "silhouette_by_k": curve}
     info: dict[str, Any] = {
-        "options": {"max_clusters": most, "dimension": vectors.shape[1], "refine": refine},
+        "options": {"max_clusters": most, "dimension": vectors.shape[1], "refine": best is not None},
         "embedding_options": setting,
         "silhouette": curve[len(fit.centers)],
         "iterations": len(curve),

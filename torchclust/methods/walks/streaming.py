@@ -4,7 +4,6 @@ import numbers
 from collections.abc import Hashable, Sequence
 from typing import Any
 
-import numpy as np
 import torch
 from torch import Tensor
 
@@ -18,7 +17,7 @@ from torchclust.utils.atomic import PathLike
 from torchclust.utils.devices import resolve_device
 from torchclust.utils.errors import InputError
 from torchclust.utils.options import Count, Fraction, Seed, checked
-from torchclust.utils.store import load_state, save_state
+from torchclust.utils.store import load_state, save_state, storable_name, stored_name
 from torchclust_kernels.primitives.random import derive
 from torchclust_kernels.primitives.scatter import scatter_count
 from torchclust_kernels.sparse import positions_in
@@ -136,7 +135,7 @@ class Hippocluster:
         header["fresh"] = self._recent.n_fresh
         tensors["tape"] = self._recent.tape()
         tensors |= {} if self._labels is None else {"labels": self._labels}
-        save_state(path, KIND, VERSION, header | {"nodes": list(map(_storable, self._position))}, tensors)
+        save_state(path, KIND, VERSION, header | {"nodes": list(map(storable_name, self._position))}, tensors)
 
     @classmethod
     def load(cls, path: PathLike, *, device: str | torch.device = "auto") -> "Hippocluster":
@@ -144,7 +143,7 @@ class Hippocluster:
         header, tensors = load_state(path, KIND, VERSION, resolve_device(device))
         model = cls(**header["options"], device=device)
         model._centres = Centres(**{name: tensors[name] for name in _TENSORS}, unswept=header["unswept"])
-        model._position = {_hashable(name): row for row, name in enumerate(header["nodes"])}
+        model._position = {stored_name(name): row for row, name in enumerate(header["nodes"])}
         model._counts = header["counts"]
         model._labels = tensors.get("labels")
         if "tape" in tensors:  # version 1 kept no walks
@@ -295,15 +294,3 @@ class Hippocluster:
         centres.weights = pad(centres.weights, (0, 0, 0, 1))[taken]
         if self._labels is not None:
             self._labels = pad(self._labels, (0, 1), value=-1)[taken]
-
-
-def _storable(name: Any) -> Any:
-    if isinstance(name, tuple):
-        return list(map(_storable, name))
-    if isinstance(name := name.item() if isinstance(name, np.generic) else name, str | int | float | None):
-        return name
-    raise InputError(f"the node name {name!r} cannot be saved: use text, numbers or tuples of those")
-
-
-def _hashable(name: Any) -> Hashable:
-    return tuple(map(_hashable, name)) if isinstance(name, list) else name

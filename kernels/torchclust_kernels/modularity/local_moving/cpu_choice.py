@@ -46,11 +46,12 @@ class Graph(NamedTuple):
 
     @classmethod
     def of(cls, model: NullModelGraph) -> "Graph":
-        step = unsigned(not model.is_even)
+        rows = views(model.adjacency, keeps_even=True)
+        step = unsigned(not model.is_even and len(rows.values) > 1)
         scale = np.float32(model.scale)
         sizes = view(model.sizes)
         rates = by_vector(model.rates())
-        return cls(*views(model.adjacency), step, scale, sizes, rates, by_vector(model.partners), model.is_plain)
+        return cls(*rows, step, scale, sizes, rates, by_vector(model.partners), model.is_plain)
 
 
 class State(NamedTuple):

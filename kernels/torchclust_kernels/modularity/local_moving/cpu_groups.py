@@ -18,6 +18,7 @@ from torchclust_kernels.runtime.arrays import (
 )
 from torchclust_kernels.runtime.compiled import kernel, unsigned
 from torchclust_kernels.runtime.instructions import prefetch
+from torchclust_kernels.runtime.scratch import entry_array
 from torchclust_kernels.runtime.threads import block_rows, map_blocks
 from torchclust_kernels.sparse import Csr
 
@@ -50,6 +51,8 @@ def _add_rows(indptr: Int64s, values: Float32s, scale: np.float32, start: int, s
 
 
 def edge_sums(adjacency: Csr, scale: float) -> Tensor:
+    if adjacency.is_even:
+        return adjacency.lengths() * (adjacency.values[0] * scale).long()
     indptr, _, values = views(adjacency)
     sums = np.empty(adjacency.n_rows, np.int64)
     size = block_rows(len(sums), adjacency.nnz // 8)
@@ -143,11 +146,12 @@ def _copy_rows(old: Rows, positions: UInt32s, order: UInt32s, start: int, stop: 
 def renumber(model: NullModelGraph, positions: Tensor) -> NullModelGraph:
     adjacency = model.adjacency
     narrow = narrow_labels(positions)
-    old = views(adjacency)
+    old = views(adjacency, keeps_even=True)
     order = np.empty_like(narrow)
     offsets = np.zeros(len(narrow) + 1, np.int64)
     _new_offsets(old.indptr, narrow, order, offsets)
-    new = Rows(offsets, np.empty(adjacency.nnz, np.uint32), np.empty(adjacency.nnz * (not model.is_even), np.float32))
+    n_values = 0 if model.is_even else adjacency.nnz
+    new = Rows(offsets, entry_array(adjacency.nnz, np.uint32), entry_array(n_values, np.float32))
     size = block_rows(len(order), adjacency.nnz)
     map_blocks(lambda start, stop: _copy_rows(old, narrow, order, start, stop, new), len(order), size)
     renumbered = as_csr(new, len(order))

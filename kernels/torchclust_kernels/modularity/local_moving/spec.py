@@ -7,6 +7,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from torchclust_kernels.runtime.scratch import with_values_through
 from torchclust_kernels.sparse import Csr
 
 # All weights together stay under 2⁵² units, so float64 adds them exactly too.
@@ -56,12 +57,12 @@ class NullModelGraph(NamedTuple):
     @classmethod
     def without_penalty(cls, adjacency: Csr) -> "NullModelGraph":
         """Every node has size 1. A weight that is not a whole number of units is rounded away from 0."""
-        lowest, highest = torch.stack(adjacency.values.aminmax()).tolist() if adjacency.nnz else (1.0, 1.0)
+        values = adjacency.values[:1] if adjacency.is_even else adjacency.values
+        lowest, highest = torch.stack(values.aminmax()).tolist() if adjacency.nnz else (1.0, 1.0)
         exponent = TOTAL_BITS - adjacency.nnz.bit_length() - math.frexp(max(highest, -lowest))[1]
         scale = 2.0 ** min(exponent, 100)
         if lowest * scale < 2**23:  # from there on every float32 is whole
-            units = (adjacency.values * scale).abs_().ceil_().copysign_(adjacency.values)
-            adjacency = adjacency.with_values(units.div_(scale))
+            adjacency = with_values_through(adjacency, lambda own: (own * scale).abs_().ceil_().copysign_(own) / scale)
         ones = adjacency.indptr.new_ones(1, adjacency.n_rows)
         return cls(adjacency, scale, ones, (0.0,), is_even=lowest == highest, has_negatives=lowest < 0)
 

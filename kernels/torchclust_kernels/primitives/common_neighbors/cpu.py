@@ -53,7 +53,7 @@ def _count(indptr: Int64s, columns: UInt32s, ones: Int32s, others: Int32s, count
 
 
 def count_shared(sets: Csr, ones: Tensor, others: Tensor) -> Tensor:
-    indptr, columns, _ = views(sets)
+    indptr, columns, _ = views(sets, keeps_even=True)
     one = view(ones, torch.int32)
     other = view(others, torch.int32)
     counts = np.empty(len(ones), np.int64)

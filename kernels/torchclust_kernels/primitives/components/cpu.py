@@ -65,7 +65,7 @@ def _flatten(parent: Int64s) -> None:
 
 
 def components_within(adjacency: Csr, labels: Tensor) -> Tensor:
-    indptr, columns, _ = views(adjacency)
+    indptr, columns, _ = views(adjacency, keeps_even=True)
     codes = view(labels, torch.int64)
     parent = np.arange(adjacency.n_rows, dtype=np.int64)
     n_shares = min(threads_for(adjacency.nnz // 8), MAX_SHARES)

@@ -20,6 +20,7 @@ from torchclust_kernels.runtime.arrays import (
 )
 from torchclust_kernels.runtime.compiled import jit_inline, kernel, unsigned
 from torchclust_kernels.runtime.instructions import prefetch
+from torchclust_kernels.runtime.scratch import entry_array, shortened
 from torchclust_kernels.runtime.task_counter import finish_task, share, take_task, threads_for, wait_for
 from torchclust_kernels.sparse import Csr
 
@@ -68,13 +69,14 @@ def _add_batch(scratch: Scratch, n_held: int, end: int) -> int:
 def _sum_group(matrix: Rows, groups: Groups, group: int, scratch: Scratch, end: int) -> int:
     indptr, columns, values = matrix
     members = groups.members
+    step = unsigned(len(values) > 1)  # even values are given once
     n_held = unsigned(0)
     for slot in range(groups.starts[group], groups.starts[group + ONE]):
         prefetch(indptr, members[min(slot + LOOKAHEAD + LOOKAHEAD, unsigned(len(members) - 1))])
         ahead = indptr[members[min(slot + LOOKAHEAD, unsigned(len(members) - 1))]]
         for offset in (0, 16):
             prefetch(columns, ahead + offset)
-            prefetch(values, ahead + offset)
+            prefetch(values, (ahead + offset) * np.int64(step))
         first = unsigned(indptr[members[slot]])
         last = unsigned(indptr[members[slot] + ONE])
         while first < last:
@@ -82,7 +84,7 @@ def _sum_group(matrix: Rows, groups: Groups, group: int, scratch: Scratch, end: 
             for entry in range(first, stop):
                 label = groups.labels[columns[entry]]
                 scratch.labels[n_held] = label
-                scratch.weights[n_held] = values[entry]
+                scratch.weights[n_held] = values[entry * step]
                 prefetch(scratch.sums, label)
                 n_held += ONE
             first = stop
@@ -142,9 +144,9 @@ def _summed(matrix: Csr, members: Members, labels: Array, n_groups: int, drops_l
     n_rows = len(entries) - 1
     blocks = np.append(entries.searchsorted(np.arange(0, matrix.nnz, BLOCK_ENTRIES)), n_rows)
     groups = Groups(starts, nodes, labels, blocks.view(np.uint64), drops_loops)
-    arrays = views(matrix)
+    arrays = views(matrix, keeps_even=True)
     most = min(matrix.nnz, n_rows * n_groups)  # pages that are never written cost nothing
-    out = Rows(np.zeros(n_rows + 1, np.int64), np.empty(most, np.uint32), np.empty(most, np.float32))
+    out = Rows(np.zeros(n_rows + 1, np.int64), entry_array(most, np.uint32), entry_array(most, np.float32))
     sizes = BATCH, np.diff(entries[blocks]).max(initial=0) + 1
 
     def on_thread(_: int, counters: Array) -> None:
@@ -152,9 +154,8 @@ def _summed(matrix: Csr, members: Members, labels: Array, n_groups: int, drops_l
         _sum_blocks(arrays, groups, out, counters, Scratch(np.zeros(n_groups), *buffers))
 
     share(on_thread, threads_for(matrix.nnz))
-    for array in (out.columns, out.values):
-        array.resize(out.indptr[-1], refcheck=False)
-    return as_csr(out, n_groups)
+    columns, values = (shortened(array, int(out.indptr[-1])) for array in out[1:])
+    return as_csr(Rows(out.indptr, columns, values), n_groups)
 
 
 def contract(adjacency: Csr, labels: Tensor, n_groups: int) -> Csr:

@@ -81,7 +81,9 @@ def _rows(
             if amounts[entry]:
                 for edge in range(unsigned(indptr[members[entry]]), unsigned(indptr[members[entry] + 1])):
                     position = _place(neighbors[edge], table, mask, first, end, columns)
-                    sums[unsigned(position)] += amounts[entry] * weights[edge] if weighted else amounts[entry]
+                    sums[unsigned(position)] += (
+                        amounts[entry] * weights[edge * unsigned(len(weights) > 1)] if weighted else amounts[entry]
+                    )
                     end += position == end
         lengths[row] = end - first
     return end
@@ -89,7 +91,7 @@ def _rows(
 
 def frontier(sets: Csr, adjacency: Csr, weighted: bool) -> tuple[Csr, Tensor]:
     members = views(sets)
-    graph = views(adjacency)
+    graph = views(adjacency, keeps_even=True)
     most = np.empty(sets.n_rows, np.int64)
     indptr = np.zeros(sets.n_rows + 1, np.int64)
     _most_entries(members, graph.indptr, most)
