@@ -46,6 +46,7 @@ nav:
       - layers.md
   - Using it:
       - formats.md
+      - large-graphs.md
       - points.md
       - kinds.md
       - refining.md
@@ -59,6 +60,7 @@ nav:
       - Every function: reference.md
   - Measurements:
       - performance.md
+      - other-jobs.md
       - whole-jobs.md
       - papers.md
       - data.md

@@ -39,6 +39,8 @@ PERFORMANCE = {
     ],
     "The highest modularity": [Excerpt("leiden.peers"), Excerpt("modularity.annealing")],
     "Directed, bipartite and signed graphs": [Excerpt("kinds.peers")],
+}
+OTHER_JOBS = {
     "Many small graphs": [Excerpt("batches.many"), Excerpt("batches.default"), Excerpt("batches.one")],
     "Hierarchies, updates, consensus and overlap": [
         Excerpt("revisions.hierarchy"),
@@ -54,6 +56,7 @@ WHOLE_JOBS = {
     "Whole commands, on first use": [Excerpt("start.commands", lambda row: "empty" not in row["command"])],
     "From embeddings to clusters": [Excerpt("points.neighbors"), Excerpt("points.fit"), Excerpt("points.quality")],
     "Reading a large file": [Excerpt("files.loading")],
+    "Large graphs": [Excerpt("large.memory"), Excerpt("large.limited"), Excerpt("large.billion")],
 }
 PAPERS = {
     "What the added steps contribute": [Excerpt("quality.every_method", _is_control)],
@@ -70,7 +73,12 @@ PAPERS = {
     "Highly connected subgraphs": [Excerpt("cuts.hcs")],
     "DMultiMOGA": [Excerpt("layers.planted"), Excerpt("layers.real"), Excerpt("layers.search")],
 }
-SECTIONS = {"performance.md": PERFORMANCE, "whole-jobs.md": WHOLE_JOBS, "papers.md": PAPERS}
+SECTIONS = {
+    "performance.md": PERFORMANCE,
+    "other-jobs.md": OTHER_JOBS,
+    "whole-jobs.md": WHOLE_JOBS,
+    "papers.md": PAPERS,
+}
 INTRODUCTIONS = {
     "performance.md": (
         "# Performance\n\n"
@@ -81,8 +89,13 @@ INTRODUCTIONS = {
         "Times vary by a third from run to run, so they are rounded to two digits. "
         "AMI, ARI and NMI measure how well two partitions agree, and are 1 for the same one. The largest "
         "share is the part of the nodes that lies in the largest cluster. [The data](data.md) says where the graphs "
-        "come from and how to measure again, and [whole jobs](whole-jobs.md) and [the papers' tables](papers.md) "
-        "have pages of their own.\n"
+        "come from and how to measure again. [Other jobs](other-jobs.md), [whole jobs](whole-jobs.md) and "
+        "[the papers' tables](papers.md) have pages of their own.\n"
+    ),
+    "other-jobs.md": (
+        "# Other jobs\n\n"
+        "These tables are about batches, revisions, dendrograms, local queries and walks. "
+        "They are measured as [the performance page](performance.md) describes.\n"
     ),
     "whole-jobs.md": (
         "# Whole jobs\n\n"

@@ -1,6 +1,5 @@
 """Timing one case in a process of its own."""
 
-import ctypes
 import multiprocessing
 import os
 import re
@@ -93,9 +92,11 @@ def _measure(
 def _repeat(runner: Runner, case: Case, repeats: int, stop_after: float | None) -> Measurement:
     import torch
 
+    from torchclust.utils.memory import trim_heap
+
     on_gpu = runner.device.startswith("cuda")
     with suppress(OSError, AttributeError):
-        ctypes.CDLL("libc.so.6").malloc_trim(0)
+        trim_heap()
         Path("/proc/self/clear_refs").write_text("5")  # restarts the peak
     if on_gpu:
         torch.cuda.reset_peak_memory_stats(runner.device)

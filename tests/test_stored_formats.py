@@ -92,3 +92,11 @@ def test_pickled_objects_open_whole_even_before_the_package_is_imported():
 def test_pickles_of_numbered_nodes_keep_their_names(release):
     graph, result = pickle.loads((STORED / f"numbered-{release}.pickle").read_bytes()).values()
     assert result.to_dict() == tc.mcl(graph).to_dict() == {"1": 0, "2": 0, "3": 1, "4": 1}
+
+
+@pytest.mark.parametrize("name", ["plain", "weighted"])
+def test_a_saved_graph_of_version_1_opens(name):
+    graph = tc.read_graph(STORED / f"graph-{name}-v1.tcg")
+    assert graph.nodes == [f"n{node}" if name == "weighted" else node for node in GRAPH]
+    assert graph.to_scipy().sum() == 2 * sum(1 + (name == "weighted") * (sum(edge) % 3) for edge in GRAPH.edges)
+    assert partition(tc.leiden(graph).labels) == partition(TRUTH)

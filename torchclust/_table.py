@@ -24,7 +24,6 @@ METHODS = {
     "label_propagation": "methods.modularity.label_propagation",
     "greedy_modularity": "methods.modularity.greedy_modularity",
     "leading_eigenvector": "methods.modularity.leading_eigenvector",
-    "simulated_annealing": "methods.modularity.simulated_annealing",
     "spectral": "methods.cuts.spectral",
     "k_algorithm": "methods.cuts.k_algorithm",
     "girvan_newman": "methods.cuts.girvan_newman",
@@ -32,6 +31,7 @@ METHODS = {
     "hcs": "methods.cuts.hcs",
     "spanning_tree": "methods.cuts.spanning_tree",
     "shared_neighbors": "methods.cuts.shared_neighbors",
-    "average_linkage": "methods.cuts.average_linkage",
     "components": "methods.cuts.components",
+    "average_linkage": "methods.cuts.average_linkage",
+    "simulated_annealing": "methods.modularity.simulated_annealing",
 }

@@ -20,7 +20,7 @@ from tests.support.graphs import cliques, weighted
 from torchclust.utils import spilling
 from torchclust_kernels.runtime import scratch
 
-LIMIT = 400_000
+LIMIT = 500_000
 PLANTED = tc.generators.planted_partition(1200, 12, mean_degree=16, mixing=0.2)[0]
 
 
@@ -218,9 +218,9 @@ def test_a_saved_graph_comes_back_whole(kind, tmp_path):
 def test_the_commands_convert_and_keep_to_a_limit(ids, cli, tmp_path, mapped):
     table(ids).to_csv(path := tmp_path / "edges.csv", index=False)
     expected = cli("cluster", path, "-m", "leiden").out
-    assert cli("cluster", path, "-m", "leiden", "--memory-limit", "400KB", "--scratch", tmp_path).out == expected
+    assert cli("cluster", path, "-m", "leiden", "--memory-limit", "500KB", "--scratch", tmp_path).out == expected
     assert mapped
-    assert cli("convert", path, "-o", tmp_path / "graph.tcg", "--memory-limit", "400KB").code == 0
+    assert cli("convert", path, "-o", tmp_path / "graph.tcg", "--memory-limit", "500KB").code == 0
     assert cli("cluster", tmp_path / "graph.tcg", "-m", "leiden").out == expected
     assert "drop the options" in cli("cluster", tmp_path / "graph.tcg", "--weight", "none").err
 

@@ -1,5 +1,8 @@
 """Free memory, and the budget behind `memory_limit`."""
 
+import ctypes
+from contextlib import suppress
+
 import psutil
 import torch
 
@@ -19,6 +22,12 @@ def free_memory(device: torch.device) -> int:
     for limit, taken in ((memory_ceiling(), used.rss), (address_space_cap(), used.vms)):  # psutil sees neither
         free = free if limit is None else min(free, max(limit - taken, limit // 16))
     return free
+
+
+def trim_heap() -> None:
+    """glibc keeps freed arrays of up to 32 MB for later, and they would add to the next peak."""
+    with suppress(OSError, AttributeError, TypeError):
+        ctypes.CDLL(None).malloc_trim(0)
 
 
 class Budget:

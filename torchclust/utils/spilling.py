@@ -15,7 +15,7 @@ import torch
 from torchclust_kernels.runtime import scratch as scratch_files
 
 from .errors import InputError, LimitError
-from .memory import Budget
+from .memory import Budget, trim_heap
 from .options import FilePath, MemoryLimit
 from .sizes import format_size
 
@@ -78,6 +78,7 @@ class Room:
             floor = min(floor, resident)
             if resident - floor > max(HEADROOM * (self._ceiling - floor), LEAST_RELEASE):
                 scratch_files.release_pages()
+                trim_heap()
                 floor = self._resident()
 
 

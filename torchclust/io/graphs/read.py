@@ -15,6 +15,7 @@ from torchclust.core.saved import is_saved_graph, load_fields
 from torchclust.tables.origin import EntryPoint, Origin, Request, Transform
 from torchclust.tables.weight_semantics import similarities
 from torchclust.utils.errors import InputError
+from torchclust.utils.memory import trim_heap
 from torchclust.utils.options import FilePath, MemoryLimit, NonNegative, checked, options_of
 from torchclust.utils.spilling import Room, room
 from torchclust_kernels.primitives.coalesce import Reduction
@@ -23,6 +24,7 @@ from ..source.file import Source
 from .formats import detect_format, read_format
 
 MAX_LONE_LOOPS = 20
+MANY_EDGES = 1 << 20
 # The most and the least memory that reading takes, for each byte of a file.
 DENSEST = 200
 SPARSEST = 4
@@ -131,7 +133,10 @@ def read_path(
                 raise InputError(f"cannot read the folder {origin}: {ONLY_LISTS}; name a file, or join the parts")
             if not plan and space.budget.explicit:
                 space.budget.check(SPARSEST * path.stat().st_size, f"reading {origin}", f"convert it: {ONLY_LISTS}")
-        return read_file(Source(origin, encoding, entry_point), format, request, combine)
+        graph = read_file(Source(origin, encoding, entry_point), format, request, combine)
+    if graph.n_edges > MANY_EDGES:
+        trim_heap()
+    return graph
 
 
 def _saved(path: Path, request: Request, space: Room) -> Graph:

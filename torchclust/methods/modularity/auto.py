@@ -64,7 +64,7 @@ def _in_batch(graphs: Union, options: dict[str, Any], device: torch.device) -> l
     batching=Batching(MAX_SEQUENTIAL_NODES, _in_batch, on_host=True),
     splitter=partial(modularity_splitter, True),
     for_n_clusters=leiden,
-    node_bytes=300,
+    node_bytes=400,
 )
 def auto(
     graph: Graph,

@@ -23,13 +23,14 @@ def as_results(
     def numbered(labels: Tensor) -> tuple[Tensor, ...]:
         return graphs.split((by_size(labels) if len(graphs.names) == 1 else graphs.by_size(labels)).to(device))
 
-    tried = list(search.tried())
-    octaves, lengths, counts = (torch.stack([found[field] for found in tried], dim=1) for field in range(3))
+    figures = zip(*(found[:3] for found in search.tried()), strict=True)  # the labels come later, one at a time
+    octaves, lengths, counts = (torch.stack(own, dim=1) for own in figures)
     trivial = search.components.lengths
     has_clusters = chosen.counts > search.components.counts
     final_counts = torch.bincount(graphs.graph_of()[labels.unique()].cpu())
     is_offered = _is_offered(trivial[:, None] - lengths, counts, final_counts) & has_clusters[:, None]
-    offered = {step: numbered(tried[step].labels) for step in is_offered.any(0).nonzero().flatten().tolist()}
+    is_wanted = is_offered.any(0).tolist()
+    offered = {step: numbered(found.labels) for step, found in enumerate(search.tried()) if is_wanted[step]}
 
     steps = _rows(octaves.argsort(dim=1, stable=True), 2**octaves, lengths, is_offered)
     facts = _rows(has_clusters, 2**chosen.octaves, trivial - chosen.lengths, cohesions, chosen.converged)

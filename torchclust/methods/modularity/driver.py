@@ -31,7 +31,7 @@ def multilevel_method(refine: bool) -> method:
         edgeless_details=lambda labels: {"levels": [labels]},
         batching=Batching(MAX_SEQUENTIAL_NODES, partial(_in_batch, refine), on_host=True),
         by_components=True,
-        node_bytes=150,
+        node_bytes=250,
         splitter=partial(modularity_splitter, refine),
         # Without a refinement, a start from another resolution costs up to 3% of the modularity.
         series=(lambda: partial(_in_series, {})) if refine else None,

@@ -37,7 +37,7 @@ SCREENING_FLAT = 1e-3
 class Candidate(NamedTuple):
     octave: float
     length: float
-    labels: Tensor  # in the search's order of the nodes
+    labels: Tensor  # in the search's order of the nodes; narrow, since many are kept
     converged: bool
     n_clusters: int  # of clusters
     is_screened: bool = False  # and so not yet finished by Leiden
@@ -98,7 +98,7 @@ class ResolutionSearch:
         """Leiden, from what the screening found. That may reveal structure which it was too hasty to show."""
         found = self._at(octave)
         if found.is_screened:
-            outcome = _optimise(self._quality.at(2.0**octave), found.labels, self._settings)
+            outcome = _optimise(self._quality.at(2.0**octave), found.labels.long(), self._settings)
             found = self._rate(octave, outcome, is_screened=False)
         return self._as_partitions(found)
 
@@ -109,7 +109,9 @@ class ResolutionSearch:
         positions = self._screening.positions if self._screening else None
         labels = found.labels if positions is None else project([positions], found.labels)
         octaves, lengths = torch.tensor([[found.octave], [found.length]], dtype=torch.float64)
-        return Partitions(octaves, lengths, torch.tensor([found.n_clusters]), torch.tensor([found.converged]), labels)
+        return Partitions(
+            octaves, lengths, torch.tensor([found.n_clusters]), torch.tensor([found.converged]), labels.long()
+        )
 
     def _is_shortest(self, octave: float) -> bool:
         return self._best is not None and self._best.octave == octave
@@ -169,7 +171,7 @@ class ResolutionSearch:
     def _rate(self, octave: float, outcome: MultilevelResult, is_screened: bool) -> Candidate:
         found = outcome.best
         length, cautious, modularity = self._describe(found.labels, found.top.model)
-        candidate = Candidate(octave, length, found.labels, outcome.converged, found.top.n_nodes, is_screened)
+        candidate = Candidate(octave, length, found.labels.int(), outcome.converged, found.top.n_nodes, is_screened)
         self._tried[octave] = candidate
         if candidate.n_clusters > self._n_components and modularity > MIN_MODULARITY:
             if self._best is None or length < self._best.length:
