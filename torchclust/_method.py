@@ -33,9 +33,8 @@ from .utils.spilling import room
 
 P = ParamSpec("P")
 ROOM_OPTIONS = ("memory_limit", "scratch")
-# For each entry: the most that a multilevel run reserves, without and with weights; and the pages of a mapped graph.
+# For each entry, without and with weights: what a multilevel run reserves, which is more than it fills.
 LEVEL_BYTES = (20, 28)
-GRAPH_BYTES = 8
 TRIFLE = 1 << 20  # bytes, which are not worth asking the system about
 
 
@@ -173,7 +172,7 @@ def _within_memory(
     with room(options["memory_limit"], options["scratch"]) as space:
         if space.budget.explicit:
             space.budget.check(for_nodes, f"{name} on {graph.n_nodes:,} nodes", "cluster a part of the graph")
-        if not space.holds(for_nodes + for_levels + GRAPH_BYTES * graph._adjacency.nnz):
+        if not space.holds(for_nodes + for_levels):
             space.spill(for_levels, name)
         return body(graph, **own)
 

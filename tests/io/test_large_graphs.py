@@ -33,7 +33,9 @@ def mapped(monkeypatch):
     monkeypatch.setattr("torchclust._method.TRIFLE", 0)
     monkeypatch.setattr("torchclust.core.spool.BAND_BITS", 5)
     monkeypatch.setattr("torchclust.io.graphs.stream.HEAD_ROWS", 500)
-    monkeypatch.setattr("torchclust.io.graphs.stream.WHOLE_BYTES", 5000)  # an unpacker reads far past so short a head
+    # An unpacker reads far past so short a head, which makes the file seem to have fewer rows.
+    monkeypatch.setattr("torchclust.io.graphs.stream.WHOLE_BYTES", 5000)
+    monkeypatch.setattr("torchclust.io.graphs.stream.SPOOL_BYTES", (5000, 5000))
     monkeypatch.setattr("torchclust.tables.names.MANY_NAMES", 700)
     sizes = []
     make = scratch.Mapping.of

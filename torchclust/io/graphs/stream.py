@@ -36,11 +36,11 @@ from .formats import detect_format
 STREAMED = ("table", "edges", "parquet", "csv", "tsv", "abc")
 HEAD_ROWS = 1 << 18
 TEXT_BYTES = 12  # taken for a row
-# For each row: the peak of reading it whole; that of a piece, with room to spare; and the disk, without
-# and with weights.
-WHOLE_BYTES = 130
-PIECE_BYTES = 400
-DISK_BYTES = (48, 88)
+# Bytes for each row. A pair is without weights and with them.
+WHOLE_BYTES = 130  # at the peak of reading it whole
+PIECE_BYTES = 400  # of a piece, which then takes under half of the memory
+SPOOL_BYTES = (24, 64)
+DISK_BYTES = (48, 88)  # for reading and clustering
 LONGEST_PIECE = 1 << 24  # rows
 
 
@@ -58,8 +58,9 @@ class Plan:
         self.n_rows = int(frame.n_rows * stream.n_bytes / head.n_bytes)  # an estimate
 
     def read(self, name: Path, combine: Reduction, room: Room) -> Graph:
-        if not room.holds(WHOLE_BYTES * self.n_rows):
-            room.spill(DISK_BYTES[self._roles.weight is not None] * self.n_rows, f"{name}")
+        is_weighted = self._roles.weight is not None or combine == "sum"
+        if not room.holds(SPOOL_BYTES[is_weighted] * self.n_rows + room.budget.n_bytes / 2):
+            room.spill(DISK_BYTES[is_weighted] * self.n_rows, str(name))
         piece_rows = min(max(room.budget.n_bytes // PIECE_BYTES, 1), LONGEST_PIECE)
         spool = Spool(combine)
         numbering = Numbering()
