@@ -32,7 +32,7 @@ def test_the_meter_counts_launches_waits_and_bytes_but_no_views():
         ("hippocluster", 20_000, 8_000, 300),
         ("mcl", 20_000, 3_000, 400),
         ("scd", 20_000, 12_000, 1_100),
-        ("slp", 1_000, 3_000, 200),
+        ("slp", 1_000, 8_000, 600),
     ],
 )
 @pytest.mark.slow

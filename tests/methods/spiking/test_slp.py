@@ -117,10 +117,10 @@ def test_the_cosine_is_that_of_the_binary_codes(device):
 
 @pytest.mark.filterwarnings("ignore:.*equation 12")
 @pytest.mark.slow
-def test_the_cosine_is_chosen_where_degrees_differ(device):
+def test_the_default_decoding_holds_where_degrees_differ(device):
     graph, truth = with_hubs()
     published, default = (tc.cluster(graph, "slp", decoding=name, device=device) for name in ("hamming", None))
-    assert default.info["options"]["decoding"] == "cosine"
+    assert default.info["options"]["decoding"] == "average"
     assert tc.metrics.ami(published, truth) < 0.5 < 0.8 < tc.metrics.ami(default, truth)
     assert tc.cluster(graph, "slp", **default.info["options"]).labels.tolist() == default.labels.tolist()
 

@@ -14,7 +14,7 @@ from torchclust_kernels.sparse import Csr, offsets
 from .merges import Merges
 
 EXCESS_UNITS = 2.0**20
-TOLERANCE = 0.1  # of average linkage, as Dhulipala and others choose it
+TOLERANCE = 0.1  # of average linkage
 
 
 def neighborhood_cosines(adjacency: Csr, ones: Tensor, others: Tensor) -> Tensor:
