@@ -26,7 +26,7 @@ class Numbering:
         self._known = [known.cast(own.type) for known in self._known]
         numbers = self._looked_up(own)
         is_new = numbers < 0
-        fresh = own.filter(is_new)
+        fresh = own.filter(pa.array(is_new))
         numbers[is_new] = np.arange(self._count, self._count + len(fresh))
         if self._by_id is not None:
             self._by_id[fresh.to_numpy()] = numbers[is_new] + 1
