@@ -42,8 +42,7 @@ def read_any_table(source: Source, request: Request) -> Edges:
 def read(source: Source, request: Request) -> Edges:
     kind = konect_kind(source)
     frame = open_frame(source, request)
-    if kind and request.weight == "auto":
-        request = replace(request, weight=2 if frame.width > 2 else None)
+    request = with_konect_weight(request, kind, frame.width)
     if kind != b"bip":
         edges = listed_edges(packed.unpacked(frame) if frame.head and request.source is None else frame, request)
         return edges._replace(is_directed=kind == b"asym") if kind else edges
@@ -74,6 +73,11 @@ def read_blast(source: Source, request: Request) -> Edges:
 def konect_kind(source: Source) -> bytes | None:
     match = None if container_of(source) else re.match(rb"% *(sym|asym|bip)\b", source.text())
     return match[1] if match else None
+
+
+def with_konect_weight(request: Request, kind: bytes | None, width: int) -> Request:
+    """KONECT's weight is the third column, whatever follows it."""
+    return replace(request, weight=2 if width > 2 else None) if kind and request.weight == "auto" else request
 
 
 def _two_mode(edges: Edges, source: Source, request: Request) -> Edges:

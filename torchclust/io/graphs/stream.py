@@ -30,7 +30,7 @@ from torchclust_kernels.primitives.coalesce import Reduction
 from ..source.pieces import Piece, Stream
 from ..source.rewriting import as_plain_table
 from ..source.table import TextTable
-from .edge_list import konect_kind
+from .edge_list import konect_kind, with_konect_weight
 from .formats import detect_format
 
 STREAMED = ("table", "edges", "parquet", "csv", "tsv", "abc")
@@ -111,8 +111,7 @@ def planned(stream: Stream, format: str | None, request: Request) -> Plan | None
     kind = konect_kind(head)
     if head.text() is not text or kind == b"bip" or not frame.head or not _is_list(frame, request):
         return None
-    if kind and request.weight == "auto":
-        request = replace(request, weight=2 if frame.width > 2 else None)
+    request = with_konect_weight(request, kind, frame.width)
     return Plan(stream, head, frame, partial(_of_text, table), request)
 
 

@@ -39,7 +39,7 @@ class Candidate(NamedTuple):
     length: float
     labels: Tensor  # in the search's order of the nodes; narrow, since many are kept
     converged: bool
-    n_clusters: int  # of clusters
+    n_clusters: int
     is_screened: bool = False  # and so not yet finished by Leiden
 
 
