@@ -6,13 +6,14 @@ import importlib
 import os
 import time
 from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager
-from dataclasses import dataclass, field
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass, field, replace
 from typing import Any, Concatenate, NamedTuple, ParamSpec, Protocol, TypeAlias, cast
 
 import torch
 from torch import Tensor
 
+from torchclust_kernels.primitives.shard import divided
 from torchclust_kernels.runtime import dispatch
 from torchclust_kernels.runtime.blocks import is_out_of_memory
 from torchclust_kernels.runtime.contexts import full_precision
@@ -29,10 +30,12 @@ from .core.union import Union
 from .utils.devices import check_trustworthy
 from .utils.errors import DeviceError, DeviceUnfitError, InputError, LimitError, unknown, warn
 from .utils.options import options_of, resolve_options
+from .utils.progress import counting_levels
+from .utils.ranks import assemble
 from .utils.spilling import room
 
 P = ParamSpec("P")
-ROOM_OPTIONS = ("memory_limit", "scratch")
+SCALE_OPTIONS = ("memory_limit", "scratch", "distributed", "progress")
 # For each entry, without and with weights: what a multilevel run reserves, which is more than it fills.
 LEVEL_BYTES = (20, 28)
 TRIFLE = 1 << 20  # bytes, which are not worth asking the system about
@@ -110,7 +113,7 @@ class method:
     by_components: bool = False
     splitter: Callable[[dict[str, Any], int], Any] = lambda *_: None
     for_n_clusters: "PublicMethod[...] | None" = None  # runs in its place, when given a number of clusters
-    # With the options memory_limit and scratch, which its body never gets: the bytes that it needs for each node.
+    # With `SCALE_OPTIONS`, which its body never gets: the bytes that it needs for each node.
     node_bytes: int | None = None
     # Makes a body for several runs on one graph, which share their work.
     series: Callable[[], Callable[..., Clustering]] | None = None
@@ -147,7 +150,7 @@ def _run(
     def run(graph: Graph) -> Clustering:
         check_n_clusters(n_clusters, graph.n_nodes)
         if graph._has_edges or any(options.get(start) is not None for start in ("initial", "fixed")):
-            return _within_memory(name, traits, body, graph, options)
+            return _at_scale(name, traits, body, graph, options)
         return _without_edges(traits, graph, n_clusters)
 
     usable = as_usable(given_graph, name, traits.kinds)
@@ -159,22 +162,30 @@ def _run(
     return with_sides(result, given_graph)
 
 
-def _within_memory(
+def _at_scale(
     name: str, traits: method, body: Callable[..., Clustering], graph: Graph, options: dict[str, Any]
 ) -> Clustering:
     if traits.node_bytes is None:
         return body(graph, **options)
-    own = {option: value for option, value in options.items() if option not in ROOM_OPTIONS}
-    for_nodes = traits.node_bytes * graph.n_nodes
-    for_levels = LEVEL_BYTES[graph.is_weighted] * graph._adjacency.nnz
-    if graph.device.type != "cpu" or (for_nodes + for_levels < TRIFLE and options["scratch"] is None):
-        return body(graph, **own)
-    with room(options["memory_limit"], options["scratch"]) as space:
-        if space.budget.explicit:
-            space.budget.check(for_nodes, f"{name} on {graph.n_nodes:,} nodes", "cluster a part of the graph")
-        if not space.holds(for_nodes + for_levels):
-            space.spill(for_levels, name)
-        return body(graph, **own)
+    own = {option: value for option, value in options.items() if option not in SCALE_OPTIONS}
+    with ExitStack() as stack:
+        ranks = stack.enter_context(assemble(options["distributed"], graph.device))
+        if ranks.size > 1:
+            graph = replace(graph, _adjacency=divided(graph._adjacency, ranks))
+        if options["progress"] and ranks.rank == 0:
+            stack.enter_context(counting_levels(name))
+        for_nodes = traits.node_bytes * graph.n_nodes
+        for_levels = LEVEL_BYTES[graph.is_weighted] * graph._adjacency.nnz // ranks.size
+        if graph.device.type == "cpu" and (for_nodes + for_levels >= TRIFLE or options["scratch"] is not None):
+            space = stack.enter_context(room(options["memory_limit"], options["scratch"]))
+            if space.budget.explicit:
+                space.budget.check(for_nodes, f"{name} on {graph.n_nodes:,} nodes", "cluster a part of the graph")
+            if not space.holds(for_nodes + for_levels):
+                space.spill(for_levels, name)
+        result = body(graph, **own)
+    if options["distributed"]:
+        result.info |= {"rank": ranks.rank, "ranks": ranks.size}
+    return result
 
 
 def find_method(name: str) -> PublicMethod[...]:

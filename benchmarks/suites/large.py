@@ -1,14 +1,22 @@
 """From a file to labels, in little memory. `billion` needs 60 GB of disk."""
 
+import os
 import threading
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.parquet
 import scipy.sparse
+import torch
 
 import torchclust as tc
+from torchclust.utils.ranks import Ranks
 
 from .. import graphs
 from ..report import Report
@@ -46,11 +54,16 @@ def _planted(n_nodes: int, n_edges: int) -> Path:
     return path
 
 
+def _small() -> Path:
+    rows, columns = graphs.matrix(graphs.lfr(30_000)).nonzero()
+    path = graphs.CACHE / "small.parquet"
+    pyarrow.parquet.write_table(pa.table({"source": rows, "target": columns}), path)
+    return path
+
+
 def _job(_run: Runner, path: Path, method: str, limit: str | None) -> Case:
     """The value is the labels by id, and the most memory that was not backed by a file."""
-    small = graphs.CACHE / "small.parquet"
-    rows, columns = graphs.matrix(graphs.lfr(10_000)).nonzero()
-    pyarrow.parquet.write_table(pa.table({"source": rows, "target": columns}), small)
+    small = _small()
 
     def job() -> tuple[tc.Clustering, float]:
         samples = [resident_megabytes("RssAnon")]
@@ -122,4 +135,59 @@ def billion(run: Runner) -> Report:
     return report
 
 
-PARTS = [memory, limited, billion]
+def _rank(_run: Runner, path: Path, method: str, rank: int, n_ranks: int, store: Path) -> Case:
+    """The value is the labels, and the bytes that came from other ranks."""
+    received = []
+
+    def counting(step: Callable[..., torch.Tensor], foreign: Callable[..., int]) -> Callable[..., torch.Tensor]:
+        def counted(ranks: Ranks, values: torch.Tensor, *rest: Any) -> torch.Tensor:
+            answer = step(ranks, values, *rest)
+            received.append(values.element_size() * foreign(values, answer, *rest))
+            return answer
+
+        return counted
+
+    Ranks.gather = counting(Ranks.gather, lambda own, answer: len(answer) - len(own))
+    Ranks.swap = counting(Ranks.swap, lambda _own, answer, _sent, counts: len(answer) - counts[rank])
+    Ranks._reduced = counting(Ranks._reduced, lambda own, *_: 2 * len(own))
+    os.environ["GLOO_SOCKET_IFNAME"] = "lo"
+    if n_ranks > 1:
+        torch.distributed.init_process_group("gloo", f"file://{store}", rank=rank, world_size=n_ranks)
+
+    def job(path: Path) -> tuple[np.ndarray, int]:
+        received.clear()
+        return tc.cluster(path, method, distributed=n_ranks > 1).labels.numpy(), sum(received)
+
+    return Case(lambda: job(path), lambda: job(graphs.CACHE / "small.parquet"))
+
+
+def ranks(run: Runner) -> Report:
+    report = Report(
+        "Several ranks",
+        "The same with a million nodes and 50 million edges. The ranks share this machine's two cores over gloo, with "
+        "one thread each. Memory and traffic are those of the rank with most.",
+    )
+    n_edges = 5 * 10**7
+    path = _planted(10**6, n_edges)
+    _small()
+    n_different = 0
+    for method in ("leiden", "auto"):
+        found = {}
+        for n_ranks in (1, 2, 4):
+            with ThreadPoolExecutor(n_ranks) as pool, TemporaryDirectory() as folder:
+                start = partial(run._replace(threads=1), _rank, path, method, n_ranks=n_ranks, repeats=1)
+                futures = [pool.submit(start, rank=rank, store=Path(folder, "store")) for rank in range(n_ranks)]
+                seconds, megabytes, values = zip(*(future.result() for future in futures), strict=True)
+            labels, received = zip(*values, strict=True)
+            found[n_ranks] = max(seconds), max(megabytes), labels[0]
+            n_different += sum(int((own != found[1][2]).sum()) for own in labels)
+            row = {"method": method, "ranks": n_ranks, "seconds": max(seconds), "MB": max(megabytes)}
+            report.add(row | {"MB received": max(received) / 1e6, "clusters": int(labels[0].max()) + 1})
+        report.goal(f"{method}: times faster on two ranks", found[1][0] / found[2][0], "≥", 1.4)
+        report.goal(f"{method}: memory of one of four ranks over one process's", found[4][1] / found[1][1], "≤", 0.5)
+    report.goal("labels that differ from one process's", n_different, "≤", 0)
+    path.unlink()
+    return report
+
+
+PARTS = [memory, limited, billion, ranks]

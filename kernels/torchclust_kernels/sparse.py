@@ -37,7 +37,16 @@ class Csr(NamedTuple):
     @property
     def is_even(self) -> bool:
         """Whether the values are one number, expanded, which takes no memory."""
-        return self.nnz > 1 and self.values.stride(0) == 0
+        return is_expanded(self.values)
+
+    def extremes(self) -> tuple[float, float]:
+        """The lowest and the highest value; 1 for both if there is none."""
+        values = self.values[:1] if self.is_even else self.values
+        lowest, highest = torch.stack(values.aminmax()).tolist() if self.nnz else (1.0, 1.0)
+        return lowest, highest
+
+    def columns_at(self, entries: Tensor) -> Tensor:
+        return self.indices[entries]
 
     def lengths(self) -> Tensor:
         return self.indptr[1:] - self.indptr[:-1]
@@ -75,6 +84,10 @@ class Csr(NamedTuple):
         """The entries where `mask` is true."""
         kept = mask.nonzero().squeeze(1)
         return Csr(torch.searchsorted(kept, self.indptr), self.indices[kept], self.values[kept], self.n_cols)
+
+
+def is_expanded(values: Tensor) -> bool:
+    return values.shape[0] > 1 and values.stride(0) == 0
 
 
 def from_sorted(rows: Tensor, cols: Tensor, values: Tensor, n_rows: int, n_cols: int) -> Csr:

@@ -2,6 +2,7 @@
 
 import subprocess
 import sys
+from contextlib import nullcontext
 
 import pytest
 import torch
@@ -54,6 +55,7 @@ def test_no_rank_goes_to_the_cpu_alone():
     is_armed = False
     with Simulator(before=before) as simulator, pytest.MonkeyPatch.context() as patch:
         graph, is_armed = GRAPH.to(simulator.device), True
+        patch.setattr("torchclust.api.job.assemble", lambda *_: nullcontext())
         patch.setattr("torchclust.methods.flow.run.assemble", lambda *_: before(None, None))
         with pytest.raises(DeviceError, match="ran out of memory"):
             tc.cluster(graph, "mcl", distributed=True)

@@ -93,7 +93,7 @@ def test_a_failing_block_stops_the_rest(threads):
 def test_each_operation_declares_the_forms_that_it_has():
     for name, reference in dispatch.all_operations().items():
         folder = Path(inspect.getfile(reference)).parent
-        paths = (folder / f"{form}.py" for form in ("cpu", "gpu"))
-        defined = rf'^(def {name}\(|__all__ = .*"{name}")'
+        paths = (folder / f"{form}.py" for form in ("cpu", "gpu", "ranks"))
+        defined = rf'^(def {name}\(|{name} = |__all__ = .*"{name}")'
         found = {path.stem for path in paths if path.exists() and re.search(defined, path.read_text(), re.MULTILINE)}
         assert set(dispatch.FORMS[name]) == found, name

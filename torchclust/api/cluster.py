@@ -2,6 +2,7 @@
 
 import inspect
 import os
+from contextlib import nullcontext
 from typing import Any
 
 import torch
@@ -10,7 +11,6 @@ from torchclust._method import find_method, warn_of_batch
 from torchclust._table import MethodName
 from torchclust.core.clustering import Clustering
 from torchclust.utils.options import Count, Seed, options_of
-from torchclust.utils.spilling import room
 
 from .inputs import as_graph
 from .job import Job
@@ -58,9 +58,8 @@ def cluster(
     common = {"n_clusters": n_clusters, "min_cluster_size": min_cluster_size, "max_cluster_size": max_cluster_size}
     job = Job.of(method, device, seed, common | options)
     warn_of_batch(graph)
-    if job.function._traits.node_bytes is None or not isinstance(graph, str | os.PathLike):
-        return job.checked_run(as_graph(graph))
-    with room(options.get("memory_limit"), options.get("scratch"), progress=bool(options.get("progress"))):
+    is_file = isinstance(graph, str | os.PathLike)
+    with job.from_file(bool(options.get("progress"))) if is_file else nullcontext():
         return job.checked_run(as_graph(graph))
 
 

@@ -1,7 +1,8 @@
 """A method together with the options that `cluster` adds to any: a number of clusters, limits on size, a device."""
 
 import inspect
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, contextmanager
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -17,6 +18,9 @@ from torchclust.methods.shared.large_components import LargeComponents
 from torchclust.utils.devices import resolve_device
 from torchclust.utils.errors import DeviceUnfitError, InputError, warn
 from torchclust.utils.options import Count, Seed, check_option, options_of
+from torchclust.utils.ranks import assemble
+from torchclust.utils.spilling import room
+from torchclust_kernels.runtime.communicator import Communicator
 
 from .count_search import KNOBS, check_count, search_count
 from .placement import result_on, why_not_on_device
@@ -75,9 +79,23 @@ class Job(NamedTuple):
         return result
 
     def checked_run(self, graph: Graph) -> Clustering:
-        result = self.run(graph)
+        with self._assembled(graph.device):
+            result = self.run(graph)
         self.check(graph, result)
         return result
+
+    @contextmanager
+    def from_file(self, shows_progress: bool, needs_whole: bool = False) -> Iterator[Communicator]:
+        """Around reading and running, which share one limit on memory. Each rank reads a share, if that will do."""
+        options = self.options if self.function._traits.node_bytes else {}
+        needs_whole |= any((self.n_clusters, self.limits.least, self.limits.most))
+        with self._assembled(torch.device("cpu")) as ranks:
+            readers = None if needs_whole else ranks
+            with room(options.get("memory_limit"), options.get("scratch"), shows_progress and not ranks.rank, readers):
+                yield ranks
+
+    def _assembled(self, home: torch.device) -> AbstractContextManager[Communicator]:
+        return assemble(bool(self.options.get("distributed")), resolve_device(self.device, home))
 
     def check(self, graph: Graph, result: Clustering) -> None:
         """Warn of each option that had to give way."""

@@ -4,7 +4,6 @@ import importlib
 import inspect
 import sys
 from collections.abc import Callable, Mapping, Sequence
-from contextlib import AbstractContextManager
 from typing import TYPE_CHECKING, Any
 
 import click
@@ -94,13 +93,6 @@ def reading_options(flags: Mapping[str, Any]) -> dict[str, Any]:
     if options.get("weight", "").lower() == "none":
         options["weight"] = None
     return options
-
-
-def room(options: Mapping[str, Any], quiet: bool) -> AbstractContextManager[Any]:
-    """Reading and what follows share one limit on memory."""
-    from torchclust.utils import spilling
-
-    return spilling.room(options.get("memory_limit"), options.get("scratch"), not quiet and sys.stderr.isatty())
 
 
 def read(path: str, flags: Mapping[str, Any], quiet: bool) -> "Graph":

@@ -1,6 +1,7 @@
 """`torchclust cluster`."""
 
 import os
+import sys
 import time
 from typing import Any
 
@@ -47,7 +48,8 @@ def cluster(
     """
     from torchclust._method import find_method
     from torchclust.api import cluster as api
-    from torchclust.io.clusters.write import output_format, write_clusters
+    from torchclust.api.job import Job
+    from torchclust.io.clusters.write import WITH_EDGES, output_format, write_clusters
     from torchclust.metrics import modularity
     from torchclust.utils.devices import resolve_device
     from torchclust.utils.options import resolve_options
@@ -65,13 +67,13 @@ def cluster(
     written_as = output_format(output, flags["output_format"])
     arguments.check_outputs(picture=report)
     options = arguments.with_files_read(options)
-    if "scratch" in known:
-        click.get_current_context().with_resource(arguments.room(options, quiet))
-    graph = arguments.read(arguments.one_file(files), flags | {"seed": seed, "device": device}, quiet)
-    result = api.cluster(
-        graph, method, device=device, seed=seed, **(arguments.wants_progress(find_method(method), quiet) | options)
-    )
-    if result.info.get("rank"):  # every rank has the result, and the first writes it
+    job = Job.of(method, device, seed, arguments.wants_progress(find_method(method), quiet) | options)
+    with job.from_file(not quiet and sys.stderr.isatty(), bool(report) or written_as in WITH_EDGES) as ranks:
+        quiet |= ranks.rank > 0
+        graph = arguments.read(arguments.one_file(files), flags | {"seed": seed, "device": device}, quiet)
+        result = job.checked_run(graph)
+        quality = modularity(graph, result) if ranks.total(not quiet) else None
+    if ranks.rank:  # every rank has the result, and the first writes it
         return
     write_clusters(result, output, format=written_as, graph=graph)
     if report:
@@ -85,7 +87,7 @@ def cluster(
         if "method_reason" in info:
             say(info["method_reason"])
         say(
-            f"{info['method']}: {result.n_clusters:,} clusters, modularity {modularity(graph, result):.3f}, "
+            f"{info['method']}: {result.n_clusters:,} clusters, modularity {quality:.3f}, "
             f"on {info['device']} in {info['seconds']:.2f} s ({time.perf_counter() - started:.2f} s with files)"
             + ("" if info["converged"] else f"; not converged after {info['iterations']} iterations")
         )

@@ -1,5 +1,6 @@
 """`torchclust convert`."""
 
+import sys
 from typing import Any
 
 import click
@@ -20,5 +21,7 @@ def convert(file: str, output: str, quiet: bool, **flags: Any) -> None:
     """Write the graph in FILE in a binary form, which every command then opens at once."""
     check_apart({"-o": output}, file)
     arguments.check_outputs(output)
-    with arguments.room(flags, quiet):
+    from torchclust.utils.spilling import room
+
+    with room(flags["memory_limit"], flags["scratch"], not quiet and sys.stderr.isatty()):
         arguments.read(file, flags, quiet).save(output)

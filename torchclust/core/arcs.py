@@ -23,6 +23,7 @@ class Arcs(NamedTuple):
     is_matrix: bool = False  # whether they are the cells of a square table
     is_right: Tensor | None = None  # by node: its side in a bipartite graph
     is_directed: bool | None = None  # where the input says so
+    is_disposable: bool = False  # building a graph may free the tensors
 
 
 def as_arcs(edges: Edges) -> Arcs:

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Hashable, Sequence
+from functools import partial
 from typing import Any, get_args
 
 import torch
@@ -10,7 +11,7 @@ from torch import Tensor
 from torchclust.utils.errors import InputError, LimitError, unknown
 from torchclust_kernels.primitives.coalesce import Reduction, coalesce, mirrored
 from torchclust_kernels.runtime.readiness import expect_edges
-from torchclust_kernels.runtime.scratch import with_values_through
+from torchclust_kernels.runtime.scratch import blockwise, with_values_through
 from torchclust_kernels.sparse import Csr, wide_float
 
 from .arcs import Arcs
@@ -33,9 +34,11 @@ def plain_fields(
     names: Sequence[Hashable],
     combine: Reduction = "max",
     notes: Sequence[str] = (),
+    frees_arcs: bool = False,
 ) -> Fields:
-    """The plain graph of arcs between positions in `names`, on the arcs' device."""
+    """The plain graph of arcs between positions in `names`, on the arcs' device. `frees_arcs` empties their tensors."""
     check_limits(combine, len(names))
+    spent = [tensor for tensor in (sources, targets, weights) if tensor is not None and frees_arcs]
     if weights is not None:
         weights = _checked_weights(weights, sources, targets, names)
     elif combine == "sum":
@@ -52,11 +55,15 @@ def plain_fields(
 
     values = torch.ones(1, device=sources.device).expand(len(sources)) if weights is None else weights
     shape = (len(names), len(names))
-    pairs = coalesce(torch.maximum(sources, targets), torch.minimum(sources, targets), values, shape, combine)
+    sources, targets = torch.maximum(sources, targets), torch.minimum(sources, targets)
+    has_weights = weights is not None
+    for tensor in spent:
+        tensor.set_(torch.UntypedStorage())
+    pairs = coalesce(sources, targets, values, shape, combine)
     n_pairs = pairs.nnz
     n_repeats = len(sources) - n_pairs
-    del sources, targets, values
-    if weights is not None and not bool(pairs.values.all()):
+    del sources, targets, values, weights, is_loop
+    if has_weights and not bool(pairs.values.all()):
         pairs = pairs.keep(pairs.values > 0)
     notes = [*notes, *merging_notes(n_loops, n_repeats, n_pairs - pairs.nnz, combine)]
     adjacency = mirrored(pairs)
@@ -77,19 +84,32 @@ def fields_of_symmetric(
     adjacency: Csr, names: Sequence[Hashable], n_pairs: int, combine: str, notes: list[str]
 ) -> Fields:
     """From the merged weights. `n_pairs` also counts the pairs of weight 0, which the matrix lacks."""
-    weights = adjacency.values[:1] if adjacency.is_even else adjacency.values
-    smallest, largest = torch.stack(weights.aminmax()).tolist() if adjacency.nnz else (1.0, 1.0)
+    smallest, largest = adjacency.extremes()
     if largest == math.inf:
         raise InputError(f"combine={combine!r} overflows these weights: scale them down")
     tiny = torch.finfo(torch.float32).tiny
+    relative = with_values_through(adjacency, lambda own: (own / largest).float().clamp_(min=tiny))
+    given = adjacency.values if smallest < largest else None
+    if given is not None and given.dtype == torch.float64 and given.is_cpu and smallest / largest > tiny:
+        given = blockwise(partial(_corrections, largest), relative.values, given)
     return {
-        "_adjacency": with_values_through(adjacency, lambda own: (own / largest).float().clamp_(min=tiny)),
+        "_adjacency": relative,
         "_names": names,
         "_largest_weight": largest,
-        "_given_weights": weights if smallest < largest else None,
+        "_given_weights": given,
         "_weightless_pairs": n_pairs - adjacency.nnz // 2,
         "_notes": tuple(notes),
     }
+
+
+def _corrections(largest: float, relative: Tensor, given: Tensor) -> Tensor:
+    """How many float64 values lie between each given weight and what its float32 fraction makes of it."""
+    return (given.view(torch.int64) - (relative.double() * largest).view(torch.int64)).int()
+
+
+def corrected(largest: float, relative: Tensor, corrections: Tensor) -> Tensor:
+    """The weights as given."""
+    return ((relative.double() * largest).view(torch.int64) + corrections).view(torch.float64)
 
 
 def fields_of_kind(arcs: Arcs, directed: bool, signed: bool, combine: Reduction, notes: Sequence[str]) -> Fields:
@@ -98,9 +118,10 @@ def fields_of_kind(arcs: Arcs, directed: bool, signed: bool, combine: Reduction,
     is_directed = directed and arcs.is_right is None
     is_signed = signed and weights is not None and not weights.is_complex() and bool((weights < 0).any())
     if not (is_directed or is_signed):
-        plain = plain_fields(sources, targets, weights, names, combine, notes)
+        n_arcs = len(sources)
+        plain = plain_fields(sources, targets, weights, names, combine, notes, arcs.is_disposable)
         if arcs.is_right is None:
-            return with_note_on_directions(plain, len(sources), arcs.is_directed)
+            return with_note_on_directions(plain, n_arcs, arcs.is_directed)
         return plain | {"_is_right": arcs.is_right}
     if weights is None:
         weights = torch.ones(len(sources), device=sources.device)

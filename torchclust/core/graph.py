@@ -2,7 +2,7 @@
 
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, field, fields, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any
 
 import torch
@@ -11,11 +11,12 @@ from torch import Tensor
 from torchclust.utils.atomic import PathLike
 from torchclust.utils.devices import resolve_device
 from torchclust_kernels.primitives.coalesce import Reduction
+from torchclust_kernels.runtime.scratch import blockwise
 from torchclust_kernels.sparse import Csr, wide_float
 
 from .adjacency import strengths
 from .arcs import Arcs
-from .build import fields_of_kind, plain_fields
+from .build import corrected, fields_of_kind, plain_fields
 from .naming import NodeIndex
 
 if TYPE_CHECKING:
@@ -34,7 +35,8 @@ class Graph:
     _adjacency: Csr
     _names: Sequence[Hashable]
     _largest_weight: float = 1.0
-    _given_weights: Tensor | None = None  # None when all are equal
+    # None when all are equal. As int32 they are corrections to the fractions, which take half the room of float64.
+    _given_weights: Tensor | None = None
     _weightless_pairs: int = 0
     _notes: tuple[str, ...] = field(default=())
     # A directed or signed graph's own matrix, in the user's units. The fields above are then its plain form:
@@ -91,7 +93,7 @@ class Graph:
         return replace(
             self,
             _adjacency=self._adjacency.to(target),
-            _given_weights=None if self._given_weights is None else moved(self._given_weights),
+            _given_weights=None if self._given_weights is None else moved(self._weights()),
             _matrix=self._matrix and self._matrix.with_values(moved(self._matrix.values)).to(target),
             _is_right=None if self._is_right is None else self._is_right.to(target),
             _firsts=None if self._firsts is None else self._firsts.to(target),
@@ -111,7 +113,8 @@ class Graph:
         """Write a binary file that `read_graph` maps at once. Names must be text, numbers or tuples of those."""
         from .saved import save_fields  # which loads Arrow
 
-        save_fields(self.__getstate__(), path)
+        given = None if self._given_weights is None else self._weights()
+        save_fields(self.__getstate__() | {"_given_weights": given}, path)
 
     def subgraph(self, nodes: Any) -> "Graph":
         """The graph on some of the nodes, with their names, weights, directions and sides.
@@ -149,9 +152,12 @@ class Graph:
 
     def _weights(self) -> Tensor:
         """The weight of each entry of `_adjacency`, in the user's units."""
-        if self._given_weights is not None:
+        relative = self._adjacency.values
+        if self._given_weights is None:
+            return blockwise(lambda own: own.to(wide_float(self.device)) * self._largest_weight, relative)
+        if self._given_weights.is_floating_point():
             return self._given_weights
-        return self._adjacency.values.to(wide_float(self.device)) * self._largest_weight
+        return blockwise(partial(corrected, self._largest_weight), relative, self._given_weights)
 
     @cached_property
     def _strengths(self) -> tuple[Tensor, float]:

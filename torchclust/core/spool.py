@@ -2,9 +2,10 @@
 
 Each piece of arcs is put aside in both directions, grouped by its band of rows. A few bands at a time are then
 gathered from all pieces, merged, and appended to the matrix. So every file is written once and read once, in order.
+Among ranks each takes a run of the bands, and gathers them from the pieces of all.
 """
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -12,8 +13,10 @@ import torch
 from torch import Tensor
 
 from torchclust_kernels.primitives.coalesce import Reduction, coalesce
+from torchclust_kernels.primitives.shard import own_run, shared
+from torchclust_kernels.runtime.communicator import Communicator
 from torchclust_kernels.runtime.readiness import expect_edges
-from torchclust_kernels.runtime.scratch import entry_array, shortened
+from torchclust_kernels.runtime.scratch import entry_array, stacked
 from torchclust_kernels.sparse import Csr, balanced_blocks
 
 from .build import Fields, check_limits, fields_of_symmetric, merging_notes
@@ -31,14 +34,17 @@ class _Piece(NamedTuple):
 
 
 class Spool:
-    def __init__(self, combine: Reduction) -> None:
+    def __init__(self, combine: Reduction, ranks: Communicator) -> None:
         check_limits(combine, 0)
+        self.n_arcs = 0
+        self._ranks = ranks
         self._combine = combine
         self._pieces: list[_Piece] = []
         self._n_loops = 0
 
     def add(self, sources: np.ndarray, targets: np.ndarray, weights: np.ndarray | None) -> None:
         """The two entries of an arc stay side by side, so that both directions add their repeats in one order."""
+        self.n_arcs += len(sources)
         is_edge = sources != targets
         ends = np.stack([sources, targets], axis=1)
         if not is_edge.all():
@@ -49,47 +55,58 @@ class Spool:
         bands = ends >> BAND_BITS
         bands = bands.astype(np.min_scalar_type(bands.max(initial=0)))  # NumPy sorts narrow numbers by counting
         order = bands.argsort(kind="stable")
-        arrays = [_put_aside(ends, order), _put_aside(ends, order ^ 1)]
-        arrays += [] if weights is None else [_put_aside(weights, order >> 1)]
+        arrays = [put_aside(ends, order), put_aside(ends, order ^ 1)]
+        arrays += [] if weights is None else [put_aside(weights, order >> 1)]
         self._pieces.append(_Piece(np.append(0, np.bincount(bands).cumsum()), arrays))
 
     def fields(self, names: Sequence[Hashable], notes: Sequence[str], block_entries: int) -> Fields:
+        ranks = self._ranks
         n_nodes = len(names)
         check_limits(self._combine, n_nodes)
         bands = np.arange((n_nodes >> BAND_BITS) + 2)
-        starts = sum((piece.starts.take(bands, mode="clip") for piece in self._pieces), 0 * bands)
+        own_starts = sum((piece.starts.take(bands, mode="clip") for piece in self._pieces), 0 * bands)
+        starts = ranks.summed(torch.from_numpy(own_starts))
         n_listed = int(starts[-1])
         expect_edges(n_listed // 2)
-        kinds = [array.dtype for piece in self._pieces for array in piece.arrays[2:]]
-        is_weighted = bool(kinds) or self._combine == "sum"
-        indptr = np.zeros(n_nodes + 1, np.int64)
-        columns = entry_array(n_listed, np.int32)
-        weights = entry_array(n_listed * is_weighted, np.result_type(*kinds or [np.dtype(np.float64)]))
-        n_merged = end = 0
-        for first, last in balanced_blocks(torch.from_numpy(starts), block_entries) if n_listed else ():
-            block = self._merged(first, last, n_nodes)
-            n_merged += block.nnz
-            block = block.keep(block.values > 0) if kinds and not block.values.all() else block
-            indptr[first << BAND_BITS :][: block.n_rows + 1] = end + block.indptr.numpy()
-            columns[end:][: block.nnz] = block.indices.numpy()
-            if is_weighted:
-                weights[end:][: block.nnz] = block.values.numpy()
-            end += block.nnz
-        self._pieces.clear()
+        own_width = max((array.itemsize for piece in self._pieces for array in piece.arrays[2:]), default=0)
+        kinds = ["i4", "i4", *(f"f{width}" for width in [max(ranks.each(own_width))] if width)]
+        n_merged = 0
 
-        values = torch.from_numpy(shortened(weights, end)) if is_weighted else torch.ones(1).expand(end)
-        adjacency = Csr(torch.from_numpy(indptr), torch.from_numpy(shortened(columns, end)), values, n_nodes)
-        counted = merging_notes(self._n_loops, (n_listed - n_merged) // 2, (n_merged - end) // 2, self._combine)
+        def merged(first: int, last: int) -> Csr:
+            nonlocal n_merged
+            block = self._merged(first, last, n_nodes, kinds)
+            n_merged += block.nnz
+            return block.keep(block.values > 0) if kinds[2:] and not block.values.all() else block
+
+        first, stop = own_run(starts, ranks, multiple=1)
+        runs = ranks.in_step(balanced_blocks(starts[first : stop + 1] - starts[first], block_entries), (0, 0))
+        blocks = (merged(first + low, first + high) for low, high in runs)
+        is_even = not kinds[2:] and self._combine != "sum"
+        adjacency = shared(stacked(blocks, int(starts[stop] - starts[first]), is_even), ranks)
+        self._pieces.clear()
+        n_loops, n_merged = map(ranks.total, (self._n_loops, n_merged))
+        counted = merging_notes(n_loops, (n_listed - n_merged) // 2, (n_merged - adjacency.nnz) // 2, self._combine)
         return fields_of_symmetric(adjacency, names, n_merged // 2, self._combine, [*notes, *counted])
 
-    def _merged(self, first: int, last: int, n_nodes: int) -> Csr:
-        parts = zip(*(piece.of_bands(first, last) for piece in self._pieces), strict=True)
-        rows, columns, *weights = (torch.from_numpy(np.concatenate(own)) for own in parts)
-        values: Tensor = weights[0] if weights else torch.ones(1, dtype=torch.float64).expand(len(rows))
+    def _merged(self, first: int, last: int, n_nodes: int, kinds: list[str]) -> Csr:
+        rows, columns, *weights = self._of_bands(first, last, kinds)
+        values = weights[0] if weights else torch.ones(1, dtype=torch.float64).expand(len(rows))
         n_rows = max(min(last << BAND_BITS, n_nodes) - (first << BAND_BITS), 0)
         reduction = self._combine if weights or self._combine == "sum" else "max"
         return coalesce(rows.sub_(first << BAND_BITS), columns, values, (n_rows, n_nodes), reduction)
 
+    def _of_bands(self, first: int, last: int, kinds: list[str]) -> Iterator[Tensor]:
+        """Each array of all ranks' pieces, in the order of the input."""
+        asked = self._ranks.gather(torch.tensor([first, last])).view(-1, 2).tolist()
+        served = [[piece.of_bands(*bands) for piece in self._pieces] for bands in asked]
+        sent = [sum(len(arrays[0]) for arrays in for_rank) for for_rank in served]
+        received = self._ranks.expected(sent)
+        for index, kind in enumerate(kinds):
+            parts = [np.empty(0, kind), *(arrays[index] for for_rank in served for arrays in for_rank)]
+            yield self._ranks.swap(torch.from_numpy(np.concatenate(parts, dtype=kind)), sent, received)
 
-def _put_aside(values: np.ndarray, order: np.ndarray) -> np.ndarray:
-    return values.take(order, out=entry_array(len(order), values.dtype), mode="clip")
+
+def put_aside(values: np.ndarray, order: np.ndarray | None = None) -> np.ndarray:
+    """A copy that lies in a file if memory is short."""
+    aside = entry_array(len(values if order is None else order), values.dtype)
+    return np.positive(values, out=aside) if order is None else values.take(order, out=aside, mode="clip")

@@ -11,6 +11,7 @@ from torchclust.convert.graphs import to_graph
 from torchclust.core.kinds import as_usable, null_model_arcs, relative_matrix
 from torchclust.utils.options import NonNegative, check_option
 from torchclust_kernels.primitives.scatter import scatter_sum
+from torchclust_kernels.primitives.shard import Shard
 from torchclust_kernels.sparse import Csr, balanced_blocks
 
 BLOCK_ENTRIES = 1 << 22
@@ -31,6 +32,9 @@ class ClusterWeights(NamedTuple):
 
 def cluster_weights(adjacency: Csr, labels: Tensor) -> ClusterWeights:
     n_clusters = int(labels.max()) + 1 if len(labels) else 0
+    if isinstance(adjacency, Shard):
+        own = torch.stack(cluster_weights(adjacency.padded(), labels))
+        return ClusterWeights(*adjacency.ranks.gather(own.view(-1)).view(-1, *own.shape).sum(0))
 
     def of_rows(start: int, stop: int) -> Tensor:
         rows = adjacency if stop - start == adjacency.n_rows else adjacency.slice(start, stop)

@@ -13,6 +13,7 @@ import psutil
 import torch
 
 from torchclust_kernels.runtime import scratch as scratch_files
+from torchclust_kernels.runtime.communicator import Communicator
 
 from .errors import InputError, LimitError
 from .memory import Budget, trim_heap
@@ -29,7 +30,10 @@ _current: ContextVar["Room | None"] = ContextVar("room", default=None)
 class Room:
     """The memory of one job, counted from its start."""
 
-    def __init__(self, memory_limit: MemoryLimit, scratch: FilePath | None, progress: bool) -> None:
+    def __init__(
+        self, memory_limit: MemoryLimit, scratch: FilePath | None, progress: bool, ranks: Communicator
+    ) -> None:
+        self.ranks = ranks  # that share the reading of a graph
         self.progress = progress  # whether steps that only a large job has show a bar
         self.budget = Budget(memory_limit, torch.device("cpu"))
         self.folder = os.path.expanduser(scratch) if scratch is not None else None
@@ -83,12 +87,14 @@ class Room:
 
 
 @contextmanager
-def room(memory_limit: MemoryLimit, scratch: FilePath | None, progress: bool = False) -> Iterator[Room]:
+def room(
+    memory_limit: MemoryLimit, scratch: FilePath | None, progress: bool = False, ranks: Communicator | None = None
+) -> Iterator[Room]:
     """Steps of one job, such as reading and clustering, share the room of the outermost."""
     if outer := _current.get():
         yield outer
         return
-    own = Room(memory_limit, scratch, progress)
+    own = Room(memory_limit, scratch, progress, ranks or Communicator())
     tokens = _current.set(own), scratch_files.folder.set(None)
     try:
         yield own

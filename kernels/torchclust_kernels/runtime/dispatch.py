@@ -1,7 +1,7 @@
 """Picks the implementation of an operation for the device of its first argument.
 
 CPU tensors go to `cpu.py` once it is compiled. CUDA tensors go to `gpu.py` once it has passed its check on that device.
-Everything else, and anything that fails, goes to `reference.py`.
+Everything else, and anything that fails, goes to `reference.py`. A matrix that ranks share goes to `ranks.py`.
 """
 
 import functools
@@ -31,7 +31,7 @@ Function = Callable[..., Any]
 
 # "triton" sends CPU tensors to `gpu.py` too, for Triton's interpreter.
 MODES = ("auto", "reference", "triton")
-Form = Literal["cpu", "gpu"]
+Form = Literal["cpu", "gpu", "ranks"]
 OPERATIONS: dict[str, Function] = {}
 FORMS: dict[str, tuple[Form, ...]] = {}  # by operation: the modules beside its reference that implement it
 _recorders: ContextVar[tuple[dict[str, str], ...]] = ContextVar("recorders", default=())
@@ -141,9 +141,15 @@ def dispatched(reference: Callable[P, R], *forms: Form) -> Callable[P, R]:
     FORMS[reference.__name__] = forms
     OPERATIONS[reference.__name__] = reference
 
-    @retrying
     @functools.wraps(reference)
     def operation(*args: P.args, **kwargs: P.kwargs) -> R:
+        # A rank that tried again by itself would be out of step with the others.
+        is_shared = hasattr(getattr(args[0], "adjacency", args[0]), "ranks")
+        run = getattr(_load(_sibling(reference, "ranks")), reference.__name__) if is_shared else alone
+        return run(*args, **kwargs)
+
+    @retrying
+    def alone(*args: P.args, **kwargs: P.kwargs) -> R:
         first: Any = args[0]
         path, implementation = choose(reference, first.device)
         for used in _recorders.get():
@@ -162,6 +168,6 @@ def dispatched(reference: Callable[P, R], *forms: Form) -> Callable[P, R]:
             if path != "triton" or not type(error).__module__.startswith("triton"):
                 raise
             _set_aside((reference.__name__, str(first.device)), error)
-        return operation(*args, **kwargs)
+        return alone(*args, **kwargs)
 
     return operation

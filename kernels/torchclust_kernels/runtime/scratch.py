@@ -7,15 +7,16 @@ import mmap
 import os
 import tempfile
 import weakref
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from contextvars import ContextVar
+from itertools import chain
 from typing import IO, Any
 
 import numpy as np
 import torch
 from torch import Tensor
 
-from torchclust_kernels.sparse import Csr
+from torchclust_kernels.sparse import Csr, is_expanded, offsets, stack
 
 MIN_MAPPED_BYTES = 1 << 22
 BLOCK_ENTRIES = 1 << 21
@@ -59,16 +60,41 @@ def shortened(array: np.ndarray, count: int) -> np.ndarray:
     return array[:count]
 
 
+def blockwise(function: Callable[..., Tensor], *vectors: Tensor) -> Tensor:
+    """A function of each entry, without temporary arrays as long as all. Even values stay even."""
+    count = len(vectors[0])
+    if all(map(is_expanded, vectors)):
+        return function(*(vector[:1] for vector in vectors)).expand(count)
+    if not vectors[0].is_cpu or (count <= BLOCK_ENTRIES and folder.get() is None):
+        return function(*vectors)
+    result = torch.from_numpy(entry_array(count, function(*(vector[:0] for vector in vectors)).numpy().dtype))
+    for new, *old in zip(*(vector.split(BLOCK_ENTRIES) for vector in (result, *vectors)), strict=True):
+        new.copy_(function(*old))
+    return result
+
+
 def with_values_through(matrix: Csr, function: Callable[[Tensor], Tensor]) -> Csr:
-    """The function gives a float32 for each value. It gets a block at a time, or just one if they are even."""
-    if matrix.is_even:
-        return matrix.with_values(function(matrix.values[:1]).expand(matrix.nnz))
-    if not matrix.values.is_cpu:
-        return matrix.with_values(function(matrix.values))
-    values = torch.from_numpy(entry_array(matrix.nnz, np.float32))
-    for new, old in zip(values.split(BLOCK_ENTRIES), matrix.values.split(BLOCK_ENTRIES), strict=True):
-        new.copy_(function(old))
-    return matrix.with_values(values)
+    return matrix.with_values(blockwise(function, matrix.values))
+
+
+def stacked(blocks: Iterable[Csr], most_entries: int, is_even: bool = False) -> Csr:
+    """`stack` for at least one block, which holds one at a time. With `is_even`, all their values are equal."""
+    rest = iter(blocks)
+    first = next(rest)
+    if not first.indptr.is_cpu:
+        return stack([first, *rest])
+    columns = entry_array(most_entries, np.int32)
+    values = entry_array(1 if is_even else most_entries, first.values.numpy().dtype)
+    lengths = []
+    end = 0
+    for block in chain([first], rest):
+        lengths.append(block.lengths())
+        columns[end:][: block.nnz] = block.indices.numpy()
+        kept = block.values[:1] if is_even else block.values
+        values[0 if is_even else end :][: len(kept)] = kept.numpy()
+        end += block.nnz
+    own = torch.from_numpy(values).expand(end) if is_even else torch.from_numpy(shortened(values, end))
+    return Csr(offsets(torch.cat(lengths)), torch.from_numpy(shortened(columns, end)), own, first.n_cols)
 
 
 def release_pages() -> None:

@@ -17,6 +17,7 @@ from .own_clusters import HEADER, quoted
 from .write_xml import write_gexf, write_graphml
 
 JSON_VERSION = 1
+WITH_EDGES = ("graphml", "gexf")
 EXCEL_ROWS = 1_048_575
 _UNWRITABLE = re.compile("[\r\0]")
 _FORMULA = re.compile(r"[=@]|[-+](?![\d.]+$).")
@@ -42,7 +43,7 @@ def write_clusters(
         4
     """
     format = output_format(path, format)
-    if format in ("graphml", "gexf") and (graph is None or graph.nodes != result.nodes):
+    if format in WITH_EDGES and (graph is None or graph.nodes != result.nodes):
         raise InputError(f"{format} holds the edges too: pass graph= with the graph that was clustered")
     names = list(map(str, result._names))
     if len(set(names)) < len(names):

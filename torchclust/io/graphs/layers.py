@@ -86,7 +86,9 @@ def read_layers(
     file = Source(path, encoding, entry_point)
     if not container_of(file) and looks_like_mpx(file):
         layers = read_mpx(file, request)
-        return Snapshots([[graph_of(file, edges, request, combine) for edges in layers.values()]], [0], list(layers))
+        return Snapshots(
+            [[graph_of(file, as_arcs(edges), request, combine) for edges in layers.values()]], [0], list(layers)
+        )
     if (format := signed_format(file)) not in (None, "xlsx", "parquet"):
         raise file.error(f"is in the format {format}, and layers come from a table or an .mpx file: export a table")
     return _from_frame(open_frame(file, request), request, layer, time, window, combine)
@@ -126,7 +128,7 @@ def _from_frame(
     keys = time_of * len(layers) + layer_of
     order = np.argsort(keys, kind="stable")
     parts = np.split(order, np.searchsorted(keys[order], np.arange(1, len(times) * len(layers))))
-    graphs = [graph_of(origin, _among(edges, rows), Request(transform="none"), combine) for rows in parts]
+    graphs = [graph_of(origin, as_arcs(_among(edges, rows)), Request(transform="none"), combine) for rows in parts]
     by_time = (graphs[start : start + len(layers)] for start in range(0, len(graphs), len(layers)))
     return Snapshots(by_time, times, layers)
 

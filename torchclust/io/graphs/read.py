@@ -8,8 +8,7 @@ from typing import Any, Literal
 import pyarrow
 
 from torchclust.convert.weak_edges import without_weak_edges
-from torchclust.core.arcs import as_arcs
-from torchclust.core.edges import Edges
+from torchclust.core.arcs import Arcs, as_arcs
 from torchclust.core.graph import Graph, graph_of_kind
 from torchclust.core.saved import is_saved_graph, load_fields
 from torchclust.tables.origin import EntryPoint, Origin, Request, Transform
@@ -116,23 +115,27 @@ def read_path(
     request: Request,
     combine: Reduction,
 ) -> Graph:
-    """Mapped if it is a saved graph, as a stream if it is a folder or too large, and else whole."""
+    """Mapped if it is a saved graph, as a stream if it is a folder, too large or shared, and else whole."""
     is_path = isinstance(origin, str | os.PathLike) and origin != "-"
     path = Path(origin).expanduser() if is_path else None
     with room(None, None) as space:
         if path and is_saved_graph(path):
             return _saved(path, request, space)
-        if path and (path.is_dir() or (path.is_file() and not space.holds(DENSEST * path.stat().st_size))):
+        is_shared = space.ranks.size > 1
+        size = path.stat().st_size if path and path.is_file() else 0
+        if path and (path.is_dir() or (size and (is_shared or not space.holds(DENSEST * size)))):
             from ..source.pieces import Stream
-            from .stream import WHOLE_BYTES, planned
+            from .stream import HEAD_ROWS, WHOLE_BYTES, planned
 
             plan = planned(Stream(path, encoding, entry_point), format, request)
-            if plan and (path.is_dir() or not space.holds(WHOLE_BYTES * plan.n_rows)):
+            # All ranks must decide alike, whatever memory each has.
+            is_large = plan and (plan.n_rows > HEAD_ROWS if is_shared else not space.holds(WHOLE_BYTES * plan.n_rows))
+            if plan and (path.is_dir() or is_large):
                 return plan.read(path, combine, space)
             if not plan and path.is_dir():
                 raise InputError(f"cannot read the folder {origin}: {ONLY_LISTS}; name a file, or join the parts")
             if not plan and space.budget.explicit:
-                space.budget.check(SPARSEST * path.stat().st_size, f"reading {origin}", f"convert it: {ONLY_LISTS}")
+                space.budget.check(SPARSEST * size, f"reading {origin}", f"convert it: {ONLY_LISTS}")
         graph = read_file(Source(origin, encoding, entry_point), format, request, combine)
     if graph.n_edges > MANY_EDGES:
         trim_heap()
@@ -151,19 +154,19 @@ def read_file(file: Source, format: str | None, request: Request, combine: Reduc
     format = format or detect_format(file, request)
     if request.node_names and format not in _WITH_ATTRIBUTES:
         raise file.error(f"node_names= is for formats whose nodes have attributes, and this is {format}: drop it")
-    edges = read_format(format, file, request)
+    arcs = as_arcs(read_format(format, file, request))._replace(is_disposable=True)
+    n_arcs = len(arcs.sources)
     file.data = b""
     pyarrow.default_memory_pool().release_unused()  # or the freed columns would add to the peak that follows
-    graph = graph_of(file, edges, request, combine)
-    if not len(edges.sources):
+    graph = graph_of(file, arcs, request, combine)
+    if not n_arcs:
         file.assume(f"no edge was read from it as the format {format}; if it has some, pass format=")
-    elif not graph.n_edges and len(edges.sources) > MAX_LONE_LOOPS:
+    elif not graph.n_edges and n_arcs > MAX_LONE_LOOPS:
         file.assume("no edge was read but self-loops; if other columns hold the ends, pass source= and target=")
     return graph
 
 
-def graph_of(origin: Origin, edges: Edges, request: Request, combine: Reduction) -> Graph:
-    arcs = as_arcs(edges)
+def graph_of(origin: Origin, arcs: Arcs, request: Request, combine: Reduction) -> Graph:
     weights = similarities(origin, arcs, request)
     notes = [f"read {len(arcs.sources):,} edges from {origin.name}", *origin.notes]
     if request.bipartite and arcs.is_right is None:  # the format has one set of nodes

@@ -1,19 +1,22 @@
-"""Reading a list of edges a piece at a time: one that is too large for the memory, or a folder of parts.
+"""Reading a list of edges a piece at a time: one that is too large for the memory, a folder, or a rank's share.
 
 The first piece decides the roles of the columns. Each piece then goes through the same checks as a whole table.
 """
 
-from collections.abc import Callable
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
+import numpy as np
 import pyarrow
+from tqdm import tqdm
 
 from torchclust.core.arcs import as_arcs
 from torchclust.core.build import with_note_on_directions
 from torchclust.core.graph import Graph
-from torchclust.core.spool import Spool
+from torchclust.core.spool import Spool, put_aside
 from torchclust.tables import matrix, packed
 from torchclust.tables.edges import listed_edges
 from torchclust.tables.endpoints import choose_ends
@@ -26,6 +29,7 @@ from torchclust.tables.weights import choose_weight
 from torchclust.utils.progress import progress_bar
 from torchclust.utils.spilling import Room
 from torchclust_kernels.primitives.coalesce import Reduction
+from torchclust_kernels.runtime.communicator import Communicator
 
 from ..source.pieces import Piece, Stream
 from ..source.rewriting import as_plain_table
@@ -41,7 +45,11 @@ WHOLE_BYTES = 130  # at the peak of reading it whole
 PIECE_BYTES = 400  # of a piece, which then takes under half of the memory
 SPOOL_BYTES = (24, 64)
 DISK_BYTES = (48, 88)  # for reading and clustering
-LONGEST_PIECE = 1 << 24  # rows
+PIECE_ROWS = (1 << 20, 1 << 24)  # the shortest that is chosen freely, and the longest
+N_PIECES = 32
+
+
+Listed = tuple[np.ndarray, np.ndarray, np.ndarray | None]  # sources, targets and weights
 
 
 class Plan:
@@ -58,37 +66,56 @@ class Plan:
         self.n_rows = int(frame.n_rows * stream.n_bytes / head.n_bytes)  # an estimate
 
     def read(self, name: Path, combine: Reduction, room: Room) -> Graph:
+        ranks = room.ranks
+        n_rows = self.n_rows // ranks.size
         is_weighted = self._roles.weight is not None or combine == "sum"
-        if not room.holds(SPOOL_BYTES[is_weighted] * self.n_rows + room.budget.n_bytes / 2):
-            room.spill(DISK_BYTES[is_weighted] * self.n_rows, str(name))
-        piece_rows = min(max(room.budget.n_bytes // PIECE_BYTES, 1), LONGEST_PIECE)
-        spool = Spool(combine)
+        if not room.holds(SPOOL_BYTES[is_weighted] * n_rows + room.budget.n_bytes / 2):
+            room.spill(DISK_BYTES[is_weighted] * n_rows, str(name))
+        fitting = min(ranks.each(max(room.budget.n_bytes // PIECE_BYTES, 1)))
+        piece_rows = min(max(n_rows // N_PIECES, PIECE_ROWS[0]), PIECE_ROWS[1], fitting)
+        spool = Spool(combine, ranks)
         numbering = Numbering()
         notes: dict[str, None] = {}
-        n_arcs = 0
-        with progress_bar(room.progress, "reading", self._stream.n_bytes // 10**6, "MB") as bar:
-            for piece in self._stream.pieces(piece_rows, TEXT_BYTES * piece_rows):
-                n_arcs += self._add(piece, spool, numbering, is_first=not n_arcs)
-                notes |= dict.fromkeys(piece.notes)
-                bar.update(round(piece.n_bytes / 10**6))
-                piece.table = None
-                piece.data = b""
-                pyarrow.default_memory_pool().release_unused()
+        with progress_bar(room.progress, "reading", self._stream.n_bytes // ranks.size // 10**6, "MB") as bar:
+            pieces = self._stream.pieces(piece_rows, TEXT_BYTES * piece_rows, ranks.rank, ranks.size)
+            listed = self._listed(pieces, numbering, notes, bar)
+            for arcs in listed if ranks.size == 1 else _in_common_numbers(listed, numbering, ranks):
+                spool.add(*arcs)
             bar.set_description("merging")
+            n_arcs = ranks.total(spool.n_arcs)
             fields = spool.fields(numbering.names(), [f"read {n_arcs:,} edges from {name}", *notes], 2 * piece_rows)
         return Graph(**with_note_on_directions(fields, n_arcs, self._is_directed))
 
-    def _add(self, piece: Piece, spool: Spool, numbering: Numbering, is_first: bool) -> int:
-        frame = self._sequel(piece)
-        if not frame.n_rows:
-            return 0
+    def _listed(
+        self, pieces: Iterable[Piece], numbering: Numbering, notes: dict[str, None], bar: tqdm
+    ) -> Iterator[Listed]:
+        request = self._request
+        for piece in pieces:
+            if (frame := self._sequel(piece)).n_rows:
+                yield self._numbered(frame, piece, numbering, request)
+                # Only the first piece's weights are doubted.
+                request = replace(request, transform=request.transform or "none")
+            notes |= dict.fromkeys(piece.notes)
+            bar.update(round(piece.n_bytes / 10**6))
+            del frame
+            piece.table = None
+            piece.data = b""
+            pyarrow.default_memory_pool().release_unused()
+
+    def _numbered(self, frame: Frame, piece: Piece, numbering: Numbering, request: Request) -> Listed:
         edges = listed_edges(frame, self._roles)
-        # Only the first piece's weights are doubted.
-        request = self._request if is_first or self._request.transform else replace(self._request, transform="none")
         weights = similarities(piece, as_arcs(edges), request)
         numbers = numbering.numbers(edges.names)
-        spool.add(numbers[edges.sources], numbers[edges.targets], None if weights is None else weights.numpy())
-        return len(edges.sources)
+        return numbers[edges.sources], numbers[edges.targets], None if weights is None else weights.numpy()
+
+
+def _in_common_numbers(listed: Iterable[Listed], numbering: Numbering, ranks: Communicator) -> Iterator[Listed]:
+    """A rank's arcs wait until all ranks have read their names."""
+    waiting = deque([None if array is None else put_aside(array) for array in arcs] for arcs in listed)
+    numbers = numbering.unite(ranks)
+    while waiting:
+        sources, targets, weights = waiting.popleft()
+        yield numbers[sources], numbers[targets], weights
 
 
 def planned(stream: Stream, format: str | None, request: Request) -> Plan | None:
@@ -124,7 +151,7 @@ def _is_list(frame: Frame, request: Request) -> bool:
 def _of_text(table: TextTable, piece: Piece) -> Frame:
     if piece.table is not None or not piece.is_divisible:
         raise piece.error("is not text as the first part is: move it out of the folder")
-    return table.frame(piece, is_start=piece.name == table.source.name and not piece.n_lines_before)
+    return table.frame(piece, is_start=piece.name == table.source.name and piece.is_start)
 
 
 def _like_first(titles: list[str], piece: Piece) -> Frame:

@@ -6,6 +6,7 @@ the named file, written last, says which round of those is complete.
 
 import os
 import time
+from itertools import chain
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -15,10 +16,11 @@ from torch import Tensor
 from torchclust.utils.atomic import PathLike, check_writable, remove_drafts
 from torchclust.utils.errors import InputError
 from torchclust.utils.store import fingerprint, load_state, save_state
+from torchclust_kernels.primitives.shard import in_order
+from torchclust_kernels.runtime.communicator import Communicator
 from torchclust_kernels.sparse import Csr
 
 from .balance import Course
-from .communicator import Communicator
 from .components import Components
 
 KIND = "flow checkpoint"
@@ -49,7 +51,7 @@ class Checkpoint:
             remove_drafts(path)
         self.identity: dict[str, Any] = {
             "method": method,
-            "graph": fingerprint([arcs.indptr, arcs.indices, arcs.values]),
+            "graph": fingerprint(chain([arcs.indptr], in_order(arcs, arcs.indices), in_order(arcs, arcs.values))),
             "options": options,
             "processes": communicator.size,
         }

@@ -8,9 +8,8 @@ import torch
 from torch import Tensor
 
 from torchclust_kernels.primitives.scatter import scatter_sum
+from torchclust_kernels.runtime.communicator import Communicator
 from torchclust_kernels.sparse import Csr, wide_float
-
-from .communicator import Communicator
 
 # Sums that ranks share are whole numbers of these parts, so that they do not depend on who adds what.
 WEIGHT_UNITS = 2.0**40

@@ -29,8 +29,8 @@ def default_loops(adjacency: Csr) -> Tensor:
     return scatter_max(adjacency.values, adjacency.rows(), adjacency.n_rows, empty=1)
 
 
-def walk_matrix(adjacency: Csr, loops: Tensor) -> Csr:
-    """The graph with its loops, each row summing to 1. It can stand on the left of a product."""
+def walk_matrix(adjacency: Csr, loops: Tensor, first_row: int = 0) -> Csr:
+    """The graph's rows from that one on, with their loops, each summing to 1. It can stand on the left of a product."""
     n_nodes = adjacency.n_rows
     device = adjacency.device
     rows = adjacency.rows()
@@ -43,16 +43,16 @@ def walk_matrix(adjacency: Csr, loops: Tensor) -> Csr:
             of_edges.new_empty(n_nodes + adjacency.nnz).scatter_(0, indptr[:-1], of_loops).scatter_(0, slots, of_edges)
         )
 
-    columns = merged(torch.arange(n_nodes, device=device, dtype=torch.int32), adjacency.indices)
+    columns = merged(torch.arange(first_row, first_row + n_nodes, device=device, dtype=torch.int32), adjacency.indices)
     of_entries = totals.index_select(0, rows)
     shares = merged((loops / totals).float(), torch.div(adjacency.values, of_entries, out=of_entries).float())
-    matrix = Csr(indptr, columns, shares.clamp_(min=torch.finfo(torch.float32).tiny), n_nodes)
+    matrix = Csr(indptr, columns, shares.clamp_(min=torch.finfo(torch.float32).tiny), adjacency.n_cols)
     return matrix if bool(loops.all()) else matrix.keep(merged(loops != 0, adjacency.values != 0))
 
 
-def transition_matrix(adjacency: Csr) -> Csr:
+def transition_matrix(adjacency: Csr, first_row: int = 0) -> Csr:
     """The first flow: `walk_matrix` with the default loops, in the order that the right of a product needs."""
-    matrix = walk_matrix(adjacency, default_loops(adjacency))
+    matrix = walk_matrix(adjacency, default_loops(adjacency), first_row)
     return matrix if bool((adjacency.values == adjacency.values[:1]).all()) else descending(matrix)
 
 

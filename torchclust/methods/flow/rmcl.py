@@ -64,10 +64,11 @@ def rmcl(
     rule = Regularisation(inflation, tolerance, balance)
     adjacency = graph._adjacency
     with FlowRun.open("rmcl", adjacency, rule.stored(), settings, REMEDY) as run:
-        walk = run.own_rows(transition_matrix(adjacency))
-        own = run.original(torch.arange(run.first_row, run.first_row + walk.n_rows, device=graph.device))
-        weights = strengths(adjacency)
-        volumes = weights + default_loops(adjacency)
-        level = Level(lambda: walk, volumes[own], weights[own], torch.ones_like(own).float(), float(weights.sum()))
+        rows = run.own_rows(adjacency)
+        walk = transition_matrix(rows, run.first_row)
+        weights = strengths(rows)
+        total = float(run.by_original(run.communicator.gather(weights)).sum())
+        level = Level(lambda: walk, weights + default_loops(rows), weights, torch.ones_like(weights).float(), total)
+        del rows
         labels, info = regularised_flow(run, [level], rule)
     return Clustering.from_labels(graph, without_stragglers(adjacency, labels), **info)

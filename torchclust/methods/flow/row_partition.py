@@ -5,12 +5,14 @@ import heapq
 import torch
 from torch import Tensor
 
+from torchclust.core.labels import component_labels
 from torchclust_kernels.flow.pruning import Pruning
 from torchclust_kernels.primitives.components import components
 from torchclust_kernels.primitives.scatter import scatter_count
-from torchclust_kernels.sparse import Csr, offsets, stack
+from torchclust_kernels.primitives.shard import Shard
+from torchclust_kernels.runtime.communicator import Communicator
+from torchclust_kernels.sparse import Csr, stack
 
-from .communicator import Communicator
 from .matrix import Expander
 
 BLOCKS_PER_RANK = 256
@@ -36,7 +38,8 @@ def deal_components(arcs: Csr, communicator: Communicator) -> tuple[Tensor, Tens
     each to the rank that has least.
     """
     n_nodes = arcs.n_rows
-    component = components(arcs.rows(), arcs.indices, arcs.n_rows)
+    # A shard has no directions.
+    component = component_labels(arcs) if isinstance(arcs, Shard) else components(arcs.rows(), arcs.indices, n_nodes)
     sizes = scatter_count(component, n_nodes)
     entries = torch.zeros_like(sizes).scatter_add_(0, component, arcs.lengths())
     is_shared = sizes * communicator.size > n_nodes
@@ -56,17 +59,17 @@ def deal_components(arcs: Csr, communicator: Communicator) -> tuple[Tensor, Tens
 class PartitionedExpander:
     """`Expander` for this rank's rows: a run of left rows at a time, with just the right rows that it needs."""
 
-    def __init__(self, expand: Expander, communicator: Communicator, starts: list[int]) -> None:
+    def __init__(self, expand: Expander, communicator: Communicator) -> None:
         self.expand = expand
         self.communicator = communicator
-        self.starts = starts
         self.buffer_entries = min(EXCHANGE_BYTES, expand.work_bytes // communicator.size) // 8
         self.largest_exchange = 0
 
     def __call__(
         self, left: Csr, right: Csr, inflation: float, pruning: Pruning, also_held: int = 0
     ) -> tuple[Csr, Tensor]:
-        lengths = self.communicator.gather(right.lengths())
+        shard = Shard.of(right, self.communicator)
+        lengths = shard.lengths()
         blocks = [right.slice(0, 0)]
         chaos = [right.values[:0]]
         done = 0
@@ -80,7 +83,7 @@ class PartitionedExpander:
                 if size <= self.buffer_entries or step == 1:
                     break
                 step //= 2
-            fetched = self._fetch(right, needed, lengths[needed])
+            fetched = shard.fetch(needed)
             if part.n_rows:
                 part = Csr(part.indptr, positions.int(), part.values, len(needed))
                 block, block_chaos = self.expand(part, fetched, inflation, pruning, also_held=kept)
@@ -92,18 +95,3 @@ class PartitionedExpander:
             step = max(1, step * 2 if 2 * size < self.buffer_entries else step)
             step = min(step, max(left.n_rows, 1))
         return stack(blocks), torch.cat(chaos)
-
-    def _fetch(self, own: Csr, rows: Tensor, lengths: Tensor) -> Csr:
-        """The given ascending rows of the whole matrix; every rank asks and serves at once."""
-        communicator = self.communicator
-        ones = [1] * self.communicator.size
-        edges = torch.searchsorted(rows, torch.tensor(self.starts).to(rows.device))
-        n_asked = communicator.swap(edges.diff(), ones, ones)
-        served = own.take(
-            communicator.swap(rows, edges.diff().tolist(), n_asked.tolist()) - self.starts[communicator.rank]
-        )
-        indptr = offsets(lengths)
-        sizes = served.indptr[offsets(n_asked)].diff().tolist(), indptr[edges].diff().tolist()
-        return Csr(
-            indptr, communicator.swap(served.indices, *sizes), communicator.swap(served.values, *sizes), own.n_cols
-        )

@@ -13,11 +13,12 @@ from torchclust.core.locality import local_order
 from torchclust.utils.memory import Budget
 from torchclust.utils.options import FilePath, MemoryLimit
 from torchclust.utils.progress import progress_bar
+from torchclust.utils.ranks import assemble
+from torchclust_kernels.runtime.communicator import Communicator
 from torchclust_kernels.sparse import Csr
 
 from .balance import Course
 from .checkpoint import Checkpoint, Saved
-from .communicator import Communicator, assemble
 from .components import Components
 from .matrix import Expander
 from .row_partition import PartitionedExpander, deal, deal_components
@@ -96,30 +97,26 @@ class FlowRun:
             self._order = self.whole_nodes[:0]
         elif not saved and by_components:
             self.whole_nodes, is_shared = deal_components(arcs, communicator)
-            self._order = self._shared_order(arcs, is_shared.nonzero().squeeze(1))
+            order = local_order(arcs) if is_shared.any() else self.whole_nodes[:0]
+            self._order = deal(order[is_shared[order]], communicator.size)[0]
         elif (
             not saved
             and reorder
             and (communicator.size > 1 or (arcs.device.type == "cpu" and arcs.n_rows > CACHED_NODES))
         ):
-            self._order = self._shared_order(arcs)
+            self._order = deal(local_order(arcs), communicator.size)[0]
         starts = [0, arcs.n_rows] if self._order is None else deal(self._order, communicator.size)[1]
         self.first_row, self._end_row = starts[communicator.rank : communicator.rank + 2]
         self.expander = expand
-        self.expand = PartitionedExpander(expand, communicator, starts) if communicator.size > 1 else expand
+        self.expand = PartitionedExpander(expand, communicator) if communicator.size > 1 else expand
 
-    def _shared_order(self, arcs: Csr, nodes: Tensor | None = None) -> Tensor:
-        """The nodes, or those given, with neighbours together and then dealt to the ranks."""
-        order = arcs.indptr[:0]
-        if self.communicator.rank == 0 and nodes is None:
-            order = local_order(arcs)
-        elif self.communicator.rank == 0 and nodes is not None and len(nodes):
-            order = nodes[local_order(arcs.among(nodes))]
-        return deal(self.communicator.gather(order), self.communicator.size)[0]
+    def own_nodes(self) -> Tensor:
+        """Those of this process's rows, in the graph's numbering."""
+        return self.original(torch.arange(self.first_row, self._end_row, device=self.whole_nodes.device))
 
     def own_rows(self, matrix: Csr) -> Csr:
         """This process's part of a square matrix, in the run's numbering."""
-        return matrix if self._order is None else matrix.among(self._order, self._order[self.first_row : self._end_row])
+        return matrix if self._order is None else matrix.among(self._order, self.own_nodes())
 
     def original(self, nodes: Tensor) -> Tensor:
         """Nodes of the run, in the graph's numbering."""

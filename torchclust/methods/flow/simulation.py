@@ -57,12 +57,19 @@ def _clusters(run: FlowRun, shared: Csr, own: Components, n_nodes: int, loops: T
 
 def _first_flow(run: FlowRun, arcs: Csr, loops: Tensor | None, rule: Rule) -> tuple[Csr, Components]:
     """This process's rows of the shared components, and its whole ones."""
-    loops = default_loops(arcs) if loops is None else loops
-    is_signed = bool((arcs.values < 0).any() | (loops < 0).any())
-    flow = signed_first_round(arcs, loops, rule.inflation, rule.pruning) if is_signed else walk_matrix(arcs, loops)
-    shared = descending(run.own_rows(flow))
     nodes = run.whole_nodes
-    components = Components.of(flow if len(nodes) == flow.n_rows else flow.among(nodes), nodes).without_duplicates()
+    is_signed = arcs.extremes()[0] < 0 or (loops is not None and bool((loops < 0).any()))
+    if is_signed:
+        arcs = signed_first_round(arcs, default_loops(arcs) if loops is None else loops, rule.inflation, rule.pruning)
+
+    def flow_of(rows: Csr, nodes: Tensor, first_row: int) -> Csr:
+        if is_signed:
+            return rows
+        return walk_matrix(rows, default_loops(rows) if loops is None else loops[nodes], first_row)
+
+    shared = descending(flow_of(run.own_rows(arcs), run.own_nodes(), run.first_row))
+    whole = arcs if len(nodes) == arcs.n_rows else arcs.among(nodes)
+    components = Components.of(flow_of(whole, nodes, 0), nodes).without_duplicates()
     if is_signed:
         run.end_round(shared, is_steady=False, components=components)
     return shared, components

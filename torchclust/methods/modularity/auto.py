@@ -18,7 +18,6 @@ from torchclust.core.kinds import EVERY_KIND
 from torchclust.core.union import Union
 from torchclust.utils.errors import warn
 from torchclust.utils.options import FilePath, MemoryLimit, Seed
-from torchclust.utils.progress import progress_bar
 from torchclust_kernels.modularity.local_moving import MAX_SEQUENTIAL_NODES
 from torchclust_kernels.primitives.scatter import scatter_max
 
@@ -73,6 +72,7 @@ def auto(
     seed: Seed = 0,
     memory_limit: MemoryLimit = None,
     scratch: FilePath | None = None,
+    distributed: bool = False,
     progress: bool = False,
 ) -> Clustering:
     """The default: needs no tuning, finds small communities in large graphs, and none in random ones.
@@ -88,6 +88,7 @@ def auto(
         seed: Decides the order of the nodes.
         memory_limit: Bytes, or text such as "4GB"; by default the free memory. What does not fit is kept in files.
         scratch: The folder for those files; by default the system's temporary one.
+        distributed: Share the graph among the processes that torchrun started.
         progress: Show a progress bar.
 
     Returns:
@@ -113,8 +114,7 @@ def auto(
         return _without_search(graph, "cpm", FINE_DENSITY * mean_weight, seed)
     if graph._is_signed:  # the description counts edges, and has no way to count negative ones
         return _without_search(graph, "modularity", SIGNED_COARSE if scale == "coarse" else 1.0, seed)
-    with progress_bar(progress, "auto", unit="run") as bar:
-        return _chosen(Union.of_graphs([graph]), ResolutionSearch(graph, seed, bar), scale, seed, graph.device)[0]
+    return _chosen(Union.of_graphs([graph]), ResolutionSearch(graph, seed), scale, seed, graph.device)[0]
 
 
 def _without_search(graph: Graph, objective: Objective, resolution: float, seed: int) -> Clustering:

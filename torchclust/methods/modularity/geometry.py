@@ -8,10 +8,10 @@ from typing import NamedTuple
 import torch
 from torch import Tensor
 
+from torchclust.core.labels import component_labels
 from torchclust.core.union import Union
 from torchclust_kernels.modularity.local_moving import contract_exactly, edge_sums
 from torchclust_kernels.primitives.common_neighbors import count_shared
-from torchclust_kernels.primitives.components import components
 from torchclust_kernels.primitives.random import derive, hashed
 from torchclust_kernels.primitives.scatter import scatter_max
 from torchclust_kernels.runtime.scratch import with_values_through
@@ -53,7 +53,7 @@ class Geometry(NamedTuple):
         adjacency = graphs.adjacency
         graph_of, entries, draws = _sample(graphs, seed)
         ones = torch.searchsorted(adjacency.indptr, entries, right=True) - 1
-        others = adjacency.indices[entries].long()
+        others = adjacency.columns_at(entries).long()
         clusters = labels[others]
         order = torch.argsort(clusters << 31 | draws >> 32, stable=True)
         partners = torch.empty_like(order).scatter_(0, order, order.roll(1))
@@ -99,9 +99,8 @@ def merged_across_cuts(graphs: Union, labels: Tensor, widest_gap: Tensor) -> Ten
     volumes = torch.zeros_like(labels).scatter_add_(0, labels, edge_sums(adjacency, 1.0)).cpu().double()
     graph_of = graphs.graph_of().cpu()
     ones = borders.rows()
-    others = borders.indices.long()
-    is_cut = borders.values > widest_gap[graph_of[ones]] * (volumes[ones] * volumes[others]).sqrt()
-    merged = components(ones[is_cut], others[is_cut], n_nodes)
+    is_cut = borders.values > widest_gap[graph_of[ones]] * (volumes[ones] * volumes[borders.indices]).sqrt()
+    merged = component_labels(borders.keep(is_cut))
     largest = scatter_max(torch.bincount(merged, volumes, n_nodes), graph_of, len(widest_gap))
     has_gaps = largest <= WHOLE * torch.bincount(graph_of, volumes)
     return merged.where(has_gaps[graph_of], torch.arange(n_nodes)).to(labels.device)[labels]

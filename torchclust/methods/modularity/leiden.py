@@ -29,6 +29,8 @@ def leiden(
     seed: Seed = 0,
     memory_limit: MemoryLimit = None,
     scratch: FilePath | None = None,
+    distributed: bool = False,
+    progress: bool = False,
 ) -> Clustering:
     """Leiden: the fastest way to high modularity. Every cluster is connected.
 
@@ -43,10 +45,13 @@ def leiden(
         fixed: The nodes that keep their initial clusters, as names or as a mask. Two clusters with such nodes
             never merge.
         max_iter: The most passes, each of which starts from the last one's clusters.
-        tolerance: Stop after a pass that raises the quality by at most this share.
+        tolerance: Stop after a pass that raises the quality by at most this share. A large graph also stops
+            where a pass would move about that share of the nodes.
         seed: Decides the order of the nodes.
         memory_limit: Bytes, or text such as "4GB"; by default the free memory. What does not fit is kept in files.
         scratch: The folder for those files; by default the system's temporary one.
+        distributed: Share the graph among the processes that torchrun started.
+        progress: Show a progress bar.
 
     Returns:
         A `Clustering`, with:

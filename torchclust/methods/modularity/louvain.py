@@ -26,6 +26,8 @@ def louvain(
     seed: Seed = 0,
     memory_limit: MemoryLimit = None,
     scratch: FilePath | None = None,
+    distributed: bool = False,
+    progress: bool = False,
 ) -> Clustering:
     """Louvain: Leiden's forerunner, without its refinement; a cluster may be badly connected.
 
@@ -44,6 +46,8 @@ def louvain(
         seed: Decides the order of the nodes.
         memory_limit: Bytes, or text such as "4GB"; by default the free memory. What does not fit is kept in files.
         scratch: The folder for those files; by default the system's temporary one.
+        distributed: Share the graph among the processes that torchrun started.
+        progress: Show a progress bar.
 
     Returns:
         A `Clustering`, with:

@@ -9,7 +9,6 @@ from typing import NamedTuple
 
 import torch
 from torch import Tensor
-from tqdm import tqdm
 
 from torchclust.core.graph import Graph
 from torchclust.core.labels import connected_parts
@@ -44,11 +43,10 @@ class Candidate(NamedTuple):
 
 
 class ResolutionSearch:
-    def __init__(self, graph: Graph, seed: int, bar: tqdm) -> None:
+    def __init__(self, graph: Graph, seed: int) -> None:
         n_entries = graph._adjacency.nnz
         self._quality = QualityFunction.of(graph, "modularity")
         self._settings = Settings(refine=True, max_iter=PASSES, tolerance=TOLERANCE, seed=seed)
-        self._bar = bar
         self._is_on_path = n_entries > SCREENED_ENTRIES
         hasty = self._quality._replace(min_gain=SCREENING_MIN_GAIN)
         one_louvain_pass = Settings(refine=False, max_iter=1, tolerance=TOLERANCE, seed=seed)
@@ -59,19 +57,7 @@ class ResolutionSearch:
         self._best: Candidate | None = None
         self._has_structure = False
 
-        outcome = self._run(self._first)
-        found = outcome.best
-        if self._screening:
-            self._quality = self._quality.on(self._screening.quality.model)
-        self._describe = Describer(self._quality.model)
-        clusters = found.top.model
-        pieces = connected_parts(clusters.adjacency, torch.zeros_like(clusters.sizes[0]))
-        components = number_groups(pieces, pieces, clusters.sizes)
-        whole = project([found.labels], components.of_node)
-        self._n_components = components.n_clusters
-        self._trivial = self._describe(whole, found.top.aggregated(components).model)
-        self._rate(self._first, outcome, is_screened=self._is_on_path)
-
+        whole = self._run_first()
         if self._screening:
             self._descend()
             self._start_afresh_if_better()
@@ -88,6 +74,22 @@ class ResolutionSearch:
 
     def tried(self) -> Iterable[Partitions]:
         return map(self._as_partitions, self._tried.values())
+
+    def _run_first(self) -> Tensor:
+        """Its small graph of clusters also shows the components, whose labels are returned."""
+        outcome = self._run(self._first)
+        found = outcome.best
+        if self._screening:
+            self._quality = self._quality.on(self._screening.quality.model)
+        self._describe = Describer(self._quality.model)
+        clusters = found.top.model
+        pieces = connected_parts(clusters.adjacency, torch.zeros_like(clusters.sizes[0]))
+        components = number_groups(pieces, pieces, clusters.sizes)
+        whole = project([found.labels], components.of_node)
+        self._n_components = components.n_clusters
+        self._trivial = self._describe(whole, found.top.aggregated(components).model)
+        self._rate(self._first, outcome, is_screened=self._is_on_path)
+        return whole
 
     def _at(self, octave: float) -> Candidate:
         if octave not in self._tried:
@@ -177,7 +179,6 @@ class ResolutionSearch:
             if self._best is None or length < self._best.length:
                 self._best = candidate
             self._has_structure |= cautious < self._trivial.cautious + DECISIVE
-        self._bar.update()
         return candidate
 
     def _is_flat(self, centre: float, side: int) -> bool:

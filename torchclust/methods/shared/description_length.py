@@ -60,10 +60,7 @@ class Describer:
         self.is_linked = (adjacency.lengths() > 0).long()
         self.has_ends = (model.sizes > 0).long()  # with directions: whether a node sends, and whether it receives
         total = total_weight(adjacency)
-        if model.is_even:
-            squares = total * float(adjacency.values[0])
-        else:
-            squares = total_weight(with_values_through(adjacency, torch.square))
+        squares = total_weight(with_values_through(adjacency, torch.square))
         self.scales = edges_per_weight(adjacency.nnz, total, squares)
 
     def __call__(self, labels: Tensor, clusters: NullModelGraph) -> Lengths:

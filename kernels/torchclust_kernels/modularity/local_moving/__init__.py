@@ -1,7 +1,8 @@
 """Moving single nodes between clusters: the inner loops of Louvain, Leiden and label propagation.
 
 The moves raise the quality that `NullModelGraph` defines. `reference.py` defines the synchronous moves of a large
-graph, and `sequential.py` those of a small one. All paths give the same labels, on any number of threads.
+graph, and `sequential.py` those of a small one. All paths give the same labels, on any number of threads
+and of ranks.
 """
 
 import torch
@@ -14,13 +15,13 @@ from . import reference, sequential
 from .reference import Supernodes
 from .spec import LARGEST_COST, MAX_SEQUENTIAL_NODES, MAX_SWEEPS, TOTAL_BITS, Batch, NullModelGraph
 
-edge_sums = dispatched(reference.edge_sums, "cpu")
-move_in_parts = dispatched(reference.move_in_parts, "cpu", "gpu")
+edge_sums = dispatched(reference.edge_sums, "cpu", "ranks")
+move_in_parts = dispatched(reference.move_in_parts, "cpu", "gpu", "ranks")
 move_in_turn = dispatched(sequential.move_in_turn, "cpu")
-refine_clusters = dispatched(reference.refine_clusters, "cpu", "gpu")
+refine_clusters = dispatched(reference.refine_clusters, "cpu", "gpu", "ranks")
 number_groups = dispatched(reference.number_groups, "cpu")
-renumber = dispatched(reference.renumber, "cpu")
-contract_exactly = dispatched(reference.contract_exactly, "cpu", "gpu")
+renumber = dispatched(reference.renumber, "ranks")
+contract_exactly = dispatched(reference.contract_exactly, "cpu", "gpu", "ranks")
 
 
 def move_nodes(

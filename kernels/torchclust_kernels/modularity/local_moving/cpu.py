@@ -21,14 +21,15 @@ from torchclust_kernels.runtime.task_counter import share, threads_for
 from torchclust_kernels.sparse import Csr
 
 from .cpu_choice import Graph, State, Tally
-from .cpu_groups import add_totals, edge_sums, longest_row, number_groups, renumber
+from .cpu_groups import add_totals, edge_sums, longest_row, number_groups
 from .cpu_hubs import hub_label
 from .cpu_sequential import move_in_turn
 from .cpu_sweep import BATCH_ENTRIES, BATCH_NODES, PHASES, Plan, Scratch, has_converged, move_all, work
+from .peers import Peers
 from .reference import SUB_ROUNDS, Stop
 from .spec import NullModelGraph
 
-__all__ = ["edge_sums", "move_in_turn", "number_groups", "renumber"]  # operations that have files of their own
+__all__ = ["edge_sums", "move_in_turn", "number_groups"]  # operations that have files of their own
 
 RUN_ENTRIES = 1 << 13
 RUNS_PER_THREAD = 16
@@ -45,6 +46,13 @@ def _run_starts(indptr: Array, n_threads: int) -> Array:
     starts = np.empty(1 + max(1, min(RUNS_PER_THREAD * n_threads, int(indptr[-1]) // RUN_ENTRIES)), np.uint64)
     _cut_runs(indptr, starts)
     return starts
+
+
+def _among_peers(indptr: Array, n_threads: int, peers: Peers) -> Array:
+    """This rank's runs, between one for the nodes before them and one for those after."""
+    first = peers.own.start
+    own = _run_starts(indptr[first : peers.own.stop + 1], n_threads)
+    return np.array([0, *(first + start for start in own.tolist()), len(indptr) - 1], np.uint64)
 
 
 @kernel
@@ -81,11 +89,12 @@ class _Sweeper:
         hub_length = (
             max(MIN_HUB, int(HUB_SHARE * n_entries) // (SUB_ROUNDS * n_threads)) if n_threads > 1 else longest + 1
         )
-        self.hubs = np.flatnonzero(np.diff(graph.indptr) >= hub_length) if longest >= hub_length else None
+        self.hubs = np.flatnonzero(np.diff(graph.indptr) >= hub_length) if longest >= hub_length else NONE
+        self.peers = peers = model.peers
 
         # Threads would contend for the few cache lines of a small graph's pressures.
         is_large = n_nodes > CACHED_NODES
-        starts = _run_starts(graph.indptr, n_threads)
+        starts = _run_starts(graph.indptr, n_threads) if peers is None else _among_peers(graph.indptr, n_threads, peers)
         n_rows = 0 if bounds is not None else 1 if is_large else n_threads
         self.plan = Plan(
             given=given,
@@ -98,6 +107,7 @@ class _Sweeper:
             hub_length=hub_length,
             is_large=is_large,
             starts=starts,
+            n_foreign=int(peers is not None),
             n_movers=np.empty(len(starts) - 1, np.int64),
             movers=np.empty(n_nodes, np.uint32),
             targets=np.empty(n_nodes, np.uint32),
@@ -111,7 +121,8 @@ class _Sweeper:
 
     def sweep(self, max_sweeps: int) -> bool:
         """Return whether the last sweep moved no node."""
-        at_once = max(1, min(64, ENTRIES_PER_CALL // (len(self.graph.columns) + 1))) if self.hubs is None else 1
+        pauses = len(self.hubs) > 0 or self.peers is not None
+        at_once = 1 if pauses else max(1, min(64, ENTRIES_PER_CALL // (len(self.graph.columns) + 1)))
         for first in range(0, max_sweeps, at_once):
             last = min(first + at_once, max_sweeps)
             if last > 1:
@@ -119,10 +130,10 @@ class _Sweeper:
                 n_moves[: first + 1] = self.plan.n_moves[: first + 1]
                 gains[: first + 1] = self.plan.gains[: first + 1]
                 self.plan = self.plan._replace(n_moves=n_moves, gains=gains)
-            if self.hubs is None:
-                self._work(first * PHASES, last * PHASES)
+            if pauses:
+                self._sweep_with_pauses(first)
             else:
-                self._sweep_with_hubs(first, self.hubs.astype(np.uint32))
+                self._work(first * PHASES, last * PHASES)
             for sweep in range(first, last):
                 n_moves = self.plan.n_moves[sweep + 1]
                 gain = self.plan.gains[sweep + 1]
@@ -142,21 +153,47 @@ class _Sweeper:
 
         share(on_thread, n_threads, first_phase * len(plan.n_movers))
 
-    def _sweep_with_hubs(self, sweep: int, hubs: Array) -> None:
+    def _sweep_with_pauses(self, sweep: int) -> None:
+        """Once the runs of a sub-round have chosen, the hubs choose, and the ranks tell each other their moves."""
         graph = self.graph
         state = self.state
         plan = self.plan
         phase = sweep * PHASES
-        links = np.zeros(2 * len(state.labels), np.int64)
+        hubs = self.hubs.astype(np.uint32)
+        links = np.zeros(2 * len(state.labels), np.int64) if len(hubs) else NONE
         tallies = [*map(self.tally_of, range(self.n_threads))]
         for part in range(SUB_ROUNDS):
             self._work(phase, chosen := sweep * PHASES + 2 * part + 2)
             waiting = hubs[state.turns[hubs] == 1 << part]
             phase = chosen
-            targets = np.array([hub_label(graph, state, plan, sweep, hub, tallies, links) for hub in waiting])
+            targets = np.array(
+                [hub_label(graph, state, plan, sweep, hub, tallies, links) for hub in waiting], np.uint32
+            )
             moves = targets != state.labels[waiting]
-            move_all(graph, state, plan.found, waiting[moves], targets[moves].astype(np.uint32))
+            movers, targets = waiting[moves], targets[moves]
+            if self.peers:
+                movers, targets = self._with_all_moves(self.peers, sweep, movers, targets)
+            move_all(graph, state, plan.found, movers, targets)
         self._work(phase, (sweep + 1) * PHASES)
+        if self.peers and len(plan.pressures):
+            for of_thread in plan.pressures[1:]:
+                plan.pressures[0] += of_thread
+                of_thread[:] = 0
+            pressures = torch.from_numpy(plan.pressures[0])
+            plan.gains[sweep + 1] = self.peers.end_sweep(pressures, int(plan.gains[sweep + 1]))
+
+    def _with_all_moves(self, peers: Peers, sweep: int, hubs: Array, hub_targets: Array) -> tuple[Array, Array]:
+        """The moves of every rank. This one's runs give theirs up."""
+        plan = self.plan
+        runs = [slice(start, start + count) for start, count in zip(plan.starts.tolist(), plan.n_movers, strict=False)]
+        own = [
+            torch.from_numpy(np.concatenate([of_hubs, *(listed[run] for run in runs)], dtype=np.int64))
+            for of_hubs, listed in ((hubs, plan.movers), (hub_targets, plan.targets))
+        ]
+        movers, targets = peers.all_moves(*own)
+        plan.n_movers[:] = 0
+        plan.n_moves[sweep + 1] += len(movers) - len(own[0])
+        return movers.numpy().astype(np.uint32), targets.numpy().astype(np.uint32)
 
     def labels(self) -> Tensor:
         return torch.from_numpy(self.plan.found)

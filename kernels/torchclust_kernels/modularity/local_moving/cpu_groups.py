@@ -8,22 +8,16 @@ from torchclust_kernels.runtime.arrays import (
     Float32s,
     Int64s,
     Matrix,
-    Rows,
     UInt32s,
     UInt64s,
-    as_csr,
-    narrow_labels,
     view,
     views,
 )
 from torchclust_kernels.runtime.compiled import kernel, unsigned
-from torchclust_kernels.runtime.instructions import prefetch
-from torchclust_kernels.runtime.scratch import entry_array
 from torchclust_kernels.runtime.threads import block_rows, map_blocks
 from torchclust_kernels.sparse import Csr
 
 from .reference import Supernodes
-from .spec import NullModelGraph
 
 
 @kernel
@@ -114,46 +108,3 @@ def number_groups(parts: Tensor, labels: Tensor, sizes: Tensor) -> Supernodes:
     summed = np.zeros((len(sizes), n_groups), np.int64)
     add_totals(view(sizes), groups.view(np.uint64), summed)
     return Supernodes(torch.from_numpy(groups), torch.from_numpy(of_group), torch.from_numpy(summed), n_clusters)
-
-
-@kernel
-def _new_offsets(indptr: Int64s, positions: UInt32s, order: UInt32s, offsets: Int64s) -> None:
-    for node in range(len(positions)):
-        order[positions[node]] = node
-        offsets[positions[node] + 1] = indptr[node + 1] - indptr[node]
-    for position in range(len(positions)):
-        offsets[position + 1] += offsets[position]
-
-
-@kernel
-def _copy_rows(old: Rows, positions: UInt32s, order: UInt32s, start: int, stop: int, new: Rows) -> None:
-    """The new values are empty where the old ones serve."""
-    indptr, columns, values = old
-    offsets, new_columns, new_values = new
-    for position in range(start, stop):
-        prefetch(indptr, order[min(position + 16, stop - 1)])
-        prefetch(columns, indptr[order[min(position + 8, stop - 1)]])
-        prefetch(columns, indptr[order[min(position + 8, stop - 1)]] + 16)
-        first = unsigned(indptr[order[position]])
-        to = unsigned(offsets[position])
-        length = offsets[position + 1] - offsets[position]
-        for entry in range(unsigned(length)):
-            new_columns[to + entry] = positions[columns[first + entry]]
-        for entry in range(unsigned(length * (len(new_values) > 0))):
-            new_values[to + entry] = values[first + entry]
-
-
-def renumber(model: NullModelGraph, positions: Tensor) -> NullModelGraph:
-    adjacency = model.adjacency
-    narrow = narrow_labels(positions)
-    old = views(adjacency, keeps_even=True)
-    order = np.empty_like(narrow)
-    offsets = np.zeros(len(narrow) + 1, np.int64)
-    _new_offsets(old.indptr, narrow, order, offsets)
-    n_values = 0 if model.is_even else adjacency.nnz
-    new = Rows(offsets, entry_array(adjacency.nnz, np.uint32), entry_array(n_values, np.float32))
-    size = block_rows(len(order), adjacency.nnz)
-    map_blocks(lambda start, stop: _copy_rows(old, narrow, order, start, stop, new), len(order), size)
-    renumbered = as_csr(new, len(order))
-    adjacency = renumbered.with_values(adjacency.values) if model.is_even else renumbered
-    return model._replace(adjacency=adjacency, sizes=torch.from_numpy(view(model.sizes).take(order, 1)))

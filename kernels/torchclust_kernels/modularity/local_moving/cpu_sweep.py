@@ -52,6 +52,7 @@ class Plan(NamedTuple):
     hub_length: int
     is_large: bool  # the totals are far from the core
     starts: UInt64s  # of the runs
+    n_foreign: int  # runs at each end, whose nodes other ranks move
     n_movers: Int64s  # by run; they are listed from the run's start
     movers: UInt32s
     targets: UInt32s
@@ -230,7 +231,9 @@ def work(graph: Graph, state: State, plan: Plan, last_phase: int, counters: Int6
             return
         if phase == 0:
             _start(graph, state, plan, start, stop)
-        if step == 0:
+        if phase and not plan.n_foreign <= run < n_runs - plan.n_foreign:
+            plan.n_movers[run] = 0
+        elif step == 0:
             _deal(graph, state, plan, sweep, start, stop)
         elif step % 2:
             end = _list_part(state.turns, 1 << step // 2, start, stop, plan.movers)

@@ -23,6 +23,7 @@ from torch import Tensor
 
 from torchclust_kernels.primitives.contract.reference import contract
 from torchclust_kernels.primitives.random import derive, hashed
+from torchclust_kernels.primitives.rows import take_rows
 from torchclust_kernels.runtime.blocks import block_items
 from torchclust_kernels.sparse import Csr, balanced_blocks, offsets, ranges
 
@@ -104,6 +105,7 @@ def sweep_until_converged(
         has_moved = state.labels != before
         gains = state.gains.clamp(max=stop.most_counted) * has_moved
         n_moves, gain = torch.stack([has_moved.sum(), gains.sum()]).tolist()
+        gain = model.peers.end_sweep(state.pressures, gain) if model.peers else gain
         is_crowded = n_moves > stop.crowd
         if n_moves <= stop.few or (not is_crowded and gain < min_gain * (sweep + 1) * n_moves):
             return state.labels, not n_moves
@@ -138,14 +140,20 @@ def _sweep(steps: Steps, model: NullModelGraph, state: State, is_active: Tensor 
     else:
         turns *= is_active
     state = state._replace(turns=turns, draws=draws & LOW_BITS)
-    for turn, nodes, blocks in _sub_rounds(model.adjacency, turns):
-        targets = [steps.choose(model, state, block, turn) for block in blocks]
-        steps.move(model, state, nodes, targets[0] if len(targets) == 1 else torch.cat(targets))
+    peers = model.peers
+    for turn, nodes, blocks in _sub_rounds(model.adjacency, peers.only_own(turns) if peers else turns):
+        chosen = [steps.choose(model, state, block, turn) for block in blocks] if len(nodes) else [nodes]
+        targets = chosen[0] if len(chosen) == 1 else torch.cat(chosen)
+        if peers:
+            moves = targets != state.labels[nodes]
+            nodes, targets = peers.all_moves(nodes[moves], targets[moves])
+        if len(nodes):
+            steps.move(model, state, nodes, targets)
     return state
 
 
 def _sub_rounds(adjacency: Csr, turns: Tensor) -> Iterator[tuple[int, Tensor, Iterator[Block]]]:
-    """Each turn that has nodes, with those. The device is waited for once, unless a turn needs several blocks."""
+    """Each turn with its nodes. The device is waited for once, unless a turn needs several blocks."""
     turns, order = torch.sort(turns, stable=True)
     starts = adjacency.indptr[order]
     lengths = adjacency.lengths()[order]
@@ -169,8 +177,7 @@ def _sub_rounds(adjacency: Csr, turns: Tensor) -> Iterator[tuple[int, Tensor, It
 
     for index in range(SUB_ROUNDS):
         part = slice(*edges_on_host[index : index + 2])
-        if part.start < part.stop:
-            yield index + 1, order[part], blocks(index, part)
+        yield index + 1, order[part], blocks(index, part)
 
 
 def _costs(factors: Tensor, totals: Tensor) -> Tensor:
@@ -257,7 +264,7 @@ def number_groups(subcommunities: Tensor, labels: Tensor, sizes: Tensor) -> Supe
 def renumber(model: NullModelGraph, positions: Tensor) -> NullModelGraph:
     """The same graph, with each node at its position."""
     order = torch.empty_like(positions).scatter_(0, positions, torch.arange(len(positions), device=positions.device))
-    return model._replace(adjacency=model.adjacency.among(order), sizes=model.sizes[:, order])
+    return model._replace(adjacency=take_rows(model.adjacency, order, positions), sizes=model.sizes[:, order])
 
 
 def contract_exactly(adjacency: Csr, groups: Tensor, n_groups: int, scale: float) -> Csr:

@@ -10,6 +10,8 @@ from torch import Tensor
 from torchclust_kernels.runtime.scratch import with_values_through
 from torchclust_kernels.sparse import Csr
 
+from .peers import Peers
+
 # All weights together stay under 2⁵² units, so float64 adds them exactly too.
 TOTAL_BITS = 52
 LARGEST_COST = 2.0**59
@@ -53,12 +55,12 @@ class NullModelGraph(NamedTuple):
     partners: tuple[int, ...] = (0,)
     is_even: bool = False  # all weights are equal, so that none needs to be read
     has_negatives: bool = False
+    peers: Peers | None = None  # other ranks have the rows that are empty here
 
     @classmethod
     def without_penalty(cls, adjacency: Csr) -> "NullModelGraph":
         """Every node has size 1. A weight that is not a whole number of units is rounded away from 0."""
-        values = adjacency.values[:1] if adjacency.is_even else adjacency.values
-        lowest, highest = torch.stack(values.aminmax()).tolist() if adjacency.nnz else (1.0, 1.0)
+        lowest, highest = adjacency.extremes()
         exponent = TOTAL_BITS - adjacency.nnz.bit_length() - math.frexp(max(highest, -lowest))[1]
         scale = 2.0 ** min(exponent, 100)
         if lowest * scale < 2**23:  # from there on every float32 is whole

@@ -21,17 +21,20 @@ from torchclust_kernels.runtime.arrays import (
 from torchclust_kernels.runtime.compiled import kernel
 from torchclust_kernels.runtime.instructions import prefetch
 from torchclust_kernels.runtime.threads import map_blocks
-from torchclust_kernels.sparse import Csr
+from torchclust_kernels.sparse import Csr, is_expanded
 
 from .reference import Reduction
 
 MIN_RUN = 1 << 18  # entries
 LOOKAHEAD = 16
+NO_OTHERS = np.empty(0, np.int32)
+NO_ROWS = np.empty(0, np.int64)
 
 
 class _Entries(NamedTuple):
     keys: Int32s
-    others: Int32s
+    others: Int32s  # empty if they are the rows of `indptr`
+    indptr: Int64s
     values: Floats  # empty if all are the same
 
 
@@ -52,16 +55,19 @@ def _counts_to_positions(starts: Int64s, counts: Matrix[Int64s]) -> None:
 
 
 @kernel
-def _distribute(entries: _Entries, cursor: Int64s, sorted_others: Int32s, sorted_values: Floats) -> None:
-    keys, others, values = entries
-    last = len(keys) - 1
-    for entry in range(len(keys)):
-        prefetch(cursor, keys[min(entry + 2 * LOOKAHEAD, last)])
-        ahead = cursor[keys[min(entry + LOOKAHEAD, last)]]
+def _distribute(
+    entries: _Entries, start: int, stop: int, row: int, cursor: Int64s, sorted_others: Int32s, sorted_values: Floats
+) -> None:
+    keys, others, indptr, values = entries
+    for entry in range(start, stop):
+        prefetch(cursor, keys[min(entry + 2 * LOOKAHEAD, stop - 1)])
+        ahead = cursor[keys[min(entry + LOOKAHEAD, stop - 1)]]
         prefetch(sorted_others, ahead)
         slot = cursor[keys[entry]]
         cursor[keys[entry]] = slot + 1
-        sorted_others[slot] = others[entry]
+        while len(indptr) and indptr[row + 1] <= entry:
+            row += 1
+        sorted_others[slot] = row if len(indptr) else others[entry]
         if len(values):
             prefetch(sorted_values, ahead)
             sorted_values[slot] = values[entry]
@@ -123,18 +129,11 @@ def _sorted_by(entries: _Entries, n_keys: int, room: Array | None = None) -> tup
     values = np.empty(starts[-1] if len(entries.values) else 0, entries.values.dtype)
 
     def distribute(start: int, stop: int) -> None:
-        _distribute(_Entries(*(part[start:stop] for part in entries)), cursors[start // size], others, values)
+        row = int(entries.indptr.searchsorted(start, "right")) - 1
+        _distribute(entries, start, stop, row, cursors[start // size], others, values)
 
     map_blocks(distribute, n_entries, size)
     return starts, others, values
-
-
-def _owners(starts: Array) -> Array:
-    return np.repeat(np.arange(len(starts) - 1, dtype=np.int32), np.diff(starts))
-
-
-def _is_constant(values: Tensor) -> bool:
-    return len(values) > 1 and values.stride(0) == 0
 
 
 def _as_csr(indptr: Array, columns: Array, values: Array, given: Tensor, n_cols: int) -> Csr:
@@ -144,9 +143,9 @@ def _as_csr(indptr: Array, columns: Array, values: Array, given: Tensor, n_cols:
 
 def coalesce(rows: Tensor, cols: Tensor, values: Tensor, shape: tuple[int, int], reduction: Reduction = "sum") -> Csr:
     n_rows, n_cols = shape
-    moved = view(values[:0] if reduction == "max" and _is_constant(values) else values)
-    starts, keys, moved = _sorted_by(_Entries(view(cols, torch.int32), view(rows, torch.int32), moved), n_cols)
-    indptr, columns, moved = _sorted_by(_Entries(keys, _owners(starts), moved), n_rows)
+    moved = view(values[:0] if reduction == "max" and is_expanded(values) else values)
+    starts, keys, moved = _sorted_by(_Entries(view(cols, torch.int32), view(rows, torch.int32), NO_ROWS, moved), n_cols)
+    indptr, columns, moved = _sorted_by(_Entries(keys, NO_OTHERS, starts, moved), n_rows)
     if len(moved):
         _merge(indptr, columns, moved, reduction != "max", reduction == "mean")
         moved.resize(indptr[-1], refcheck=False)
@@ -160,11 +159,14 @@ def mirrored(lower: Csr) -> Csr:
     """A row's own entries come first, and then those of the rows below, so its columns ascend."""
     indptr = view(lower.indptr)
     cols = view(lower.indices)
-    values = view(lower.values[:0] if _is_constant(lower.values) else lower.values)
-    upper = _Entries(cols, _owners(indptr), values)
-    if (is_loop := upper.keys == upper.others).any():
+    values = view(lower.values[:0] if is_expanded(lower.values) else lower.values)
+    upper = _Entries(cols, NO_OTHERS, indptr, values)
+    filled = np.flatnonzero(np.diff(indptr))
+    if (cols[indptr[filled + 1] - 1] == filled).any():  # a loop is the last of its row
         values = view(lower.values)
-        upper = _Entries(cols[~is_loop], upper.others[~is_loop], values[~is_loop])
+        below = lower.keep(lower.rows() != lower.indices)
+        upper = _Entries(view(below.indices), NO_OTHERS, view(below.indptr), view(below.values))
+    del filled
     starts, both_cols, both_values = _sorted_by(upper, lower.n_rows, room=np.diff(indptr))
     both_values = both_values if len(upper.keys) else np.empty(len(both_cols), values.dtype)
     _copy_rows(indptr, cols, values, starts, both_cols, both_values)

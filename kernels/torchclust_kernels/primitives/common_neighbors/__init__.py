@@ -4,4 +4,4 @@ from torchclust_kernels.runtime.dispatch import dispatched
 
 from . import reference
 
-count_shared = dispatched(reference.count_shared, "cpu")
+count_shared = dispatched(reference.count_shared, "cpu", "ranks")

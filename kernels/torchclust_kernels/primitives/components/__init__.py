@@ -5,4 +5,4 @@ from torchclust_kernels.runtime.dispatch import dispatched
 from . import reference
 
 components = dispatched(reference.components, "cpu")
-components_within = dispatched(reference.components_within, "cpu")
+components_within = dispatched(reference.components_within, "cpu", "ranks")

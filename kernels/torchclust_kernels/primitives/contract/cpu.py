@@ -36,7 +36,7 @@ class Groups(NamedTuple):
     members: UInt32s
     labels: UInt32s
     blocks: UInt64s  # their first groups
-    drops_loops: bool
+    first: int  # the label of the first, whose loops are dropped; minus their number to keep all
 
 
 class Members(NamedTuple):
@@ -110,7 +110,7 @@ def _sum_blocks(matrix: Rows, groups: Groups, out: Rows, counters: Int64s, scrat
                 label = scratch.columns[position]
                 total = scratch.sums[label]
                 scratch.sums[label] = 0
-                if total and not (groups.drops_loops and label == group):
+                if total and np.int64(label) != np.int64(group) + groups.first:
                     scratch.columns[written] = label
                     scratch.values[written] = total
                     written += ONE
@@ -139,11 +139,11 @@ def _members(indptr: Int64s, labels: UInt32s, starts: UInt32s, members: UInt32s,
         starts[labels[node] + 1] += 1
 
 
-def _summed(matrix: Csr, members: Members, labels: Array, n_groups: int, drops_loops: bool) -> Csr:
+def _summed(matrix: Csr, members: Members, labels: Array, n_groups: int, first_group: int | None) -> Csr:
     starts, nodes, entries = members
     n_rows = len(entries) - 1
     blocks = np.append(entries.searchsorted(np.arange(0, matrix.nnz, BLOCK_ENTRIES)), n_rows)
-    groups = Groups(starts, nodes, labels, blocks.view(np.uint64), drops_loops)
+    groups = Groups(starts, nodes, labels, blocks.view(np.uint64), -n_rows if first_group is None else first_group)
     arrays = views(matrix, keeps_even=True)
     most = min(matrix.nnz, n_rows * n_groups)  # pages that are never written cost nothing
     out = Rows(np.zeros(n_rows + 1, np.int64), entry_array(most, np.uint32), entry_array(most, np.float32))
@@ -162,11 +162,10 @@ def contract(adjacency: Csr, labels: Tensor, n_groups: int) -> Csr:
     narrow = narrow_labels(labels)
     members = Members(np.zeros(n_groups + 2, np.uint32), np.empty_like(narrow), np.zeros(n_groups + 1, np.int64))
     _members(view(adjacency.indptr), narrow, *members)
-    return _summed(adjacency, members, narrow, n_groups, drops_loops=True)
+    return _summed(adjacency, members, narrow, n_groups, 0)
 
 
-def sum_columns(matrix: Csr, labels: Tensor, n_groups: int) -> Csr:
+def sum_columns(matrix: Csr, labels: Tensor, n_groups: int, first_group: int | None = None) -> Csr:
     rows = np.arange(matrix.n_rows + 1, dtype=np.uint32)
-    return _summed(
-        matrix, Members(rows, rows[:-1], view(matrix.indptr)), narrow_labels(labels), n_groups, drops_loops=False
-    )
+    members = Members(rows, rows[:-1], view(matrix.indptr))
+    return _summed(matrix, members, narrow_labels(labels), n_groups, first_group)

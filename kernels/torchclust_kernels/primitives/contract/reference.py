@@ -13,6 +13,10 @@ def contract(adjacency: Csr, labels: Tensor, n_groups: int) -> Csr:
     return coalesce(rows[between], cols[between], adjacency.values[between], (n_groups, n_groups))
 
 
-def sum_columns(matrix: Csr, labels: Tensor, n_groups: int) -> Csr:
-    """For each row, its weight in each group of columns. A row's columns may come in any order."""
-    return coalesce(matrix.rows(), labels[matrix.indices], matrix.values, (matrix.n_rows, n_groups))
+def sum_columns(matrix: Csr, labels: Tensor, n_groups: int, first_group: int | None = None) -> Csr:
+    """For each row, its weight in each group of columns. A row's columns may come in any order.
+
+    With `first_group`, the rows are the groups from that one on, and have no weight in themselves.
+    """
+    sums = coalesce(matrix.rows(), labels[matrix.indices], matrix.values, (matrix.n_rows, n_groups))
+    return sums if first_group is None else sums.keep(sums.rows() + first_group != sums.indices)

@@ -21,6 +21,11 @@ from .results import MultilevelResult, Pass, Settings, project
 # Leiden's first level is at a higher resolution, so that no cluster swallows others before they have formed.
 OPENING_SWEEPS = 8
 OPENING_RESOLUTION = 2
+# A graph with more entries is worth some haste. Its opening is shorter, and a pass is given up if its first level
+# moves a share of the nodes that is under so many times the tolerance: it would gain a fraction of that.
+HASTY_ENTRIES = 1 << 20
+HASTY_OPENING_SWEEPS = 3
+FEW_MOVES = 1.5
 # A refinement that merges less than this share of the linked nodes is not worth a level: whole clusters merge instead.
 MIN_MERGED = 0.2
 
@@ -68,7 +73,11 @@ def until_converged(quality: QualityFunction, outcome: MultilevelResult, setting
     """Further passes, until one gains at most the tolerated share of the quality."""
     first, best, passes, converged = outcome
     while passes < settings.max_iter and not converged:
-        last = one_pass(quality, best.labels, settings.refine, derive(settings.seed, passes))
+        seed = derive(settings.seed, passes)
+        moved = first_moves(quality, best.labels, settings.refine, seed)
+        if _is_hasty(quality) and (moved != best.labels).sum() < FEW_MOVES * settings.tolerance * len(moved):
+            return MultilevelResult(first, best, passes, True)
+        last = finish_pass(quality, moved, settings.refine, seed)
         passes += 1
         converged = settings.tolerates(last.score - best.score, last.score)
         if last.score >= best.score:  # nodes that move together can lose
@@ -87,10 +96,15 @@ def first_moves(quality: QualityFunction, labels: Tensor | None, refine: bool, s
     """The moves of a pass's first level."""
     placed, labels = on_host_if_small(quality, labels)
     if labels is None and refine:
-        labels = placed.at(OPENING_RESOLUTION).moved(None, seed, OPENING_SWEEPS)
+        n_sweeps = HASTY_OPENING_SWEEPS if _is_hasty(quality) else OPENING_SWEEPS
+        labels = placed.at(OPENING_RESOLUTION).moved(None, seed, n_sweeps)
         if not torch.equal(labels, torch.arange(len(labels), device=labels.device)):
             return labels.to(quality.model.device)
     return placed.moved(labels, seed, MAX_SWEEPS).to(quality.model.device)
+
+
+def _is_hasty(quality: QualityFunction) -> bool:
+    return quality.model.adjacency.nnz > HASTY_ENTRIES
 
 
 def _refined(model: NullModelGraph, labels: Tensor, refine: bool, seed: int) -> Supernodes:

@@ -7,8 +7,8 @@ from torchclust_kernels.modularity.local_moving import MAX_SEQUENTIAL_NODES, num
 
 from .quality import QualityFunction
 
-# The labels of more nodes do not stay near a core, so the nodes of a cluster are brought together in memory.
-MAX_CACHED_NODES = 1 << 19
+# The state of more nodes does not fit a cache of 32 MB. A copy with each cluster's nodes together is then worth its room.
+MAX_CACHED_NODES = 1 << 20
 # A level with fewer entries cannot fill an accelerator, and goes to the host.
 MIN_DEVICE_ENTRIES = 1 << 17
 

@@ -9,6 +9,8 @@ from torch import Tensor
 from torchclust.core.graph import Graph
 from torchclust.core.kinds import net_weights, relative_matrix
 from torchclust.core.labels import compact
+from torchclust.utils.memory import trim_heap
+from torchclust.utils.progress import count_level
 from torchclust_kernels.modularity.local_moving import (
     TOTAL_BITS,
     NullModelGraph,
@@ -19,10 +21,14 @@ from torchclust_kernels.modularity.local_moving import (
     number_groups,
 )
 from torchclust_kernels.primitives.scatter import scatter_min
-from torchclust_kernels.sparse import Csr, offsets, wide_float
+from torchclust_kernels.primitives.shard import divided, ranks_of
+from torchclust_kernels.sparse import Csr, wide_float
 
 Objective = Literal["modularity", "cpm"]
 ANCHOR_PENALTY = 2.0**56  # more than all weights together
+# On a denser level many nodes join one cluster at the same moment, and it takes smaller gains to set that right.
+DENSE_DEGREE = 100
+HUGE_ENTRIES = 1 << 23
 
 
 class QualityFunction(NamedTuple):
@@ -90,7 +96,9 @@ class QualityFunction(NamedTuple):
         return self.on(self.model.at(resolution))
 
     def moved(self, labels: Tensor | None, seed: int, max_sweeps: int) -> Tensor:
-        min_gain = math.ceil(self.min_gain * min(self.total, 2.0**TOTAL_BITS) / self.n_nodes)
+        count_level()
+        n_shares = max(self.n_nodes, self.model.adjacency.nnz // DENSE_DEGREE)
+        min_gain = math.ceil(self.min_gain * min(self.total, 2.0**TOTAL_BITS) / n_shares)
         if not self.has_anchors:
             return move_nodes(self.model, labels, seed, max_sweeps, min_gain)[0]
         model = self.model._replace(penalties=(*self.model.penalties[:-1], ANCHOR_PENALTY))
@@ -107,6 +115,8 @@ class QualityFunction(NamedTuple):
 
     def aggregated(self, supernodes: Supernodes) -> "QualityFunction":
         model = self.model
+        if model.adjacency.nnz > HUGE_ENTRIES:  # two levels at once are the peak of a run
+            trim_heap()
         adjacency = contract_exactly(model.adjacency, supernodes.of_node, len(supernodes.labels), model.scale)
         if model.has_negatives:  # weights that cancel are no edge, on any kernel path
             adjacency = adjacency.keep(adjacency.values != 0)
@@ -128,13 +138,14 @@ class QualityFunction(NamedTuple):
 def _undirected_model(graph: Graph) -> tuple[NullModelGraph, dict[int, list[Tensor]], float]:
     """Arcs count in both directions. For each sign, the strengths: outward and inward ones, if those differ."""
     matrix, largest = relative_matrix(graph)
-    model = NullModelGraph.without_penalty(net_weights(graph))
+    model = NullModelGraph.without_penalty(divided(net_weights(graph), ranks_of(graph._adjacency)))
     sizes_by_sign = {}
     for sign in (1, -1) if graph._is_signed else (1,):
-        units = (sign * matrix.values * model.scale).clamp_(min=0).ceil_().long()
-        outward = offsets(units)[matrix.indptr].diff()
+        units = (sign * matrix.values * model.scale).clamp_(min=0).ceil_()
+        outward = edge_sums(matrix.with_values(units), 1.0)
         if graph._is_directed:
-            sizes_by_sign[sign] = [outward, torch.zeros_like(outward).scatter_add_(0, matrix.indices.long(), units)]
+            inward = torch.zeros_like(outward).scatter_add_(0, matrix.indices.long(), units.long())
+            sizes_by_sign[sign] = [outward, inward]
         elif graph._is_right is not None:
             sizes_by_sign[sign] = [outward * ~graph._is_right, outward * graph._is_right]
         else:

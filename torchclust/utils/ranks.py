@@ -1,54 +1,33 @@
-"""The processes that share one flow matrix: one alone, or the ranks of torch.distributed."""
+"""The ranks of torch.distributed, which share one job."""
 
 import os
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from contextvars import ContextVar
 from datetime import timedelta
+from typing import Any
 
 import torch
 import torch.distributed as dist
 from torch import Tensor
 
-from torchclust.utils.errors import DeviceError, InputError, LimitError, TorchclustError
+from torchclust_kernels.runtime.communicator import Communicator
+
+from .errors import DeviceError, InputError, LimitError, TorchclustError
 
 # A rank that dies closes its connections and is noticed at once; one that falls silent, after this long.
 PATIENCE = timedelta(minutes=30)
 LONGEST_REPORT = 4096  # bytes
 SHARED_ERRORS = {kind.__name__: kind for kind in (TorchclustError, InputError, LimitError, DeviceError)}
 
-
-class Communicator:
-    """One process alone, for which every collective step is trivial."""
-
-    rank = 0
-    size = 1
-
-    def gather(self, values: Tensor) -> Tensor:
-        """The values of all ranks, end to end."""
-        return values
-
-    def swap(self, values: Tensor, sent: list[int], received: list[int]) -> Tensor:
-        """Send `sent[r]` of the values to rank r, and receive `received[r]` from it."""
-        return values
-
-    def total(self, count: int) -> int:
-        return count
-
-    def summed(self, values: Tensor) -> Tensor:
-        """Each rank's integers added up, in place."""
-        return values
-
-    def maximum(self, values: Tensor) -> float:
-        return float(self.gather(torch.cat([values, values.new_zeros(1)]).max()[None]).max())
-
-    def meet(self) -> None:
-        self.total(0)
+_current: ContextVar["Ranks | None"] = ContextVar("ranks", default=None)
 
 
 class Ranks(Communicator):
     """Each exchange starts with a roll call, which a rank that has failed answers with its error.
 
     No rank is thus left waiting in an exchange, where NCCL would neither notice the failure nor let go.
+    Tensors travel from `device`, and come back on their own.
     """
 
     def __init__(self, device: torch.device) -> None:
@@ -58,42 +37,47 @@ class Ranks(Communicator):
         self.is_in_step = True  # no exchange has been broken off
         self.has_ended = False
 
+    def each(self, number: int) -> list[int]:
+        """This is the roll call."""
+        lengths, numbers = self._answers(0, int(number))
+        if any(lengths):
+            rank, name, message = self._first_failure(lengths, b"")
+            kind = SHARED_ERRORS.get(name)
+            raise (kind or DeviceError)(f"rank {rank} failed: {message if kind else f'{name}: {message}'}")
+        return numbers
+
     def gather(self, values: Tensor) -> Tensor:
-        ones = [1] * self.size
-        counts = self.swap(torch.full((self.size,), len(values), device=self.device), ones, ones).tolist()
-        answer = values.new_empty(sum(counts))
+        counts = self.each(len(values))
+        answer = values.new_empty(sum(counts), device=self.device)
         shares = answer.split(counts)
         shares[self.rank].copy_(values)
-        self.call_roll()
+        self.meet()
         with self._exchanging():
             for rank, share in enumerate(shares):
                 if len(share):
                     dist.broadcast(share, rank)
-        return answer
+        return answer.to(values.device)
 
     def swap(self, values: Tensor, sent: list[int], received: list[int]) -> Tensor:
-        answer = values.new_empty(sum(received))
-        values = values.contiguous()
-        self.call_roll()
+        answer = values.new_empty(sum(received), device=self.device)
+        leaving = values.to(self.device).contiguous()
+        self.meet()
         with self._exchanging():
-            dist.all_to_all_single(answer, values, received, sent)
-        return answer
-
-    def total(self, count: int) -> int:
-        ones = [1] * self.size
-        return int(self.swap(torch.full((self.size,), int(count), device=self.device), ones, ones).sum())
+            dist.all_to_all_single(answer, leaving, received, sent)
+        return answer.to(values.device)
 
     def summed(self, values: Tensor) -> Tensor:
-        self.call_roll()
-        with self._exchanging():
-            dist.all_reduce(values)
-        return values
+        return self._reduced(values, dist.ReduceOp.SUM)
 
-    def call_roll(self) -> None:
-        if failure := self._first_failure(b""):
-            rank, name, message = failure
-            kind = SHARED_ERRORS.get(name)
-            raise (kind or DeviceError)(f"rank {rank} failed: {message if kind else f'{name}: {message}'}")
+    def lowest(self, values: Tensor) -> Tensor:
+        return self._reduced(values, dist.ReduceOp.MIN)
+
+    def _reduced(self, values: Tensor, reduction: Any) -> Tensor:
+        travelling = values.to(self.device)
+        self.meet()
+        with self._exchanging():
+            dist.all_reduce(travelling, reduction)
+        return values.copy_(travelling)
 
     def report(self, error: BaseException) -> None:
         """Tell the others at their next roll call, if that can still be done."""
@@ -102,23 +86,25 @@ class Ranks(Communicator):
         self.is_in_step = False
         if isinstance(error, Exception):  # an interrupt must not wait for anyone
             with suppress(DeviceError):
-                self._first_failure(f"{type(error).__name__} {error}".encode(errors="replace")[: LONGEST_REPORT - 1])
+                own = f"{type(error).__name__} {error}".encode(errors="replace")[:LONGEST_REPORT]
+                self._first_failure(self._answers(len(own), 0)[0], own)
 
-    def _first_failure(self, own: bytes) -> tuple[int, str, str] | None:
-        """The lowest rank that has failed, and its error's name and message."""
+    def _answers(self, report_length: int, number: int) -> list[list[int]]:
+        """The length of each rank's report of an error, and each one's number."""
         with self._exchanging():
-            code = (self.size - self.rank) * LONGEST_REPORT + len(own) if own else 0
-            claim = torch.full((1,), code, device=self.device)
-            dist.all_reduce(claim, dist.ReduceOp.MAX)
-            precedence, length = divmod(int(claim), LONGEST_REPORT)
-        if not length:
-            return None
+            answers = torch.empty(self.size, 2, dtype=torch.int64, device=self.device)
+            dist.all_to_all_single(answers, torch.tensor([[report_length, number]] * self.size).to(self.device))
+            return answers.T.tolist()
+
+    def _first_failure(self, lengths: list[int], own: bytes) -> tuple[int, str, str]:
+        """The lowest rank that has failed, and its error's name and message."""
+        rank, length = next((rank, length) for rank, length in enumerate(lengths) if length)
         with self._exchanging():
             text = torch.tensor(list(own.ljust(length)[:length]), dtype=torch.uint8).to(self.device)
-            dist.broadcast(text, self.size - precedence)
+            dist.broadcast(text, rank)
             name, _, message = bytes(text.tolist()).decode(errors="replace").partition(" ")
         self.has_ended = True
-        return self.size - precedence, name, message
+        return rank, name, message
 
     @contextmanager
     def _exchanging(self) -> Iterator[None]:
@@ -137,23 +123,29 @@ class Ranks(Communicator):
 
 @contextmanager
 def assemble(distributed: bool, device: torch.device) -> Iterator[Communicator]:
-    """Use the caller's process group if there is one, else open one from torchrun's environment."""
-    if not distributed:
-        yield Communicator()
+    """Use the caller's process group if there is one, else open one from torchrun's environment.
+
+    Steps of one job, such as reading and clustering, share the ranks of the outermost.
+    """
+    outer = _current.get()
+    if outer or not distributed:
+        yield outer if outer and distributed else Communicator()
         return
     opens_group = not (dist.is_available() and dist.is_initialized())
     if opens_group:
         _open_group(device)
-    communicator = Ranks(device)
+    ranks = Ranks(device)
+    token = _current.set(ranks)
     try:
-        yield communicator
-        communicator.call_roll()
+        yield ranks
+        ranks.meet()
     except BaseException as error:
-        communicator.report(error)
+        ranks.report(error)
         raise
     finally:
+        _current.reset(token)
         if opens_group:
-            _leave_group(communicator.is_in_step)
+            _leave_group(ranks.is_in_step)
 
 
 def _open_group(device: torch.device) -> None:
