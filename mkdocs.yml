@@ -47,6 +47,7 @@ nav:
   - Using it:
       - formats.md
       - large-graphs.md
+      - several-machines.md
       - points.md
       - kinds.md
       - refining.md

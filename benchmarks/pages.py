@@ -56,7 +56,12 @@ WHOLE_JOBS = {
     "Whole commands, on first use": [Excerpt("start.commands", lambda row: "empty" not in row["command"])],
     "From embeddings to clusters": [Excerpt("points.neighbors"), Excerpt("points.fit"), Excerpt("points.quality")],
     "Reading a large file": [Excerpt("files.loading")],
-    "Large graphs": [Excerpt("large.memory"), Excerpt("large.limited"), Excerpt("large.billion")],
+    "Large graphs": [
+        Excerpt("large.memory"),
+        Excerpt("large.limited"),
+        Excerpt("large.billion"),
+        Excerpt("large.ranks"),
+    ],
 }
 PAPERS = {
     "What the added steps contribute": [Excerpt("quality.every_method", _is_control)],

@@ -161,30 +161,34 @@ def _rank(_run: Runner, path: Path, method: str, rank: int, n_ranks: int, store:
     return Case(lambda: job(path), lambda: job(graphs.CACHE / "small.parquet"))
 
 
+def _on_ranks(run: Runner, path: Path, method: str, n_ranks: int) -> tuple[dict[str, Any], tuple[np.ndarray, ...]]:
+    with ThreadPoolExecutor(n_ranks) as pool, TemporaryDirectory() as folder:
+        start = partial(run._replace(threads=1), _rank, path, method, n_ranks=n_ranks, repeats=1)
+        futures = [pool.submit(start, rank=rank, store=Path(folder, "store")) for rank in range(n_ranks)]
+        seconds, megabytes, values = zip(*(future.result() for future in futures), strict=True)
+    labels, received = zip(*values, strict=True)
+    row = {"method": method, "ranks": n_ranks, "seconds": max(seconds), "MB": max(megabytes)}
+    return row | {"MB received": max(received) / 1e6, "clusters": int(labels[0].max()) + 1}, labels
+
+
 def ranks(run: Runner) -> Report:
     report = Report(
         "Several ranks",
-        "The same with a million nodes and 50 million edges. The ranks share this machine's two cores over gloo, with "
-        "one thread each. Memory and traffic are those of the rank with most.",
+        "The same with a million nodes and 50 million edges. The ranks share this machine over gloo, with one thread "
+        "each. One and two ranks take turns, and the faster of two runs counts. Memory and traffic are those of the "
+        "rank with most.",
     )
-    n_edges = 5 * 10**7
-    path = _planted(10**6, n_edges)
+    path = _planted(10**6, 5 * 10**7)
     _small()
     n_different = 0
     for method in ("leiden", "auto"):
-        found = {}
-        for n_ranks in (1, 2, 4):
-            with ThreadPoolExecutor(n_ranks) as pool, TemporaryDirectory() as folder:
-                start = partial(run._replace(threads=1), _rank, path, method, n_ranks=n_ranks, repeats=1)
-                futures = [pool.submit(start, rank=rank, store=Path(folder, "store")) for rank in range(n_ranks)]
-                seconds, megabytes, values = zip(*(future.result() for future in futures), strict=True)
-            labels, received = zip(*values, strict=True)
-            found[n_ranks] = max(seconds), max(megabytes), labels[0]
-            n_different += sum(int((own != found[1][2]).sum()) for own in labels)
-            row = {"method": method, "ranks": n_ranks, "seconds": max(seconds), "MB": max(megabytes)}
-            report.add(row | {"MB received": max(received) / 1e6, "clusters": int(labels[0].max()) + 1})
-        report.goal(f"{method}: times faster on two ranks", found[1][0] / found[2][0], "≥", 1.4)
-        report.goal(f"{method}: memory of one of four ranks over one process's", found[4][1] / found[1][1], "≤", 0.5)
+        rows, labels = zip(*(_on_ranks(run, path, method, count) for count in (1, 2, 1, 2, 4)), strict=True)
+        n_different += sum(int((own != labels[0][0]).sum()) for of_run in labels for own in of_run)
+        for count in (1, 2, 4):
+            report.add(min((row for row in rows if row["ranks"] == count), key=lambda row: row["seconds"]))
+        one, two, four = report.rows[-3:]
+        report.goal(f"{method}: times faster on two ranks", one["seconds"] / two["seconds"], "≥", 1.4)
+        report.goal(f"{method}: memory of one of four ranks over one process's", four["MB"] / one["MB"], "≤", 0.5)
     report.goal("labels that differ from one process's", n_different, "≤", 0)
     path.unlink()
     return report

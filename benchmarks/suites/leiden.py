@@ -57,8 +57,7 @@ def peers(run: Runner) -> Report:
             row |= {f"{peer} seconds": measured.seconds, f"{peer} Q": tc.metrics.modularity(graph, measured.value)}
         report.add(row)
     speed = geometric_mean(row["PLM seconds"] / row["seconds"] for row in report.rows)
-    report.goal("times faster than PLM, geometric mean", speed, "≥", 2)
-    report.goal("the further aim: times faster than PLM", speed, "≥", 4)
+    report.goal("times faster than PLM, geometric mean", speed, "≥", 3.5)
     report.goal("Q over igraph's, lowest", min(row["Q"] / row["igraph Q"] for row in report.rows), "≥", 0.999)
     report.goal("clusters that are not connected", n_broken, "≤", 0)
     return report

@@ -243,3 +243,18 @@ def test_any_damage_to_a_saved_graph_is_noticed_or_harmless(tmp_path, monkeypatc
         graph.save(path)
     with pytest.raises(ValueError, match="version 2.*upgrade"):
         tc.read_graph(path)
+
+
+@pytest.mark.parametrize("exponents", [(0, 1), (-30, 5), (-300, 0), (-320, -310), (300, 308)])
+def test_given_weights_come_back_to_the_last_bit(exponents, monkeypatch):
+    monkeypatch.setattr(scratch, "BLOCK_ENTRIES", 64)
+    weights = 10 ** np.random.default_rng(0).uniform(*exponents, 500)
+    graph = tc.as_graph(np.column_stack([np.arange(500), np.arange(1, 501)]), weight=weights)
+    assert graph.to_scipy().diagonal(1).tolist() == weights.tolist()
+    assert graph._given_weights.element_size() == (8 if exponents == (-300, 0) else 4)
+
+
+@pytest.mark.parametrize("method", ["leiden", "louvain", "auto"])
+def test_a_bar_counts_the_levels(method, capsys):
+    tc.cluster(PLANTED, method, progress=True)
+    assert f"{method}: 0level" in capsys.readouterr().err

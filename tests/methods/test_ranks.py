@@ -161,7 +161,7 @@ def test_the_shares_of_a_text_have_each_line_once(n_shares, file):
     stream = Stream(file(text), None, None)
     shares = [b"".join(piece.data for piece in stream.pieces(0, 20, share, n_shares)) for share in range(n_shares)]
     assert b"".join(shares).decode() == text
-    assert all(share.endswith(b"\n") or share.endswith(b"line") for share in shares if share)
+    assert all(share.endswith((b"\n", b"line")) for share in shares if share)
     assert max(map(len, shares)) <= len(text) / n_shares + 10
 
 

@@ -12,11 +12,11 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from torchclust_kernels.primitives.coalesce import Reduction, coalesce
+from torchclust_kernels.primitives.coalesce import Reduction, coalesce, in_bands
 from torchclust_kernels.primitives.shard import own_run, shared
 from torchclust_kernels.runtime.communicator import Communicator
 from torchclust_kernels.runtime.readiness import expect_edges
-from torchclust_kernels.runtime.scratch import entry_array, stacked
+from torchclust_kernels.runtime.scratch import stacked
 from torchclust_kernels.sparse import Csr, balanced_blocks
 
 from .build import Fields, check_limits, fields_of_symmetric, merging_notes
@@ -42,22 +42,13 @@ class Spool:
         self._pieces: list[_Piece] = []
         self._n_loops = 0
 
-    def add(self, sources: np.ndarray, targets: np.ndarray, weights: np.ndarray | None) -> None:
+    def add(self, sources: Tensor, targets: Tensor, weights: Tensor | None) -> None:
         """The two entries of an arc stay side by side, so that both directions add their repeats in one order."""
         self.n_arcs += len(sources)
-        is_edge = sources != targets
-        ends = np.stack([sources, targets], axis=1)
-        if not is_edge.all():
-            self._n_loops += len(ends) - int(is_edge.sum())
-            ends = ends[is_edge]
-            weights = None if weights is None else weights[is_edge]
-        ends = ends.ravel()
-        bands = ends >> BAND_BITS
-        bands = bands.astype(np.min_scalar_type(bands.max(initial=0)))  # NumPy sorts narrow numbers by counting
-        order = bands.argsort(kind="stable")
-        arrays = [put_aside(ends, order), put_aside(ends, order ^ 1)]
-        arrays += [] if weights is None else [put_aside(weights, order >> 1)]
-        self._pieces.append(_Piece(np.append(0, np.bincount(bands).cumsum()), arrays))
+        given = sources.new_empty(0, dtype=torch.float32) if weights is None else weights
+        starts, *arrays = (array.numpy() for array in in_bands(sources, targets, given, BAND_BITS))
+        self._n_loops += len(sources) - int(starts[-1]) // 2
+        self._pieces.append(_Piece(starts, arrays[: 2 if weights is None else 3]))
 
     def fields(self, names: Sequence[Hashable], notes: Sequence[str], block_entries: int) -> Fields:
         ranks = self._ranks
@@ -104,9 +95,3 @@ class Spool:
         for index, kind in enumerate(kinds):
             parts = [np.empty(0, kind), *(arrays[index] for for_rank in served for arrays in for_rank)]
             yield self._ranks.swap(torch.from_numpy(np.concatenate(parts, dtype=kind)), sent, received)
-
-
-def put_aside(values: np.ndarray, order: np.ndarray | None = None) -> np.ndarray:
-    """A copy that lies in a file if memory is short."""
-    aside = entry_array(len(values if order is None else order), values.dtype)
-    return np.positive(values, out=aside) if order is None else values.take(order, out=aside, mode="clip")

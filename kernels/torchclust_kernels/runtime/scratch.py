@@ -19,7 +19,7 @@ from torch import Tensor
 from torchclust_kernels.sparse import Csr, is_expanded, offsets, stack
 
 MIN_MAPPED_BYTES = 1 << 22
-BLOCK_ENTRIES = 1 << 21
+BLOCK_ENTRIES = 1 << 18
 
 folder: ContextVar[str | None] = ContextVar("folder", default=None)  # None is memory
 _mappings: set[weakref.ref["Mapping"]] = set()
@@ -71,6 +71,11 @@ def blockwise(function: Callable[..., Tensor], *vectors: Tensor) -> Tensor:
     for new, *old in zip(*(vector.split(BLOCK_ENTRIES) for vector in (result, *vectors)), strict=True):
         new.copy_(function(*old))
     return result
+
+
+def put_aside(values: Tensor) -> Tensor:
+    """The values, in a file if memory is short."""
+    return values if folder.get() is None else blockwise(torch.clone, values)
 
 
 def with_values_through(matrix: Csr, function: Callable[[Tensor], Tensor]) -> Csr:

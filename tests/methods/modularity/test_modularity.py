@@ -215,3 +215,13 @@ def test_annealing_comes_near_the_best_known_modularity(data):
     graph = tc.read_graph(data / "real/celegans_metabolic/celegans_metabolic.graph")
     result = tc.simulated_annealing(graph, n_steps=150)
     assert tc.metrics.modularity(graph, result) > 0.453248 - 0.001 > tc.leiden(graph).info["quality"]
+
+
+def test_a_large_graph_gives_up_a_pass_that_moves_few_nodes(monkeypatch):
+    graph, truth = tc.generators.planted_partition(3000, 20, mean_degree=20, mixing=0.2)
+    assert tc.leiden(graph).info["iterations"] == 2
+    monkeypatch.setattr("torchclust.methods.shared.multilevel.passes.HASTY_ENTRIES", 0)
+    hasty = tc.leiden(graph)
+    assert (hasty.info["iterations"], hasty.info["converged"]) == (1, True)
+    assert tc.metrics.ari(hasty, truth) > 0.99
+    assert tc.leiden(graph, tolerance=0).info["iterations"] > 1

@@ -11,12 +11,14 @@ from pathlib import Path
 
 import numpy as np
 import pyarrow
+import torch
+from torch import Tensor
 from tqdm import tqdm
 
 from torchclust.core.arcs import as_arcs
 from torchclust.core.build import with_note_on_directions
 from torchclust.core.graph import Graph
-from torchclust.core.spool import Spool, put_aside
+from torchclust.core.spool import Spool
 from torchclust.tables import matrix, packed
 from torchclust.tables.edges import listed_edges
 from torchclust.tables.endpoints import choose_ends
@@ -30,6 +32,7 @@ from torchclust.utils.progress import progress_bar
 from torchclust.utils.spilling import Room
 from torchclust_kernels.primitives.coalesce import Reduction
 from torchclust_kernels.runtime.communicator import Communicator
+from torchclust_kernels.runtime.scratch import put_aside
 
 from ..source.pieces import Piece, Stream
 from ..source.rewriting import as_plain_table
@@ -45,11 +48,11 @@ WHOLE_BYTES = 130  # at the peak of reading it whole
 PIECE_BYTES = 400  # of a piece, which then takes under half of the memory
 SPOOL_BYTES = (24, 64)
 DISK_BYTES = (48, 88)  # for reading and clustering
-PIECE_ROWS = (1 << 20, 1 << 24)  # the shortest that is chosen freely, and the longest
+PIECE_ROWS = (1 << 22, 1 << 24)  # the shortest that is chosen freely, and the longest
 N_PIECES = 32
 
 
-Listed = tuple[np.ndarray, np.ndarray, np.ndarray | None]  # sources, targets and weights
+Listed = tuple[Tensor, Tensor, Tensor | None]  # sources, targets and weights
 
 
 class Plan:
@@ -83,7 +86,7 @@ class Plan:
                 spool.add(*arcs)
             bar.set_description("merging")
             n_arcs = ranks.total(spool.n_arcs)
-            fields = spool.fields(numbering.names(), [f"read {n_arcs:,} edges from {name}", *notes], 2 * piece_rows)
+            fields = spool.fields(numbering.names(), [f"read {n_arcs:,} edges from {name}", *notes], piece_rows)
         return Graph(**with_note_on_directions(fields, n_arcs, self._is_directed))
 
     def _listed(
@@ -103,19 +106,27 @@ class Plan:
             pyarrow.default_memory_pool().release_unused()
 
     def _numbered(self, frame: Frame, piece: Piece, numbering: Numbering, request: Request) -> Listed:
-        edges = listed_edges(frame, self._roles)
-        weights = similarities(piece, as_arcs(edges), request)
-        numbers = numbering.numbers(edges.names)
-        return numbers[edges.sources], numbers[edges.targets], None if weights is None else weights.numpy()
+        arcs = as_arcs(listed_edges(frame, self._roles))
+        return _renumbered(
+            (arcs.sources, arcs.targets, similarities(piece, arcs, request)), numbering.numbers(arcs.names)
+        )
+
+
+def _renumbered(arcs: Listed, numbers: np.ndarray) -> Listed:
+    sources, targets, weights = arcs
+    number_of = torch.from_numpy(numbers)
+    return number_of.index_select(0, sources), number_of.index_select(0, targets), weights
 
 
 def _in_common_numbers(listed: Iterable[Listed], numbering: Numbering, ranks: Communicator) -> Iterator[Listed]:
     """A rank's arcs wait until all ranks have read their names."""
-    waiting = deque([None if array is None else put_aside(array) for array in arcs] for arcs in listed)
+    waiting = deque(
+        (put_aside(sources), put_aside(targets), None if weights is None else put_aside(weights))
+        for sources, targets, weights in listed
+    )
     numbers = numbering.unite(ranks)
     while waiting:
-        sources, targets, weights = waiting.popleft()
-        yield numbers[sources], numbers[targets], weights
+        yield _renumbered(waiting.popleft(), numbers)
 
 
 def planned(stream: Stream, format: str | None, request: Request) -> Plan | None:

@@ -25,8 +25,10 @@ PATIENCE = 2
 # In a graph with more entries, chance evens out: one Louvain pass rates a resolution, and Leiden finishes the winner.
 SCREENED_ENTRIES = MIN_ENTRIES
 SCREENING_MIN_GAIN = 0.02
-# The screening starts where one edge does not merge two clusters of this many edge ends each.
+# The screening starts where one edge does not merge two clusters of this many edge ends each,
+# nor two of this many average nodes.
 FIRST_VOLUME = 90
+FIRST_NODES = 4.5
 STRIDE = 2
 CLEAR = 1.5  # nats saved for each edge, which clusters built from noise cannot reach
 FLAT = 1e-4  # as a share of the nats saved
@@ -52,7 +54,8 @@ class ResolutionSearch:
         one_louvain_pass = Settings(refine=False, max_iter=1, tolerance=TOLERANCE, seed=seed)
         self._screening = ResolutionPath(hasty, one_louvain_pass) if self._is_on_path else None
         self._highest = n_entries.bit_length() - 1  # past the number of edges, the resolution leaves every node alone
-        self._first = max(round(math.log2(n_entries / FIRST_VOLUME**2)), 0) if self._screening else 0
+        volume = max(FIRST_VOLUME, FIRST_NODES * n_entries / graph.n_nodes)
+        self._first = max(round(math.log2(n_entries / volume**2)), 0) if self._screening else 0
         self._tried: dict[float, Candidate] = {}
         self._best: Candidate | None = None
         self._has_structure = False

@@ -7,3 +7,4 @@ from .reference import Reduction
 
 coalesce = dispatched(reference.coalesce, "cpu")
 mirrored = dispatched(reference.mirrored, "cpu")
+in_bands = dispatched(reference.in_bands, "cpu")

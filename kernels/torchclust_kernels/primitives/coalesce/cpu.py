@@ -20,6 +20,7 @@ from torchclust_kernels.runtime.arrays import (
 )
 from torchclust_kernels.runtime.compiled import kernel
 from torchclust_kernels.runtime.instructions import prefetch
+from torchclust_kernels.runtime.scratch import entry_array
 from torchclust_kernels.runtime.threads import map_blocks
 from torchclust_kernels.sparse import Csr, is_expanded
 
@@ -115,6 +116,37 @@ def _copy_rows(
             to_values[entry + shift] = values[entry]
 
 
+@kernel
+def _count_bands(sources: Int32s, targets: Int32s, bits: int, counts: Int64s) -> None:
+    for arc in range(len(sources)):
+        counts[sources[arc] >> bits] += sources[arc] != targets[arc]
+        counts[targets[arc] >> bits] += sources[arc] != targets[arc]
+
+
+@kernel
+def _deal_arcs(
+    sources: Int32s,
+    targets: Int32s,
+    weights: Floats,
+    bits: int,
+    cursor: Int64s,
+    rows: Int32s,
+    cols: Int32s,
+    values: Floats,
+) -> None:
+    for arc in range(len(sources)):
+        row = sources[arc]
+        col = targets[arc]
+        for _ in range(2 * (row != col)):
+            slot = cursor[row >> bits]
+            cursor[row >> bits] = slot + 1
+            rows[slot] = row
+            cols[slot] = col
+            if len(weights):
+                values[slot] = weights[arc]
+            row, col = col, row
+
+
 def _sorted_by(entries: _Entries, n_keys: int, room: Array | None = None) -> tuple[Array, Array, Array]:
     """Where each key starts, and the others and the values by key. `room` is left free at the start of each key."""
     n_entries = len(entries.keys)
@@ -171,3 +203,18 @@ def mirrored(lower: Csr) -> Csr:
     both_values = both_values if len(upper.keys) else np.empty(len(both_cols), values.dtype)
     _copy_rows(indptr, cols, values, starts, both_cols, both_values)
     return _as_csr(starts, both_cols, both_values, lower.values, lower.n_rows)
+
+
+def in_bands(sources: Tensor, targets: Tensor, weights: Tensor, bits: int) -> tuple[Tensor, ...]:
+    ends = view(sources), view(targets)
+    given = view(weights)
+    starts = np.zeros((max(end.max(initial=0) for end in ends) >> bits) + 2, np.int64)
+    _count_bands(*ends, bits, starts[1:])
+    count = starts.cumsum(out=starts)[-1]
+    dealt = (
+        entry_array(count, np.int32),
+        entry_array(count, np.int32),
+        entry_array(count * bool(len(given)), given.dtype),
+    )
+    _deal_arcs(*ends, given, bits, starts.copy(), *dealt)
+    return tuple(map(torch.from_numpy, (starts, *dealt)))

@@ -3,7 +3,8 @@ from typing import Literal
 import torch
 from torch import Tensor
 
-from torchclust_kernels.sparse import Csr, from_sorted
+from torchclust_kernels.runtime.scratch import put_aside
+from torchclust_kernels.sparse import Csr, from_sorted, offsets
 
 from ..scatter.reference import scatter_max, scatter_sum
 
@@ -24,6 +25,18 @@ def mirrored(lower: Csr) -> Csr:
     both_rows = torch.cat([rows, lower.indices])
     both_cols = torch.cat([lower.indices, rows])
     return coalesce(both_rows, both_cols, lower.values.repeat(2), (lower.n_rows, lower.n_rows), "max")
+
+
+def in_bands(sources: Tensor, targets: Tensor, weights: Tensor, bits: int) -> tuple[Tensor, Tensor, Tensor, Tensor]:
+    """Arcs in both directions and without loops, in a stable order by row >> bits. The weights may be empty.
+
+    Returns where each band starts, and the rows, columns and weights.
+    """
+    is_edge = sources != targets
+    ends = torch.stack([sources, targets], 1)[is_edge].view(-1)
+    bands, order = torch.sort(ends >> bits, stable=True)
+    values = weights[is_edge][order >> 1] if len(weights) else weights
+    return offsets(torch.bincount(bands)), put_aside(ends[order]), put_aside(ends[order ^ 1]), put_aside(values)
 
 
 def _merged(keys: Tensor, values: Tensor, reduction: Reduction) -> tuple[Tensor, Tensor]:

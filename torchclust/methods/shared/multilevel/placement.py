@@ -7,7 +7,7 @@ from torchclust_kernels.modularity.local_moving import MAX_SEQUENTIAL_NODES, num
 
 from .quality import QualityFunction
 
-# The state of more nodes does not fit a cache of 32 MB. A copy with each cluster's nodes together is then worth its room.
+# The state of more nodes overflows a cache of 32 MB. A copy with each cluster's nodes together then pays.
 MAX_CACHED_NODES = 1 << 20
 # A level with fewer entries cannot fill an accelerator, and goes to the host.
 MIN_DEVICE_ENTRIES = 1 << 17

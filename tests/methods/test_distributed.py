@@ -8,6 +8,7 @@ import subprocess
 import sys
 from pathlib import Path
 
+import numpy as np
 import pytest
 import scipy.sparse
 
@@ -162,7 +163,7 @@ def test_whole_components_go_to_ranks_and_exchange_no_flow(tmp_path, largest, is
 
 @pytest.mark.slow
 def test_a_checkpoint_of_two_ranks_in_version_1_resumes(tmp_path):
-    for stored in (Path(__file__).parents[2] / "stored").glob("mcl-ranks-v1.npz*"):
+    for stored in (Path(__file__).parents[1] / "stored").glob("mcl-ranks-v1.npz*"):
         shutil.copy(stored, tmp_path)
     program = """
 import networkx as nx, torchclust as tc
@@ -203,3 +204,20 @@ def test_the_command_runs_under_torchrun_and_writes_once(file):
 def test_without_torchrun_it_says_so():
     with pytest.raises(ValueError, match="torchrun"):
         tc.mcl([(0, 1)], distributed=True)
+
+
+@pytest.mark.slow
+def test_processes_read_their_shares_and_find_the_labels_of_one(tmp_path):
+    graph, _ = tc.generators.planted_partition(30_000, 300, mean_degree=20, mixing=0.3)
+    np.savetxt(tmp_path / "edges.txt", np.column_stack(scipy.sparse.triu(graph.to_scipy()).nonzero()), "n%d")
+    program = """
+import json, torch.distributed as dist, torchclust as tc
+from torchclust.io.graphs import stream
+stream.HEAD_ROWS = 1000
+dist.init_process_group("gloo")
+print(json.dumps([tc.cluster("edges.txt", name, distributed=True).labels.tolist() for name in ("leiden", "auto")]))
+"""
+    expected = [tc.cluster(tmp_path / "edges.txt", name).labels.tolist() for name in ("leiden", "auto")]
+    for out, err in launch(3, "", tmp_path, program):
+        assert out, err
+        assert json.loads(out.splitlines()[-1]) == expected
