@@ -50,6 +50,7 @@ nav:
       - several-machines.md
       - points.md
       - kinds.md
+      - exploring.md
       - refining.md
       - explain.md
       - command-line.md

@@ -44,10 +44,12 @@ OTHER_JOBS = {
     "Many small graphs": [Excerpt("batches.many"), Excerpt("batches.default"), Excerpt("batches.one")],
     "Hierarchies, updates, consensus and overlap": [
         Excerpt("revisions.hierarchy"),
+        Excerpt("revisions.updates"),
         Excerpt("revisions.warm_start"),
         Excerpt("revisions.consensus"),
         Excerpt("revisions.overlap", lambda row: (row["method"] == "mcl") == (row["graph"] == "Krogan")),
     ],
+    "Exploring": [Excerpt("exploring.page"), Excerpt("exploring.stability")],
     "Dendrograms": [Excerpt("cuts.linkage")],
     "The cluster around a node": [Excerpt("local.real"), Excerpt("local.cost")],
     "Clusters from walks": [Excerpt("walks.cost")],

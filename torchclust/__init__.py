@@ -24,6 +24,7 @@ _HOMES: dict[str, str | None] = {
     "cluster": "api.cluster",
     "cluster_batch": "api.batch",
     "consensus": "api.consensus",
+    "describe": "api.describe",
     "hierarchy": "api.hierarchy",
     "overlapping_communities": "api.overlap",
     "dmultimoga": "methods.multilayer.dmultimoga",
@@ -36,6 +37,7 @@ _HOMES: dict[str, str | None] = {
     "read_layers": "io.graphs.layers",
     "sweep": "api.sweep",
     "write_clusters": "io.clusters.write",
+    "write_report": "plot.report.page",
     **_METHODS,
     **dict.fromkeys(("embedding", "generators", "interop", "metrics", "plot")),
 }

@@ -8,6 +8,7 @@ from . import plot as plot
 from .api.batch import cluster_batch as cluster_batch
 from .api.cluster import cluster as cluster
 from .api.consensus import consensus as consensus
+from .api.describe import describe as describe
 from .api.explain import explain_clusters as explain_clusters
 from .api.hierarchy import hierarchy as hierarchy
 from .api.inputs import as_graph as as_graph
@@ -49,6 +50,7 @@ from .methods.walks.hippocluster import hippocluster as hippocluster
 from .methods.walks.random_walks import random_walks as random_walks
 from .methods.walks.restrained_walks import restrained_walks as restrained_walks
 from .methods.walks.streaming import Hippocluster as Hippocluster
+from .plot.report.page import write_report as write_report
 from .utils.errors import TorchclustError as TorchclustError
 from .utils.errors import TorchclustWarning as TorchclustWarning
 

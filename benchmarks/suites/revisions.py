@@ -1,6 +1,6 @@
 """What is built on a first clustering: hierarchies, warm starts, consensus and overlap."""
 
-from itertools import product
+from itertools import pairwise, product
 from statistics import fmean
 from typing import Any
 
@@ -63,6 +63,40 @@ def hierarchy(run: Runner) -> Report:
         row |= {"first Q": tc.metrics.modularity(graph, first), "last clusters": len(sizes)}
         report.add(row | {"largest": int(sizes.max()), "coverage": tc.metrics.coverage(graph, last)})
     report.goal("times faster", peer.seconds / mine.seconds, "≥", 3)
+    return report
+
+
+def updates(_run: Runner) -> Report:
+    report = Report(
+        "Updating a hierarchy",
+        "The nodes come in a random order, 1% more in each of twenty updates. Kept is the lowest share, in any update, "
+        "of the communities that no new edge touches which keep their members and ids. The rest is of the last update.",
+    )
+    for name in (graphs.weighted("com-DBLP"), "ca-AstroPh", "Epinions"):
+        matrix = graphs.matrix(name)
+        edges = np.random.default_rng(0).permutation(matrix.shape[0])[
+            np.column_stack(scipy.sparse.triu(matrix).nonzero())
+        ]
+        arrivals = edges.max(1)
+        counts = [round(matrix.shape[0] / 1.01**step) for step in range(20, -1, -1)]
+        levels = tc.hierarchy(tc.as_graph(edges[arrivals < counts[0]], n_nodes=counts[0]))
+        kept = []
+        for before, count in pairwise(counts):
+            graph = tc.as_graph(edges[arrivals < count], n_nodes=count)
+            earlier, levels = levels, tc.hierarchy(graph, initial=levels)
+            touched = edges[(arrivals >= before) & (arrivals < count)].ravel()
+            ids = [level.details["ids"][level.labels].numpy() for level in earlier]
+            untouched = np.setdiff1d(ids, [own[touched[touched < before]] for own in ids])
+            same = [level.details["ids"][np.array(level.details["status"]) == "unchanged"] for level in levels]
+            kept.append(np.isin(untouched, np.concatenate(same)).mean())
+        fresh = tc.hierarchy(graph)
+        row = {"graph": graphs.title(name), "kept": float(min(kept))}
+        row["first Q over a fresh run's"] = tc.metrics.modularity(graph, levels[0]) / tc.metrics.modularity(
+            graph, fresh[0]
+        )
+        report.add(row | {"first clusters": levels[0].n_clusters, "in a fresh run": fresh[0].n_clusters})
+    report.goal("lowest share kept", min(report.column("kept")), "≥", 0.9)
+    report.goal("lowest Q over a fresh run's", min(report.column("first Q over a fresh run's")), "≥", 0.98)
     return report
 
 
@@ -225,4 +259,4 @@ def overlap(_run: Runner) -> Report:
     return report
 
 
-PARTS = [hierarchy, warm_start, consensus, cost, hub, overlap]
+PARTS = [hierarchy, updates, warm_start, consensus, cost, hub, overlap]

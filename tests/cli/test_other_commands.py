@@ -1,4 +1,8 @@
+import base64
+import gzip
 import itertools
+import json
+import re
 import sys
 
 import networkx as nx
@@ -74,10 +78,11 @@ def test_explain_and_the_report(cli, file, tmp_path):
         == 0
     )
     page = (tmp_path / "out.html").read_text()
-    assert page.count('src="data:image/png') == 3
+    assert page.count("<img alt=") == 3
     assert hostile not in page
-    assert "&lt;script&gt;alert(1)" in page
-    assert "&lt;b&gt;kind2" in page
+    data = json.loads(gzip.decompress(base64.b64decode(re.search('application/gzip">(.*?)<', page)[1])))
+    assert hostile in data["nodes"]
+    assert data["scales"][0]["rules"]["2"][0].startswith("<b>kind2: 7 of 7 members")
     outcome = cli("explain", tmp_path / "out.json", "--annotations", terms, "--beam-size", 5)
     assert sorted(row.split("\t")[1] for row in outcome.out.splitlines()[1:]) == ["<b>kind0", "<b>kind1", "<b>kind2"]
     assert "23 of 24 nodes have annotations" in outcome.err
@@ -85,6 +90,6 @@ def test_explain_and_the_report(cli, file, tmp_path):
 
 def test_a_missing_extra_names_its_install_command(cli, file, tmp_path, monkeypatch):
     monkeypatch.setitem(sys.modules, "matplotlib", None)
-    outcome = cli("cluster", file(EDGES), "--report", tmp_path / "out.html")
+    outcome = cli("sweep", file(EDGES), "--resolution", "1,2", "--plot", tmp_path / "out.png")
     assert (outcome.code, outcome.out) == (1, "")
     assert 'pip install ".[plot]"' in outcome.err

@@ -12,6 +12,7 @@ from torchclust._table import MethodName
 from torchclust.core.clustering import Clustering
 from torchclust.utils.options import Count, Seed, options_of
 
+from .calls import call_of
 from .inputs import as_graph
 from .job import Job
 
@@ -44,7 +45,7 @@ def cluster(
 
     Returns:
         A `Clustering`, with the `details` that its method lists. With `n_clusters`, `details["crumbs"]` marks the nodes
-        of any components that were too small for a cluster. `info` says what ran, and where.
+        of any components that were too small for a cluster. `info` says what ran and where, and has this `call`.
 
     Examples:
         >>> import networkx as nx
@@ -60,7 +61,9 @@ def cluster(
     warn_of_batch(graph)
     is_file = isinstance(graph, str | os.PathLike)
     with job.from_file(bool(options.get("progress"))) if is_file else nullcontext():
-        return job.checked_run(as_graph(graph))
+        result = job.checked_run(as_graph(graph))
+    result.info["call"] = call_of("cluster", method, options | common | {"seed": seed})
+    return result
 
 
 def accepted_options(method: str) -> dict[str, inspect.Parameter]:

@@ -91,7 +91,7 @@ def explain_clusters(
     if (label_of := named(result)) is None or annotations is None:
         raise InputError("explain_clusters needs a Clustering (or a mapping from node to cluster) and annotations=")
     label_of = {name: label for name, label in label_of.items() if not is_missing(label)}
-    hierarchy = _as_ontology(ontology)
+    hierarchy = as_ontology(ontology)
     terms_of, n_unknown = _matched(list(label_of), _as_terms(annotations, label_of), hierarchy)
     members: dict[Any, int] = {}
     for node, name in enumerate(terms_of):
@@ -135,7 +135,7 @@ def explain_clusters(
     return Table(COLUMNS + ["wracc"] * (ranking == "wracc"), rows, record | counts)
 
 
-def _as_ontology(ontology: Any) -> Ontology:
+def as_ontology(ontology: Any) -> Ontology:
     if ontology is None:
         return Ontology({}, {}, {})
     return ontology if isinstance(ontology, Ontology) else read_ontology(ontology)

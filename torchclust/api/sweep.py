@@ -11,6 +11,7 @@ from torchclust._table import MethodName
 from torchclust.utils.errors import InputError
 from torchclust.utils.table import Table
 
+from .calls import call_of
 from .inputs import as_graph
 from .job import Job
 
@@ -33,8 +34,9 @@ def sweep(
 
     Returns:
         A table with a row for each value: `n_clusters`, the size of the `largest`, `modularity`, `conductance`,
-        `seconds`, the `result` itself, and `stability`, the mean adjusted Rand index with the results at the values on
-        either side.
+        `seconds`, the `result` itself, and `stability`, from 0 to 1. That is the mean adjusted Rand index with the
+        results at the values on either side, times the square of the row's share of the sweep's highest modularity.
+        Without that factor a few huge clusters would win, since they hardly ever change.
 
     Examples:
         >>> import networkx as nx
@@ -66,18 +68,21 @@ def sweep(
     found = {index: jobs[index].checked_run(graph) for index in order}
     results = [found[index] for index in range(len(values))]
     agreements = [metrics.ari(results[index], results[index + 1]) for index in range(len(results) - 1)]
+    qualities = [metrics.modularity(graph, result) for result in results]
+    shares = [max(quality, 0) / max(*qualities, 1e-12) for quality in qualities]
     title = "n_clusters_wanted" if option == "n_clusters" else option
     rows = [
         {
             title: value,
             "n_clusters": result.n_clusters,
             "largest": int(result.sizes[:1].sum()),
-            "modularity": metrics.modularity(graph, result),
+            "modularity": qualities[index],
             "conductance": metrics.conductance(graph._plain(), result),
-            "stability": fmean(agreements[max(index - 1, 0) : index + 1] or [float("nan")]),
+            "stability": shares[index] ** 2 * fmean(agreements[max(index - 1, 0) : index + 1] or [float("nan")]),
             "seconds": result.info["seconds"],
             "result": result,
         }
         for index, (value, result) in enumerate(zip(listed[option], results, strict=True))
     ]
-    return Table([title, *COLUMNS], rows, {"method": results[0].info["method"], "option": option})
+    info = {"method": results[0].info["method"], "option": option}
+    return Table([title, *COLUMNS], rows, info | {"call": call_of("sweep", method, listed)})

@@ -173,7 +173,7 @@ def write_table(path: str, rows: Sequence[Sequence[Any]]) -> None:
 
 def write_picture(path: str | None, draw: Callable[..., Any], subject: Any) -> None:
     if path:
-        from torchclust.plot.report import png
+        from torchclust.plot.canvas import png
         from torchclust.utils.atomic import atomic_write
 
         with atomic_write(path) as stream:

@@ -1,6 +1,5 @@
 """`torchclust cluster`."""
 
-import os
 import sys
 import time
 from typing import Any
@@ -9,9 +8,8 @@ import click
 
 from torchclust._table import MethodName
 
-from . import arguments
+from . import arguments, exploring
 from .generated import GeneratedCommand, method_signature
-from .overwriting import check_apart
 from .shell import say
 
 
@@ -23,9 +21,7 @@ from .shell import say
     "--output-format",
     help="tsv, csv, xlsx, parquet, json, lines, graphml or gexf; by default from the ending.",
 )
-@click.option("--report", help="Write an HTML page with pictures and a searchable table.")
-@click.option("--annotations", help="For the report: explain the clusters by these; see 'torchclust explain'.")
-@click.option("--ontology", help="The OBO, OWL or RDF file that goes with --annotations.")
+@exploring.exploring_flags
 @click.option("--points", is_flag=True, help="FILE holds points, as .npy, Parquet or a table of numbers.")
 @click.option("--neighbors", type=click.IntRange(1), help="With --points: how many each is joined to; by default 15.")
 @click.option("--metric", type=click.Choice(["euclidean", "cosine"]), help="With --points; by default euclidean.")
@@ -36,7 +32,6 @@ def cluster(
     options: dict[str, Any],
     method: MethodName,
     output: str,
-    report: str | None,
     device: str,
     seed: int,
     quiet: bool,
@@ -58,30 +53,23 @@ def cluster(
     known = api.accepted_options(method)
     resolve_options(method, known, options)
     resolve_device(device)
-    if (flags["annotations"] and not report) or (flags["ontology"] and not flags["annotations"]):
-        raise click.UsageError("--annotations needs --report, and --ontology needs --annotations")
     if (flags["neighbors"] or flags["metric"]) and not flags["points"]:
         raise click.UsageError("--neighbors and --metric need --points")
-    outputs = {"-o": output, "--report": report, "--checkpoint": options.get("checkpoint")}
-    check_apart(outputs, *files, *arguments.named_files(options), flags["annotations"], flags["ontology"])
+    outputs = {"-o": output, "--checkpoint": options.get("checkpoint")}
+    exploring.check(flags, outputs, *files, *arguments.named_files(options))
     written_as = output_format(output, flags["output_format"])
-    arguments.check_outputs(picture=report)
     options = arguments.with_files_read(options)
     job = Job.of(method, device, seed, arguments.wants_progress(find_method(method), quiet) | options)
-    with job.from_file(not quiet and sys.stderr.isatty(), bool(report) or written_as in WITH_EDGES) as ranks:
+    with job.from_file(not quiet and sys.stderr.isatty(), bool(flags["report"]) or written_as in WITH_EDGES) as ranks:
         quiet |= ranks.rank > 0
         graph = arguments.read(arguments.one_file(files), flags | {"seed": seed, "device": device}, quiet)
-        result = job.checked_run(graph)
+        found = job.checked_run(graph)
+        result = found if flags["pick"] is None else exploring.picked(found, flags["pick"])
         quality = modularity(graph, result) if ranks.total(not quiet) else None
     if ranks.rank:  # every rank has the result, and the first writes it
         return
     write_clusters(result, output, format=written_as, graph=graph)
-    if report:
-        from torchclust.api.explain import explain_clusters
-        from torchclust.plot.report import write_report
-
-        rules = explain_clusters(result, flags["ontology"], flags["annotations"]) if flags["annotations"] else None
-        write_report(report, f"Clusters in {os.path.basename(files[0])}", graph, result, rules)
+    exploring.report(flags, files[0], graph, found)
     if not quiet:
         info = result.info
         if "method_reason" in info:

@@ -22,7 +22,7 @@ def _signature(_chosen: Any) -> Signature:
 @click.option("--ontology", help="An OBO, OWL or RDF file; without one, terms have no hierarchy.")
 @click.option("-o", "--output", default="-", help="Where to write the rules; by default standard output.")
 @click.option("--report", help="Write an HTML page of the clusters and their rules.")
-@click.option("-g", "--graph", "graph_path", help="The graph, for the report's pictures.")
+@click.option("-g", "--graph", "graph_path", help="The graph, for the report's map.")
 @click.option("-q", "--quiet", is_flag=True, help="No summary.")
 @arguments.reading_flags
 def explain(
@@ -38,23 +38,19 @@ def explain(
 ) -> None:
     """Find rules, made of terms, that tell each cluster in CLUSTERS from the other nodes."""
     from torchclust.api.explain import explain_clusters
+    from torchclust.api.scales import scales_of
     from torchclust.io.clusters.read import clusters_in
     from torchclust.io.source.file import Source
-    from torchclust.plot.report import write_report
+    from torchclust.plot.report.page import write_page
 
     check_apart({"-o": output, "--report": report}, *files, annotations, ontology, graph_path)
-    arguments.check_outputs(output, picture=report)
+    arguments.check_outputs(output, report)
     result = clusters_in(Source(arguments.one_file(files)))
     rules = explain_clusters(result, ontology, annotations, **options)
     arguments.write_table(output, rules._cells())
     if report:
-        write_report(
-            report,
-            f"Clusters in {files[0]}",
-            arguments.read(graph_path, reading, quiet) if graph_path else None,
-            result,
-            rules,
-        )
+        graph = arguments.read(graph_path, reading, quiet) if graph_path else None
+        write_page(report, f"Clusters in {files[0]}", graph, scales_of(result), [rules])
     if not quiet:
         info = rules.info
         say(

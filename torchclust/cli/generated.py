@@ -93,6 +93,7 @@ class GeneratedCommand(Command):
         from torchclust._method import methods_with
         from torchclust.utils.errors import TorchclustError, unknown
 
+        ctx.meta["words"] = list(args)
         ctx.meta["generated"] = []
         with contextlib.suppress(TorchclustError) if ctx.resilient_parsing else contextlib.nullcontext():
             ctx.meta["generated"] = self._options(*self._signature(self._own_values(ctx, args)))

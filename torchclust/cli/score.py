@@ -7,6 +7,7 @@ import click
 
 from . import arguments
 from .command import Command
+from .overwriting import check_apart
 from .shell import say
 
 
@@ -19,15 +20,23 @@ from .shell import say
     help="Node and label on each line, or a cluster on each line.",
 )
 @click.option("--sets", is_flag=True, help="Give the best-match F1 of two files whose clusters may overlap.")
+@click.option("--describe", "table_path", help="With --graph: write a row for each cluster to this file.")
 @arguments.reading_flags
-def score(files: tuple[str, ...], graph_path: str | None, layout: Any, sets: bool, **reading: Any) -> None:
+def score(
+    files: tuple[str, ...], graph_path: str | None, layout: Any, sets: bool, table_path: str | None, **reading: Any
+) -> None:
     """Rate CLUSTERS on a graph, or compare them with OTHER, which is taken as the truth. Nodes are matched by name."""
     if len(files) > 2 or (len(files) == 1 and not graph_path):
         raise click.UsageError("give one file of clusters and --graph, or two files of clusters to compare")
+    if table_path and (sets or not graph_path):
+        raise click.UsageError("--describe needs --graph, and clusters that do not overlap")
+    check_apart({"--describe": table_path}, *files, graph_path)
+    arguments.check_outputs(table_path)
     if sets:
         _score_sets(files, layout)
         return
     from torchclust import metrics
+    from torchclust.api.describe import describe
     from torchclust.io.clusters.read import clusters_in
     from torchclust.io.source.file import Source
     from torchclust.tables.origin import EntryPoint
@@ -43,6 +52,8 @@ def score(files: tuple[str, ...], graph_path: str | None, layout: Any, sets: boo
             say(f"{len(found) - len(labels):,} clustered nodes are not in the graph")
         for name in ("modularity", "coverage", "conductance", "normalized_cut", "average_normalized_cut"):
             scores[name] = getattr(metrics, name)(graph if name == "modularity" else graph._plain(), labels or found)
+        if table_path:
+            arguments.write_table(table_path, describe(graph, labels or found)._cells())
     for truth in others:
         shared = [name for name in found if name in truth]
         if not shared:

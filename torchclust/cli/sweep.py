@@ -6,9 +6,8 @@ import click
 
 from torchclust._table import MethodName
 
-from . import arguments
+from . import arguments, exploring
 from .generated import GeneratedCommand, method_signature
-from .overwriting import check_apart
 
 
 @click.command(cls=GeneratedCommand, signature=method_signature, takes_lists=True)
@@ -16,6 +15,7 @@ from .overwriting import check_apart
 @arguments.method_flag(default="leiden")
 @click.option("-o", "--output", default="-", help="Where to write the table; by default standard output.")
 @click.option("--plot", help="Draw the sweep in this PNG file.")
+@exploring.exploring_flags
 @arguments.running_flags
 @arguments.reading_flags
 def sweep(
@@ -27,19 +27,23 @@ def sweep(
     device: str,
     seed: int,
     quiet: bool,
-    **reading: Any,
+    **flags: Any,
 ) -> None:
     """Run a method at several values of one option, such as --inflation 1.4,2,4, and tabulate the results."""
     from torchclust.api.sweep import sweep as run_sweep
+    from torchclust.io.clusters.write import write_clusters
     from torchclust.plot import curves
 
     if sum(len(parts) > 1 for parts in options.values()) != 1:
         raise click.UsageError("give exactly one option a list of values, such as --resolution 0.5,1,2")
-    check_apart({"-o": output, "--plot": plot, "--checkpoint": options.get("checkpoint", [None])[0]}, *files)
+    exploring.check(flags, {"-o": output, "--plot": plot, "--checkpoint": options.get("checkpoint", [None])[0]}, *files)
     arguments.check_outputs(output, picture=plot)
     options = {name: parts if len(parts) > 1 else parts[0] for name, parts in options.items()}
-    table = run_sweep(
-        arguments.read(arguments.one_file(files), reading, quiet), method, device=device, seed=seed, **options
-    )
-    arguments.write_table(output, table._cells())
+    graph = arguments.read(arguments.one_file(files), flags, quiet)
+    table = run_sweep(graph, method, device=device, seed=seed, **options)
+    if flags["pick"] is None:
+        arguments.write_table(output, table._cells())
+    else:
+        write_clusters(exploring.picked(table, flags["pick"]), output, graph=graph)
+    exploring.report(flags, files[0], graph, table)
     arguments.write_picture(plot, curves.sweep, table)

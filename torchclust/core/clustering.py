@@ -8,13 +8,17 @@ import torch
 from torch import Tensor
 
 from torchclust.utils.errors import InputError, require
+from torchclust.utils.table import SHOWN_ROWS, as_html
 from torchclust_kernels.primitives.scatter import scatter_count
 
+from .edges import names_at
 from .graph import Graph
 from .labels import as_labels, by_size
 
 if TYPE_CHECKING:
     import pandas
+
+SHOWN_MEMBERS = 5
 
 
 class Clustering:
@@ -82,3 +86,11 @@ class Clustering:
     def __repr__(self) -> str:
         method = f", by {self.info['method']}" if "method" in self.info else ""
         return f"Clustering({len(self.labels):,} nodes in {self.n_clusters:,} clusters{method})"
+
+    def _repr_html_(self) -> str:
+        sizes, largest = self.sizes.sort(descending=True, stable=True)
+        rows = []
+        for label, size in zip(largest[: min(SHOWN_ROWS, self.n_clusters)].tolist(), sizes.tolist(), strict=False):
+            first = (self.labels == label).nonzero()[:SHOWN_MEMBERS, 0].tolist()
+            rows.append([label, size, ", ".join(map(str, names_at(self._names, first))) + ", …" * (size > len(first))])
+        return as_html(repr(self), ["cluster", "size", "members"], rows, self.n_clusters)

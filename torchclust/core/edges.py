@@ -78,3 +78,10 @@ class TextNames(Sequence[Hashable]):
 
     def __eq__(self, other: object) -> bool:
         return self._listed == (other._listed if isinstance(other, TextNames) else other)
+
+
+def names_at(names: Sequence[Hashable], positions: Sequence[int]) -> list[Hashable]:
+    """A few names, without making strings of all."""
+    if isinstance(names, TextNames):
+        return names.as_arrow().take(np.array(positions, np.int64)).cast("string").to_pylist()
+    return [names[position] for position in positions]

@@ -10,6 +10,7 @@ from torch import Tensor
 
 from torchclust.utils.atomic import PathLike
 from torchclust.utils.devices import resolve_device
+from torchclust.utils.table import SHOWN_ROWS, as_html
 from torchclust_kernels.primitives.coalesce import Reduction
 from torchclust_kernels.runtime.scratch import blockwise
 from torchclust_kernels.sparse import Csr, wide_float
@@ -17,6 +18,7 @@ from torchclust_kernels.sparse import Csr, wide_float
 from .adjacency import strengths
 from .arcs import Arcs
 from .build import corrected, fields_of_kind, plain_fields
+from .edges import names_at
 from .naming import NodeIndex
 
 if TYPE_CHECKING:
@@ -177,6 +179,11 @@ class Graph:
         kinds = {"directed": self._is_directed, "bipartite": self._is_right is not None, "signed": self._is_signed}
         words = [*(kind for kind, holds in kinds.items() if holds), "weighted" if self.is_weighted else "unweighted"]
         return f"Graph({self.n_nodes:,} nodes, {self.n_edges:,} edges, {', '.join(words)}, on {self.device})"
+
+    def _repr_html_(self) -> str:
+        degrees, nodes = self._adjacency.lengths().topk(min(SHOWN_ROWS, self.n_nodes))
+        rows = list(zip(map(str, names_at(self._names, nodes.tolist())), degrees.tolist(), strict=True))
+        return as_html("; ".join([repr(self), *self.notes]), ["node", "neighbours"], rows, self.n_nodes)
 
 
 def build_graph(

@@ -1,5 +1,7 @@
 """Axes and colours."""
 
+import io
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -27,3 +29,12 @@ def detail(result: Clustering, name: str, method: str) -> Any:
             f"this result, of {result.info.get('method', 'no method')}, has no {name}: pass one of {method}"
         )
     return result.details[name]
+
+
+def png(draw: Callable[..., Any]) -> bytes:
+    """Drawn without pyplot, so no window opens and no global state changes."""
+    figure = require("matplotlib.figure", "plot", "drawing").Figure((5.6, 4.4), 130, layout="constrained")
+    image = io.BytesIO()
+    draw(ax=figure.gca())
+    figure.savefig(image, format="png")
+    return image.getvalue()

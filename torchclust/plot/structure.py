@@ -10,6 +10,7 @@ from torchclust.convert.align import aligned
 from torchclust.utils.errors import require
 
 from .canvas import axes, colours
+from .layout import spring_positions, strongest_ties
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -36,8 +37,6 @@ def graph(graph: Any, result: Any, *, ax: "Axes | None" = None) -> "Axes":
         >>> axes = tc.plot.graph(graph, tc.leiden(graph))
         >>> axes.figure.savefig("graph.png")
     """
-    import networkx as nx
-
     whole, matrix, labels = _inputs(graph, result)
     title = "Nodes by cluster"
     areas = np.full(len(labels), min(250, 9000 / max(len(labels), 1)))
@@ -58,13 +57,8 @@ def graph(graph: Any, result: Any, *, ax: "Axes | None" = None) -> "Axes":
         return ax
     # Edges inside clusters pull harder, and between clusters only each one's strongest ties pull.
     pull = edges.data / edges.data.max(initial=1e-300) * np.where(labels[edges.row] == labels[edges.col], 3, 1)
-    if whole.n_nodes > MAX_NODES and edges.nnz:
-        strongest = (edges + edges.T).max(1).toarray().ravel()
-        pull = (edges.data / np.minimum(strongest[edges.row], strongest[edges.col])) ** 3
-    layout = nx.empty_graph(len(labels))
-    layout.add_weighted_edges_from(zip(edges.row.tolist(), edges.col.tolist(), pull.tolist(), strict=True))
-    found = nx.spring_layout(layout, k=2 / len(labels) ** 0.5, iterations=150, seed=0, method="energy")
-    positions = np.array([found[node] for node in layout])
+    pull = strongest_ties(edges) if whole.n_nodes > MAX_NODES else pull
+    positions = spring_positions(edges, pull)
     drawn = np.argsort(-pull)[: min(MAX_EDGES, 4 * len(labels)) if whole.n_nodes > MAX_NODES else MAX_EDGES]
     lines = np.stack([positions[edges.row[drawn]], positions[edges.col[drawn]]], 1)
     ax.add_collection(

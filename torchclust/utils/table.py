@@ -1,12 +1,16 @@
 """A small table of results that needs no pandas."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from html import escape
 from typing import TYPE_CHECKING, Any
 
 from .errors import require
 
 if TYPE_CHECKING:
     import pandas
+
+SHOWN_ROWS = 10
+SHOWN_LETTERS = 80
 
 
 class Table:
@@ -33,7 +37,7 @@ class Table:
         def text(value: Any) -> str:
             if isinstance(value, list | tuple):
                 return " & ".join(map(str, value))
-            return f"{value:.4g}" if isinstance(value, float) else str(value)
+            return f"{value:.4g}" if isinstance(value, float) else "" if value is None else str(value)
 
         return [self.columns, *([text(row[title]) for title in self.columns] for row in self.rows)]
 
@@ -41,3 +45,20 @@ class Table:
         cells = self._cells()
         widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
         return "\n".join("  ".join(map(str.ljust, row, widths)).rstrip() for row in cells)
+
+    def _repr_html_(self) -> str:
+        header, *rows = Table(self.columns, self.rows[: 2 * SHOWN_ROWS], {})._cells()
+        return as_html(f"{len(self):,} rows", header, rows, len(self))
+
+
+def as_html(caption: str, header: Sequence[str], rows: Sequence[Sequence[Any]], n_rows: int = 0) -> str:
+    """For a notebook: the first rows of so many."""
+
+    def line(tag: str, cells: Iterable[Any]) -> str:
+        texts = (f"{cell:,}" if type(cell) is int else str(cell) for cell in cells)
+        short = (text[:SHOWN_LETTERS] + "…" * (len(text) > SHOWN_LETTERS) for text in texts)
+        return "<tr>" + "".join(f"<{tag}>{escape(text)}</{tag}>" for text in short) + "</tr>"
+
+    body = "".join(line("td", row) for row in rows)
+    rest = f"<p>and {n_rows - len(rows):,} more</p>" if n_rows > len(rows) else ""
+    return f"<table><caption>{escape(caption)}</caption>{line('th', header)}{body}</table>{rest}"

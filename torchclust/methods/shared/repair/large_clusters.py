@@ -1,6 +1,7 @@
 """Splitting the clusters that are too large, until none is left."""
 
 from collections.abc import Callable, Iterator
+from itertools import count
 from typing import NamedTuple
 
 import torch
@@ -36,22 +37,39 @@ def by_modularity(settings: Settings, resolution: float = 1.0) -> Splitter:
     return split
 
 
-def finer_levels(graph: Graph, labels: Tensor, most_size: int, split: Splitter, seed: int) -> Iterator[Split]:
+def finer_levels(
+    graph: Graph,
+    labels: Tensor,
+    most_size: int,
+    split: Splitter,
+    seed: int,
+    keep_whole: bool = False,
+    first_try: Callable[[Tensor, int], Splitter] | None = None,
+) -> Iterator[Split]:
     """Each level splits every cluster of the last that has more than `most_size` nodes.
 
-    Where `split` leaves a cluster whole, Leiden has a try. What even that leaves whole, such as a clique, is dealt out.
+    Where `split` leaves a cluster whole, Leiden has a try. What even that leaves whole, such as a clique, is dealt out
+    or kept whole. `first_try` makes a splitter that goes before all, from the large clusters' nodes and the level.
     """
     by_leiden = by_modularity(Settings(refine=True, max_iter=2, tolerance=0.01, seed=derive(seed, 1)))
-    splitters = [split, by_leiden, lambda graph, pieces: Split(_dealt(graph, pieces, most_size, seed))]
+    splitters = [split, by_leiden]
+    if not keep_whole:
+        splitters.append(lambda graph, pieces: Split(_dealt(graph, pieces, most_size, seed)))
     nodes = torch.arange(graph.n_nodes, device=graph.device)
     large = graph  # on `nodes`, which are those of the large clusters
-    while True:
-        positions = (scatter_count(labels, len(labels))[labels[nodes]] > most_size).nonzero().squeeze(1)
+    former_sizes = torch.zeros_like(nodes)
+    for level in count(1):
+        sizes = scatter_count(labels, len(labels))[labels[nodes]]
+        positions = ((sizes > most_size) & (sizes != former_sizes)).nonzero().squeeze(1)
         if not len(positions):
             return
         large = induced_graph(large, positions, range(len(positions)), labels[nodes])
         nodes = nodes[positions]
-        parts, converged = _parts(large, compact(labels[nodes])[0], splitters)
+        former_sizes = sizes[positions]
+        pieces, n_pieces = compact(labels[nodes])
+        parts, converged = _parts(large, pieces, [first_try(nodes, level), *splitters] if first_try else splitters)
+        if int(parts.max()) < n_pieces:
+            return
         labels = by_size(labels.index_put((nodes,), len(labels) + parts))
         yield Split(labels, converged)
 

@@ -19,9 +19,12 @@ from torchclust.utils.errors import InputError
 from torchclust.utils.options import Count, Seed, check_option
 from torchclust_kernels.primitives.scatter import scatter_argmax
 
-from .inputs import as_graph
-from .job import Job
-from .size_limits import SizeLimits
+from ..calls import call_of
+from ..inputs import as_graph
+from ..job import Job
+from ..size_limits import SizeLimits
+from .levels import Levels
+from .revision import Revision, as_levels, own_strengths
 
 
 def hierarchy(
@@ -29,10 +32,11 @@ def hierarchy(
     method: MethodName = "leiden",
     *,
     max_cluster_size: Count = 10,
+    keep_whole: bool = False,
     device: str | torch.device = "auto",
     seed: Seed = 0,
     **options: Any,
-) -> list[Clustering]:
+) -> Levels:
     """Nested clusterings from coarse to fine, down to clusters of at most `max_cluster_size` nodes.
 
     The first level clusters the graph. Each further one clusters the clusters that are still too large, and keeps the
@@ -42,14 +46,20 @@ def hierarchy(
         graph: Anything that `as_graph` takes.
         method: The name of a method.
         max_cluster_size: The most nodes in a cluster of the last level.
+        keep_whole: Leave a cluster without inner structure, such as a star or a clique, whole though it is too large.
         device: As for `cluster`.
         seed: As for `cluster`.
         **options: As for `cluster`. `n_clusters` and `initial` are for the first level, and the others for all.
+            With leiden or louvain, `initial` may be an earlier hierarchy, which is then updated to this graph.
 
     Returns:
-        A `Clustering` for each level, with:
+        A list with a `Clustering` for each level. Its `communities()` is a table of all levels' communities, each
+        once, with its `id`, `level`, `parent`, `size`, `status` and `members`. Its `gone` lists the ids that an update
+        has ended. Each level has:
 
         - `details["parents"]`: for each cluster, the one on the level above that holds it; on the first level, -1.
+        - `details["ids"]`: for each cluster, the id of its community, which lasts through updates.
+        - `details["status"]`: for each cluster, whether its members are "unchanged" or "changed", or it is "new".
 
     Examples:
         >>> import networkx as nx
@@ -61,16 +71,24 @@ def hierarchy(
     most_size = check_option("max_cluster_size", max_cluster_size, Count)
     if options.get("fixed") is not None:
         raise InputError("the finer levels could part the nodes in fixed: drop it")
+    keep_whole = check_option("keep_whole", keep_whole, bool)
     job = Job.of(method, device, seed, options)
     limits = SizeLimits.of(job.limits.least, most_size, job.function, job.options, seed)
     whole = as_graph(graph)
     graph = distinct = without_repeats(whole, options)
+    earlier = as_levels(options.get("initial"))
+    revision = Revision.of(graph, earlier, seed) if earlier else None
+    if revision:
+        job = job._replace(options=job.options | {"initial": revision.earlier[0], "fixed": revision.is_held})
     top = job.checked_run(graph)
     top.info["level"] = 0
     graph = graph.to(top.info["device"])
     with running(top.info["method"], graph.device) as record:
         coarse = top.labels.to(graph.device)
-        finer = list(finer_levels(graph, coarse, most_size, limits.split, seed))
+        finer = list(
+            finer_levels(graph, coarse, most_size, limits.split, seed, keep_whole, revision and revision.splitter)
+        )
+        finer = revision.without_growth(finer, coarse, most_size) if revision else finer
         if finer and limits.least:
             finer = _without_small(graph, coarse, finer, limits.least, most_size)
     levels = [top]
@@ -80,11 +98,11 @@ def hierarchy(
     limits.warn_of_small(graph, levels[-1])
     if distinct is not whole:
         levels = [for_all_points(level, whole) for level in levels]
-    above = torch.full_like(levels[0].labels, -1)
-    for level in levels:
-        level.details["parents"] = torch.empty_like(level.sizes).scatter_(0, level.labels, above)
-        above = level.labels
-    return levels
+    found = Levels.of(levels, earlier, revision.positions if revision else None)
+    found._strengths = own_strengths(whole)
+    own = {"max_cluster_size": most_size, "keep_whole": keep_whole or None, "seed": seed}
+    found[0].info["call"] = call_of("hierarchy", method, own | options)
+    return found
 
 
 def _without_small(graph: Graph, top: Tensor, finer: list[Split], least_size: int, most_size: int) -> list[Split]:

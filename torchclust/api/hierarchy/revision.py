@@ -1,0 +1,85 @@
+"""Updating a hierarchy: the nodes whose edges have changed may move, and all others stay in their communities."""
+
+import math
+from functools import partial
+from typing import Any, NamedTuple
+
+import torch
+from torch import Tensor
+
+from torchclust.core.adjacency import strengths
+from torchclust.core.clustering import Clustering
+from torchclust.core.graph import Graph
+from torchclust.core.labels import compact, connected_parts, each_missing_alone
+from torchclust.methods.modularity.start import Start, optimise_with_fixed, start_of
+from torchclust.methods.shared.multilevel.quality import QualityFunction
+from torchclust.methods.shared.multilevel.results import Settings
+from torchclust.methods.shared.repair.large_clusters import Split, Splitter
+from torchclust_kernels.primitives.scatter import scatter_count
+
+from .levels import Levels
+
+ROUNDING = 1e-5
+LEAST_FAN_OUT = 3
+
+
+def own_strengths(graph: Graph) -> Tensor:
+    return strengths(graph._adjacency.to("cpu")) * graph._largest_weight
+
+
+def as_levels(initial: Any) -> Levels | None:
+    """None for labels, which are a start for the first level alone."""
+    if isinstance(initial, Levels):
+        return initial
+    if not (isinstance(initial, list | tuple) and initial and all(isinstance(one, Clustering) for one in initial)):
+        return None
+    return Levels.of([Clustering(level.labels, level._names, level.info, {}) for level in initial])
+
+
+class Revision(NamedTuple):
+    earlier: Levels
+    positions: Tensor  # by node: its place among the earlier nodes, or -1
+    is_held: Tensor
+    seed: int
+
+    @classmethod
+    def of(cls, graph: Graph, earlier: Levels, seed: int) -> "Revision":
+        positions = start_of(graph, earlier[0], None).positions.cpu()
+        is_held = positions >= 0
+        if earlier._strengths is not None and len(positions):
+            is_held &= torch.isclose(own_strengths(graph), earlier._strengths[positions], ROUNDING, 0)
+        return cls(earlier, positions, is_held, seed)
+
+    def splitter(self, nodes: Tensor, depth: int) -> Splitter:
+        return partial(self._split, nodes.cpu(), depth)
+
+    def without_growth(self, finer: list[Split], top: Tensor, most_size: int) -> list[Split]:
+        """A hub's community overflows in every update, and would add a level each time. Its parts stay on the last."""
+        needed = math.log(max(int(scatter_count(top, len(top)).max()) / most_size, 1), LEAST_FAN_OUT) if finer else 0
+        n_finer = max(len(self.earlier) - 1, math.ceil(needed), 1)
+        return finer[:-1][: n_finer - 1] + finer[-1:]
+
+    def _labels(self, nodes: Tensor, depth: int) -> Tensor:
+        labels = self.earlier[min(depth, len(self.earlier) - 1)].labels.cpu()
+        return labels[self.positions[nodes]].where(self.positions[nodes] >= 0, -1)
+
+    def _split(self, nodes: Tensor, depth: int, graph: Graph, pieces: Tensor) -> Split:
+        """A piece is divided as its earlier nodes were. One that was not divided is left whole, for the others."""
+        device = graph.device
+        before = self._labels(nodes, depth).to(device)
+        is_old = before >= 0
+        if not is_old.any():
+            return Split(pieces)
+        labels = each_missing_alone(compact(pieces * (len(self.earlier[0].labels) + 1) + before)[0].where(is_old, -1))
+        labels = compact(labels)[0]
+        is_held = self.is_held[nodes].to(device)
+        start = Start(labels, [], labels, is_held)
+        quality = QualityFunction.of_any_kind(graph, "modularity", pieces)
+        outcome = optimise_with_fixed(quality, start, Settings(refine=True, max_iter=2, tolerance=0.01, seed=self.seed))
+        found = outcome.best.labels
+        has_changed = (scatter_count(found[~is_held], len(found)) > 0)[found]
+        found = (len(found) + connected_parts(graph._adjacency, found)).where(has_changed, found)
+        n_held = scatter_count(pieces[is_held], len(pieces))
+        is_divided = scatter_count(labels[is_held], len(labels))[labels] < n_held[pieces]
+        was_divided = (scatter_count(pieces[is_held & is_divided], len(pieces)) > 0)[pieces]
+        return Split((len(pieces) + found).where(was_divided, pieces), outcome.converged)
