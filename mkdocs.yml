@@ -64,6 +64,7 @@ nav:
       - performance.md
       - other-jobs.md
       - whole-jobs.md
+      - device-times.md
       - papers.md
       - data.md
   - architecture.md

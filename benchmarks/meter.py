@@ -5,6 +5,7 @@ from the other paths. So launches and waits are exact; the bytes leave out steps
 """
 
 import importlib
+import time
 from collections import Counter
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
@@ -37,11 +38,13 @@ class Cost:
     launches: Counter = field(default_factory=Counter)  # by name
     waits: int = 0
     n_bytes: int = 0
+    host_seconds: float = 0.0  # measured, in the operations that run on the host
 
     @property
     def seconds(self) -> float:
-        """The host launches while the device works, so the slower of the two sets the time."""
-        return max(self.launches.total() * LAUNCH_SECONDS + self.waits * WAIT_SECONDS, self.n_bytes / BYTES_PER_SECOND)
+        """The host launches while the device works, so the slower of the two sets the time. Its own steps are extra."""
+        launching = self.launches.total() * LAUNCH_SECONDS + self.waits * WAIT_SECONDS
+        return max(launching, self.n_bytes / BYTES_PER_SECOND) + self.host_seconds
 
     def add(self, name: str, touched: Any) -> None:
         self.launches[name] += 1
@@ -55,6 +58,9 @@ class Meter(Simulator):
         self.cost = Cost()
 
     def __torch_dispatch__(self, function: Any, types: Any, args: tuple = (), kwargs: dict | None = None) -> Any:
+        leaves = tree_leaves((args, kwargs))
+        if not any(isinstance(leaf, SimulatedTensor) or getattr(leaf, "type", None) == NAME for leaf in leaves):
+            return self.timed(function)(*args, **(kwargs or {}))
         result, name = super().__torch_dispatch__(function, types, args, kwargs), function.overloadpacket.__name__
         is_free = function.is_view or name in FREE
         if not is_free and any(isinstance(leaf, SimulatedTensor) for leaf in tree_leaves((args, result))):
@@ -63,12 +69,27 @@ class Meter(Simulator):
         self.cost.waits = self.audit.waits
         return result
 
+    def timed(self, function: Callable[..., Any]) -> Callable[..., Any]:
+        """A step on the host, with the simulator out of its way."""
 
-def _answered_by(answer: Callable[..., Any], counted: Callable[..., Any]) -> Callable[..., Any]:
+        def run(*arguments: Any, **options: Any) -> Any:
+            before = self.cost.host_seconds
+            with _disable_current_modes():
+                started = time.perf_counter()
+                result = function(*arguments, **options)
+                self.cost.host_seconds = before + time.perf_counter() - started
+            return result
+
+        return run
+
+
+def _answered_by(cost: Cost, answer: Callable[..., Any], counted: Callable[..., Any]) -> Callable[..., Any]:
     def both(*arguments: Any) -> Any:
         counted(*arguments)
+        host_seconds = cost.host_seconds
         with _disable_current_modes():
             found = answer(*tree_map_only(SimulatedTensor, lambda tensor: tensor.memory, arguments))
+            cost.host_seconds = host_seconds  # the host only stands in here
             return tree_map_only(torch.Tensor, SimulatedTensor, found)
 
     return both
@@ -120,14 +141,21 @@ def metered(with_triton: bool = True) -> Iterator[Meter]:
     def count(kernel: Any, *arguments: Any, **_: Any) -> None:
         meter.cost.add(kernel.__name__, arguments)
 
+    def timing(reference: Any, device: torch.device, choose: Any = dispatch.choose) -> tuple[str, Any]:
+        path, function = choose(reference, device)
+        return path, meter.timed(function) if path == "numba" else function
+
     with ExitStack() as patches:
         patches.enter_context(mock.patch.object(blocks, "free_device_bytes", free_bytes))
         patches.enter_context(mock.patch("torchclust.utils.memory.free_device_bytes", free_bytes))
         if with_triton:
             for package, name, answer in _stand_ins():
                 module = importlib.import_module(f"torchclust_kernels.{package}.gpu")
-                patches.enter_context(mock.patch.object(module, name, _answered_by(answer, getattr(module, name))))
+                patches.enter_context(
+                    mock.patch.object(module, name, _answered_by(meter.cost, answer, getattr(module, name)))
+                )
             patches.enter_context(mock.patch("triton.runtime.jit.JITFunction.run", count))
             patches.enter_context(mock.patch.object(dispatch, "wants_triton", lambda device: device.type == NAME))
             patches.enter_context(mock.patch.object(dispatch, "triton_fault", lambda *_: None))
+        patches.enter_context(mock.patch.object(dispatch, "choose", timing))
         yield patches.enter_context(meter)

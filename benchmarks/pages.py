@@ -80,11 +80,16 @@ PAPERS = {
     "Highly connected subgraphs": [Excerpt("cuts.hcs")],
     "DMultiMOGA": [Excerpt("layers.planted"), Excerpt("layers.real"), Excerpt("layers.search")],
 }
+DEVICES = {
+    "Every method on each path": [Excerpt("devices.compare")],
+    "A model of a GPU": [Excerpt("launches.host")],
+}
 SECTIONS = {
     "performance.md": PERFORMANCE,
     "other-jobs.md": OTHER_JOBS,
     "whole-jobs.md": WHOLE_JOBS,
     "papers.md": PAPERS,
+    "device-times.md": DEVICES,
 }
 INTRODUCTIONS = {
     "performance.md": (
@@ -108,6 +113,12 @@ INTRODUCTIONS = {
         "# Whole jobs\n\n"
         "These tables count what comes before and after the clustering too: starting, reading, and finding neighbours. "
         "They are measured as [the performance page](performance.md) describes.\n"
+    ),
+    "device-times.md": (
+        "# Devices compared\n\n"
+        "Only the two CPU paths have run, so no speed is claimed for a GPU. On a machine that has one, "
+        "`python -m benchmarks devices.compare` adds its columns to this page, and cuGraph's where that is installed. "
+        "The rest is as [the performance page](performance.md) describes.\n"
     ),
     "papers.md": (
         "# The papers' tables\n\n"

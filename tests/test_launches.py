@@ -20,7 +20,7 @@ def test_the_meter_counts_launches_waits_and_bytes_but_no_views():
     assert first == random.hashed(1, torch.arange(2)).tolist()
     assert (dict(meter.cost.launches), meter.cost.waits) == ({"arange": 1, "_hash": 1, "_to_copy": 1}, 1)
     assert meter.cost.n_bytes == 8 * (1000 + 2 * 500 + 2 * 2)
-    assert meter.cost.seconds == pytest.approx(3 * 6e-6 + 15e-6)
+    assert meter.cost.seconds - meter.cost.host_seconds == pytest.approx(3 * 6e-6 + 15e-6)
 
 
 @pytest.mark.filterwarnings("ignore::torchclust.TorchclustWarning")
@@ -44,3 +44,11 @@ def test_a_method_keeps_to_its_budget(method, n_nodes, most_launches, most_waits
     assert "triton" in result.info["kernels"].values()
     assert 100 < meter.cost.launches.total() <= most_launches
     assert meter.cost.waits <= most_waits
+
+
+def test_the_meter_times_the_steps_that_stay_on_the_host():
+    graph = tc.generators.planted_partition(300, 6, mean_degree=12)[0]
+    with metered() as meter:
+        assert meter.cost.host_seconds == 0
+        tc.cluster(graph, "leiden", device=meter.device)
+    assert 0 < meter.cost.host_seconds < meter.cost.seconds

@@ -4,6 +4,7 @@ import copy
 import functools
 import importlib
 import os
+import re
 import time
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager
@@ -27,8 +28,8 @@ from .core.graph import Graph
 from .core.kinds import Kind, as_usable
 from .core.repeats import with_repeats_as_one
 from .core.union import Union
-from .utils.devices import check_trustworthy
-from .utils.errors import DeviceError, DeviceUnfitError, InputError, LimitError, unknown, warn
+from .utils.devices import check_trustworthy, first_sentence
+from .utils.errors import DeviceError, DeviceUnfitError, InputError, LimitError, TorchclustError, unknown, warn
 from .utils.options import options_of, resolve_options
 from .utils.progress import counting_levels
 from .utils.ranks import assemble
@@ -66,6 +67,12 @@ def running(name: str, device: torch.device) -> Iterator[dict[str, Any]]:
             raise DeviceError(
                 f"{name} needs an operation that {device.type} lacks ({error!s:.120}): use device='cpu'"
             ) from error
+        if (
+            device.type != "cpu"
+            and re.search(r"CUDA|HIP|NVIDIA", str(error))
+            and not isinstance(error, TorchclustError)
+        ):
+            raise DeviceUnfitError(f"{name} cannot use {device} ({first_sentence(error)}): use device='cpu'") from error
         raise
     record.update(kernels=kernels, seconds=time.perf_counter() - started)
 
@@ -103,7 +110,7 @@ class method:
     # For a graph without edges: its own `info`, and its `details` from the labels.
     edgeless_info: Mapping[str, Any] = field(default_factory=dict)
     edgeless_details: Callable[[Tensor], dict[str, Any]] = lambda _: {}
-    # For each CPU thread, the edges from which an accelerator may win; None if most of the work is on the host.
+    # For each CPU thread, the edges from which a warm accelerator may win; None if most of the work is on the host.
     # The default is just above the size under which Leiden leaves the device anyway.
     min_device_edges: int | None = 100_000
     details_on_host: bool = False

@@ -20,9 +20,8 @@ MAX_LAUNCHES = {"auto": 20_000, "leiden": 3_000, "mcl": 3_000, "hippocluster": 8
 MODEL = (
     "The graphs are LFR. Launches, waits and bytes are counted on the simulated device with the Triton kernels. "
     "The A100's time is a model, not a measurement: the longer of 6 µs per launch plus 15 µs per wait, and "
-    "the bytes at 1.3 TB/s. It leaves out arithmetic, Python, and the steps that run on the host, "
-    "so a real GPU takes longer. "
-    "Up to 2,000 nodes `auto` and `leiden` work almost wholly on the host, so the model says nothing about them there. "
+    "the bytes at 1.3 TB/s; plus the measured time of the operations that run on the host, on one thread. "
+    "It leaves out arithmetic and Python, so a real GPU takes longer. "
     f"A run on one thread is stopped after {PATIENCE} s."
 )
 
@@ -41,10 +40,11 @@ def counted(_run: Runner, name: str, method: str, with_triton: bool = True, **op
 def _rows(run: Runner, method: str, sizes: tuple[int, ...]) -> list[dict[str, Any]]:
     rows = []
     for name, n_nodes, options in {case[0]: case for case in (sized_case(method, size) for size in sizes)}.values():
-        cost = run(counted, name, method, repeats=1, **options).value
+        cost = run._replace(threads=1)(counted, name, method, repeats=1, **options).value
         on_cpu = run._replace(threads=1)(ours, name, method, repeats=3, stop_after=PATIENCE, **options).seconds
         row = {"method": method, "nodes": n_nodes, "launches": cost.launches.total(), "waits": cost.waits}
-        rows.append(row | {"GB": cost.n_bytes / 1e9, "modelled seconds": cost.seconds, "one thread": on_cpu})
+        row |= {"GB": cost.n_bytes / 1e9, "host seconds": cost.host_seconds}
+        rows.append(row | {"modelled seconds": cost.seconds, "one thread": on_cpu})
     return rows
 
 
@@ -84,15 +84,20 @@ def growth(run: Runner) -> Report:
 
 
 def others(run: Runner) -> Report:
-    report = Report(
-        "The other methods",
-        "Counted and modelled in the same way. The model leaves out the host's work, which is most of the time of "
-        'the five methods that `device="auto"` keeps on the CPU.',
-    )
+    report = Report("The other methods", "Counted and modelled in the same way.")
     for method in METHODS:
         if method not in MAX_LAUNCHES:
             _add(report, _rows(run, method, SIZES))
     return report
 
 
-PARTS = [core, growth, others]
+def host(run: Runner) -> Report:
+    report = Report("What stays on the host", MODEL)
+    for method in ("leiden", "auto"):
+        for row in _rows(run, method, (100_000, 1_000_000)):
+            report.add(row | {"host's share": row["host seconds"] / row["one thread"]})
+        report.goal(f"{method}: the host's share at a million nodes", report.rows[-1]["host's share"], "≤", 0.1)
+    return report
+
+
+PARTS = [core, growth, others, host]

@@ -22,7 +22,7 @@ def assert_same(found, expected):
     assert [level.tolist() for level in found.details.get("levels", [])] == [
         level.tolist() for level in expected.details.get("levels", [])
     ]
-    assert found.info.keys() == expected.info.keys() - {"call"}
+    assert found.info.keys() - {"call"} == expected.info.keys() - {"call"}
     assert found.info.get("quality") == pytest.approx(expected.info.get("quality"))
 
 

@@ -82,7 +82,7 @@ def test_explain_and_the_report(cli, file, tmp_path):
     assert hostile not in page
     data = json.loads(gzip.decompress(base64.b64decode(re.search('application/gzip">(.*?)<', page)[1])))
     assert hostile in data["nodes"]
-    assert data["scales"][0]["rules"]["2"][0].startswith("<b>kind2: 7 of 7 members")
+    assert any(lines[0].startswith("<b>kind2: 7 of 7 members") for lines in data["scales"][0]["rules"].values())
     outcome = cli("explain", tmp_path / "out.json", "--annotations", terms, "--beam-size", 5)
     assert sorted(row.split("\t")[1] for row in outcome.out.splitlines()[1:]) == ["<b>kind0", "<b>kind1", "<b>kind2"]
     assert "23 of 24 nodes have annotations" in outcome.err

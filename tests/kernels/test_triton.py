@@ -5,16 +5,16 @@ import subprocess
 import sys
 from types import SimpleNamespace
 
-import click
 import pytest
 import torch
 
 import torchclust as tc
 from tests.support.graphs import cliques
 from tests.support.simulated import Simulator
+from torchclust.api.placement import Gain
 from torchclust.cli import doctor, doctor_benchmark
 from torchclust_kernels.flow.spgemm_prune import reference
-from torchclust_kernels.runtime import dispatch
+from torchclust_kernels.runtime import blocks, dispatch
 
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="Triton is for Linux")
 
@@ -79,10 +79,8 @@ def kernel(run=reference.expand_inflate, agrees=True):
     return SimpleNamespace(expand_inflate=run, example=gpu.example, agree=lambda *_: agrees)
 
 
-def fails_after_its_check(left, *rest):
-    return (reference.expand_inflate if left.n_cols == 200 else raises(CompilationError("too many registers")))(
-        left, *rest
-    )
+def after_its_check(error):
+    return lambda left, *rest: (reference.expand_inflate if left.n_cols == 200 else raises(error))(left, *rest)
 
 
 @pytest.mark.parametrize(
@@ -91,7 +89,8 @@ def fails_after_its_check(left, *rest):
         (raises(ModuleNotFoundError("No module named 'triton'")), "No module named 'triton'"),
         (lambda _: kernel(raises(CompilationError("ptxas failed"))), "ptxas failed"),
         (lambda _: kernel(agrees=False), "differs from the torch path"),
-        (lambda _: kernel(fails_after_its_check), "too many registers"),
+        (lambda _: kernel(after_its_check(CompilationError("too many registers"))), "too many registers"),
+        (lambda _: kernel(after_its_check(RuntimeError("PassManager::run failed"))), "PassManager"),
     ],
 )
 def test_a_faulty_kernel_gives_one_warning_and_the_torch_path(monkeypatch, load, cause):
@@ -106,6 +105,45 @@ def test_a_faulty_kernel_gives_one_warning_and_the_torch_path(monkeypatch, load,
     assert [(result.info["kernels"]["expand_inflate"], result.labels.tolist()) for result in results] == [
         ("torch", truth)
     ] * 2
+
+
+@pytest.mark.parametrize(
+    "error",
+    [
+        lambda _: RuntimeError("Failed to find C compiler. Please specify via CC environment variable or set ..."),
+        lambda name: subprocess.CalledProcessError(1, ["/usr/bin/gcc", f"/tmp/{name}/cuda_utils.c", "-O3"]),
+    ],
+)
+def test_missing_build_tools_give_one_warning_with_the_remedy(error, monkeypatch):
+    monkeypatch.setenv("TORCHCLUST_KERNELS", "triton")
+    monkeypatch.setattr(dispatch, "_faults", {})
+    monkeypatch.setattr(dispatch, "_load", lambda name: raises(error(name))())
+    with pytest.warns(dispatch.KernelWarning, match="C compiler and Python's headers: install gcc") as caught:
+        tc.cluster(tc.generators.planted_partition(600, 4, mean_degree=10)[0], "hippocluster", n_clusters=4)
+    assert len(caught) == 1
+
+
+def test_tritons_lack_of_memory_gets_smaller_blocks_and_a_pass_is_remembered(monkeypatch, tmp_path):
+    sizes = []
+
+    def run(left, *rest):
+        sizes.append((left.n_cols, blocks.shrunk(1024)))
+        if left.n_cols != 200 and sizes[-1][1] > 256:
+            raise RuntimeError("Triton Error [CUDA]: out of memory")
+        return reference.expand_inflate(left, *rest)
+
+    monkeypatch.setenv("TORCHCLUST_KERNELS", "triton")
+    monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path))
+    monkeypatch.setattr(dispatch, "_load", lambda _: kernel(run))
+    monkeypatch.setattr(dispatch, "has_triton_kernel", lambda operation: operation is reference.expand_inflate)
+    graph, truth = cliques()
+    for model, n_checks in (("one GPU", 1), ("one GPU", 1), ("another", 2)):
+        monkeypatch.setattr(dispatch, "_faults", {})
+        monkeypatch.setattr(dispatch, "model_of", lambda _, model=model: model)
+        result = tc.cluster(graph, "mcl", device="cpu")
+        assert (result.info["kernels"]["expand_inflate"], result.labels.tolist()) == ("triton", truth)
+        assert sum(n_cols == 200 for n_cols, _ in sizes) == n_checks
+    assert sizes[-1][1] == 256
 
 
 def test_the_self_check_notices_a_small_error():
@@ -137,16 +175,19 @@ def test_doctor_reports_versions_devices_and_paths(cli):
 
 
 @pytest.mark.slow
-def test_doctors_benchmark_times_each_device_and_notices_disagreement(cli, monkeypatch):
+def test_doctors_benchmark_times_each_device_and_notices_disagreement(cli, monkeypatch, tmp_path):
     monkeypatch.setattr(doctor_benchmark, "SIZES", dict.fromkeys(doctor_benchmark.SIZES, (100, 150, 200)))
     outcome = cli("doctor", "--benchmark")
     rows = [line.split(" | ") for line in outcome.out.splitlines() if line.startswith("| ")][2:]
-    assert (outcome.code, len(rows)) == (0, 18)
-    assert all(int(row[2]) == int(row[1]) // 50 for row in rows if row[0] in ("| auto", "| scd"))
+    assert (outcome.code, len(rows)) == (0, 14)
+    assert all(int(row[2]) == int(row[1]) // 50 for row in rows if row[0] in ("| auto", "| scd", "| points"))
 
+    monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path))
     monkeypatch.setattr(doctor_benchmark, "SIZES", {"hippocluster": (100, 150, 200)})
     with Simulator() as simulator:
-        assert all(line.endswith("| 1.0000 |") for line in [*doctor_benchmark.table_lines([simulator.device])][2:])
+        *rows, _, verdict = [*doctor_benchmark.table_lines([simulator.device])][2:]
+        assert [row.endswith("| 1.0000 |") for row in rows] == [True] * 3
+        assert verdict.endswith("goes by that from now on.")
+        assert Gain.of("hippocluster", 10**9, simulator.device).least_edges < 10**5
         monkeypatch.setattr(doctor_benchmark, "ari", lambda *_: 0.5)
-        with pytest.raises(click.ClickException, match="differ from the CPU's"):
-            doctor._benchmark([simulator.device])
+        assert not doctor._benchmark([simulator.device])

@@ -23,7 +23,9 @@ TARGETS = {
 compiled = set()
 
 
-def compile_instead_of_running(kernel, *arguments, **_):
+def compile_instead_of_running(kernel, *arguments, grid, warmup, **options):
+    assert options["enable_fp_fusion"] is False
+    assert all(parameter.is_constexpr or parameter.do_not_specialize for parameter in kernel.params)
     pairs = list(zip(kernel.params, arguments, strict=True))
     signature = {
         parameter.name: "constexpr" if parameter.is_constexpr else mangle_type(value) for parameter, value in pairs
@@ -32,7 +34,7 @@ def compile_instead_of_running(kernel, *arguments, **_):
     if (key := (kernel.__module__, str(signature), str(constants))) not in compiled:
         compiled.add(key)
         for name, target in TARGETS.items():
-            binaries = triton.compile(ASTSource(kernel, signature, constants), target=target).asm
+            binaries = triton.compile(ASTSource(kernel, signature, constants), target=target, options=options).asm
             assert binaries.get("cubin") or binaries.get("hsaco")
             assert not re.search(r"atom\S*\.(acq_rel|acquire|release)", binaries.get("ptx", "")), kernel
             print(kernel.__module__.split(".")[2], name, kernel.__name__, registers(binaries.get("cubin")))

@@ -7,6 +7,7 @@ import networkx as nx
 import torch
 
 import torchclust as tc
+from tests.support.triton_tiles import widen_tiles
 from torchclust.methods.flow.matrix import transition_matrix
 from torchclust_kernels.flow.pruning import Pruning
 from torchclust_kernels.flow.spgemm_prune import expand_inflate
@@ -67,6 +68,7 @@ CASES = {
 }
 
 if __name__ == "__main__":
+    widen_tiles()
     local_moving.MAX_SEQUENTIAL_NODES = 20
 
     warnings.simplefilter("ignore", tc.TorchclustWarning)

@@ -15,8 +15,9 @@ import triton.language as tl
 from torch.utils._pytree import tree_leaves
 from triton.runtime.interpreter import InterpreterBuilder
 
-from torchclust_kernels.runtime import dispatch, gpu_elementwise
-from torchclust_kernels.runtime.gpu_elementwise import lanes, launch
+from tests.support.triton_tiles import widen_tiles
+from torchclust_kernels.runtime import dispatch, gpu_kernels
+from torchclust_kernels.runtime.gpu_kernels import lanes, launch
 from torchclust_kernels.sparse import Csr
 
 set_grid_dim, set_grid_idx = InterpreterBuilder.set_grid_dim, InterpreterBuilder.set_grid_idx
@@ -63,8 +64,9 @@ def reads_ahead(count, values, BLOCK: tl.constexpr):
 
 
 if __name__ == "__main__":
+    widen_tiles()
     os.environ["TORCHCLUST_KERNELS"] = "reference"  # for all but the kernel in hand
-    gpu_elementwise.BLOCK = 64  # so that small examples have many programs
+    gpu_kernels.BLOCK = 64  # so that small examples have many programs
     for name, reference in dispatch.all_operations().items():
         if dispatch.has_triton_kernel(reference):
             module = importlib.import_module(reference.__module__.replace(".reference", ".gpu"))

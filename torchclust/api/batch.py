@@ -13,7 +13,7 @@ from torchclust.convert.graphs import default_arcs, is_table
 from torchclust.core.clustering import Clustering
 from torchclust.core.graph import Graph
 from torchclust.core.union import Union
-from torchclust.utils.devices import resolve_device
+from torchclust.utils.devices import or_on_cpu, resolve_device
 from torchclust.utils.errors import InputError
 from torchclust.utils.options import Seed
 
@@ -53,7 +53,8 @@ def cluster_batch(
     for name in FOR_ONE_GRAPH:
         if options.get(name) is not None and options[name] is not False:
             raise InputError(f"{name} belongs to one graph, so cluster_batch cannot take it: call cluster on each")
-    resolve_device(device)
+    if device != "auto":
+        resolve_device(device)
 
     def alone(graph: Any) -> Clustering:
         return cluster(graph, method, device=device, seed=seed, **options)
@@ -115,13 +116,15 @@ def _of_union(
 def _in_one_run(
     union: Union, name: str, batching: Batching, options: dict[str, Any], device: str | torch.device
 ) -> list[Clustering]:
-    target = resolve_device(device, union.device)
-    union = union.to("cpu" if batching.on_host else target)
-    with running(name, union.device) as record:
-        results = batching.run(union, options, target)
-    reason = (
-        "it was asked for" if device != "auto" and union.device == target else "a batch of small graphs is run there"
-    )
+    def run(target: torch.device) -> tuple[list[Clustering], dict[str, Any]]:
+        with running(name, torch.device("cpu") if batching.on_host else target) as record:
+            return batching.run(union.to(record["device"]), options, target), record
+
+    stays = device == "auto" and batching.on_host
+    target = union.device if stays else resolve_device(device, union.device)
+    (results, record), fault = or_on_cpu(run, target, may_leave=device == "auto")
+    is_obeyed = device != "auto" and record["device"] == str(target)
+    reason = fault or ("it was asked for" if is_obeyed else "a batch of small graphs is run there")
     shared = {**record, "iterations": 1, "device_reason": reason}
     plain = plain_options(options)
     for result in results:

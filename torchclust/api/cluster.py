@@ -33,7 +33,7 @@ def cluster(
     Args:
         graph: Anything that `as_graph` takes, a path included.
         method: The name of a method; `torchclust methods` lists them.
-        device: "auto" takes CUDA when present, but works on the CPU where that is faster or CUDA runs out of memory.
+        device: "auto" takes CUDA where that is faster, start-up included, and the CPU if CUDA cannot be used.
         seed: For the methods that draw random numbers.
         n_clusters: The number of clusters. For a method without that option, its resolution or inflation is
             searched, and for "auto" that of leiden, as `info["method"]` says. A warning says if the number could

@@ -15,19 +15,20 @@ from torchclust.core.kinds import as_usable
 from torchclust.core.repeats import with_repeats_as_one
 from torchclust.methods.modularity.start import start_of
 from torchclust.methods.shared.large_components import LargeComponents
-from torchclust.utils.devices import resolve_device
-from torchclust.utils.errors import DeviceUnfitError, InputError, warn
+from torchclust.utils.devices import or_on_cpu, resolve_device
+from torchclust.utils.errors import InputError
 from torchclust.utils.options import Count, Seed, check_option, options_of
 from torchclust.utils.ranks import assemble
 from torchclust.utils.spilling import room
 from torchclust_kernels.runtime.communicator import Communicator
 
 from .count_search import KNOBS, check_count, search_count
-from .placement import result_on, why_not_on_device
+from .placement import note_run, result_on, why_not_on_device
 from .redescribe import redescribe
 from .size_limits import SizeLimits
 
 COUNTS = ("n_clusters", "min_cluster_size", "max_cluster_size")
+HOST = torch.device("cpu")
 
 
 class Job(NamedTuple):
@@ -56,7 +57,8 @@ class Job(NamedTuple):
         method_options(function, options)
         limits = SizeLimits.of(least, most, function, options, seed)
         knob = None if not n_clusters or "n_clusters" in known else _knob(function.__name__, known, options)
-        resolve_device(device)
+        if device != "auto":
+            resolve_device(device)
         return cls(method, function, options, device, n_clusters, knob, limits)
 
     def usable(self, graph: Graph) -> Graph:
@@ -69,14 +71,45 @@ class Job(NamedTuple):
     def _run_placed(self, graph: Graph) -> Clustering:
         method = self.function.__name__
         graph = self.usable(graph) if self.knob else graph
-        # All ranks must do alike, or some would wait for the others.
-        may_choose = self.device == "auto" and not self.options.get("distributed")
-        target = resolve_device(self.device, graph.device)
-        result, reason = _run_where_it_pays(self._run_in_place, self.function, graph, target, may_choose)
-        result.info["device_reason"] = reason if self.device == "auto" else "it was asked for"
+        result, reason = self._run_where_it_pays(graph)
+        note_run(result)
+        result.info["device_reason"] = reason
         if method != self.asked:
             result.info["method_reason"] = f"{self.asked} chooses the number of clusters itself, so {method} was run"
         return result
+
+    def _run_where_it_pays(self, graph: Graph) -> tuple[Clustering, str]:
+        """The result, and why it was worked out where it was."""
+        run = partial(self._run_on, graph)
+        if self.device != "auto" or self.options.get("distributed"):
+            reason = "every rank takes its accelerator" if self.device == "auto" else "it was asked for"
+            return run(self._obeyed_device(graph.device)), reason
+        home = graph.device
+        if home.type == "cpu" and not torch.cuda.device_count():  # which, unlike other questions, does not start CUDA
+            return run(home), "there is no accelerator"
+        if declined := why_not_on_device(self.function, graph, torch.device("cuda") if home.type == "cpu" else home):
+            on_host = run(HOST)
+            return or_on_cpu(partial(self._moved, on_host), home, may_leave=True)[0], declined
+        target = resolve_device("auto", home)
+        result, fault = or_on_cpu(run, target, may_leave=True)
+        return result, fault or ("no accelerator can be used" if target == HOST else "the job is large enough for it")
+
+    def _obeyed_device(self, home: torch.device) -> torch.device:
+        """All ranks must do alike, so none leaves a GPU that it cannot use."""
+        takes_cuda = self.device == "auto" and home.type == "cpu" and torch.cuda.is_available()
+        return resolve_device("cuda" if takes_cuda else self.device, home)
+
+    def _run_on(self, graph: Graph, device: torch.device) -> Clustering:
+        if device != graph.device:
+            with running(self.function.__name__, device):
+                graph = graph.to(device)
+        return self._run_in_place(graph)
+
+    def _moved(self, result: Clustering, device: torch.device) -> Clustering:
+        if device == HOST:
+            return result
+        with running(self.function.__name__, device):
+            return result_on(result, device, self.function._traits.details_on_host)
 
     def checked_run(self, graph: Graph) -> Clustering:
         with self._assembled(graph.device):
@@ -89,13 +122,14 @@ class Job(NamedTuple):
         """Around reading and running, which share one limit on memory. Each rank reads a share, if that will do."""
         options = self.options if self.function._traits.node_bytes else {}
         needs_whole |= any((self.n_clusters, self.limits.least, self.limits.most))
-        with self._assembled(torch.device("cpu")) as ranks:
+        with self._assembled(HOST) as ranks:
             readers = None if needs_whole else ranks
             with room(options.get("memory_limit"), options.get("scratch"), shows_progress and not ranks.rank, readers):
                 yield ranks
 
     def _assembled(self, home: torch.device) -> AbstractContextManager[Communicator]:
-        return assemble(bool(self.options.get("distributed")), resolve_device(self.device, home))
+        is_shared = bool(self.options.get("distributed"))
+        return assemble(is_shared, self._obeyed_device(home) if is_shared else home)
 
     def check(self, graph: Graph, result: Clustering) -> None:
         """Warn of each option that had to give way."""
@@ -127,28 +161,6 @@ class Job(NamedTuple):
             return self.limits.applied(large.graph, function(large.graph, **setting))
 
         return large.with_small(search_count(attempt, self.knob, self.n_clusters))
-
-
-def _run_where_it_pays(
-    run: Callable[[Graph], Clustering], method: PublicMethod[...], graph: Graph, target: torch.device, may_choose: bool
-) -> tuple[Clustering, str]:
-    """The result, and why it was worked out where it was."""
-    if target.type == "cpu":
-        return run(graph.to(target)), "there is no accelerator"
-    reason = why_not_on_device(method, graph) if may_choose else None
-    on_host = run(graph.to("cpu")) if reason else None
-    try:
-        with running(method.__name__, target):
-            if on_host is not None and reason:
-                return result_on(on_host, target, method._traits.details_on_host), reason
-            moved = graph.to(target)
-        return run(moved), "the job is large enough for it" if may_choose else "every rank takes its accelerator"
-    except DeviceUnfitError as error:
-        if not may_choose:
-            raise
-        reason = str(error).partition(": ")[0]
-    warn(f"{reason}, so it runs on the CPU; pass device='cpu' to go there at once")
-    return run(graph.to("cpu")) if on_host is None else on_host, reason
 
 
 def _knob(method: str, known: dict[str, inspect.Parameter], options: dict[str, Any]) -> str:

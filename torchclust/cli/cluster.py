@@ -46,13 +46,11 @@ def cluster(
     from torchclust.api.job import Job
     from torchclust.io.clusters.write import WITH_EDGES, output_format, write_clusters
     from torchclust.metrics import modularity
-    from torchclust.utils.devices import resolve_device
     from torchclust.utils.options import resolve_options
 
     started = time.perf_counter()
     known = api.accepted_options(method)
     resolve_options(method, known, options)
-    resolve_device(device)
     if (flags["neighbors"] or flags["metric"]) and not flags["points"]:
         raise click.UsageError("--neighbors and --metric need --points")
     outputs = {"-o": output, "--checkpoint": options.get("checkpoint")}

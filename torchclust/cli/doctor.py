@@ -16,7 +16,7 @@ SETTINGS = ("TORCHCLUST_KERNELS", "TRITON_INTERPRET", "NUMBA_CACHE_DIR", "CUDA_V
 
 
 @click.command()
-@click.option("--benchmark", is_flag=True, help="Also time the core methods on each device, in about a minute.")
+@click.option("--benchmark", is_flag=True, help="Also time the main jobs on each device, in a few minutes.")
 @click.option("--compile", "compiles", is_flag=True, help="First compile the CPU kernels that are missing.")
 def doctor(benchmark: bool, compiles: bool) -> None:
     """Print versions, devices and kernel paths, ready to paste into a bug report."""
@@ -25,22 +25,29 @@ def doctor(benchmark: bool, compiles: bool) -> None:
     from torchclust_kernels.runtime import dispatch
 
     kernels = _cpu_kernels(compiles or benchmark)
+    # The benchmark comes first, since the report's self-checks would make its first runs warm.
+    agrees = not benchmark or _benchmark([name for name in _devices() if name != "cpu"])
     click.echo(f"```\ntorchclust {__version__}, Python {platform.python_version()}, {platform.platform()}")
     click.echo(", ".join(f"{name} {_version(name)}" for name in PACKAGES))
     click.echo(
         "settings: " + (", ".join(f"{name}={os.environ[name]}" for name in SETTINGS if name in os.environ) or "none")
     )
     click.echo(f"CPU kernels: {kernels}")
-    devices = {"cpu": f"{platform.machine()}, {torch.get_num_threads()} threads"}
-    devices |= {f"cuda:{index}": torch.cuda.get_device_name(index) for index in range(torch.cuda.device_count())}
-    devices |= {"mps": "Apple GPU"} if torch.backends.mps.is_available() else {}
-    for name, description in devices.items():
+    for name, description in _devices().items():
         click.echo(f"\n{name}: {description}; {_trial(name)}")
         for operation, reference in sorted(dispatch.all_operations().items()):
             click.echo(f"  {operation:20}{_path(reference, torch.device(name))}")
     click.echo("```")
-    if benchmark:
-        _benchmark([name for name in devices if name != "cpu"])
+    if not agrees:
+        raise click.ClickException("a device's clusters differ from the CPU's: please report this, with the text above")
+
+
+def _devices() -> dict[str, str]:
+    import torch
+
+    devices = {"cpu": f"{platform.machine()}, {torch.get_num_threads()} threads"}
+    devices |= {f"cuda:{index}": torch.cuda.get_device_name(index) for index in range(torch.cuda.device_count())}
+    return devices | ({"mps": "Apple GPU"} if torch.backends.mps.is_available() else {})
 
 
 def _cpu_kernels(compiles: bool) -> str:
@@ -67,16 +74,17 @@ def _place(processor: str, folder: Path | None) -> str:
     return f"compiled for {processor}, " + (f"cached in {folder}" if folder else "with no writable cache")
 
 
-def _benchmark(accelerators: list[str]) -> None:
+def _benchmark(accelerators: list[str]) -> bool:
+    """Whether the devices agree."""
     from .doctor_benchmark import DISAGREES, table_lines
 
-    click.echo("\nPlanted groups of 50 nodes, with mean degree 20. Compiling the kernels is not timed.\n")
+    click.echo("Seconds for planted groups of 50, with mean degree 20. A job's first run loads and compiles.\n")
     agrees = True
     for line in table_lines(accelerators):
         click.echo(line)
         agrees &= DISAGREES not in line
-    if not agrees:
-        raise click.ClickException("a device's clusters differ from the CPU's: please report this, with the text above")
+    click.echo()
+    return agrees
 
 
 def _version(package: str) -> str:

@@ -1,5 +1,7 @@
 """Mini-batch k-means, after Sculley, "Web-scale k-means clustering", seeded by greedy k-means++."""
 
+import itertools
+from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import torch
@@ -20,6 +22,7 @@ from .seeding import first_centres
 POINTS_PER_CENTRE = 8
 MIN_POINTS = 2048
 MEMORY = 0.7  # the share of its past points that a centre remembers at each step
+STEPS_PER_WAIT = 3
 
 
 class KMeans(NamedTuple):
@@ -84,22 +87,34 @@ def fit_kmeans(
     size = min(batch_size or usual, n_points)
     sample = points if usual >= n_points else points[permutation(derive(seed, 0), n_points, points.device)[:usual]]
     centres = first_centres(sample, k, seed)
-    counts = points.new_zeros(k)
-    positions = torch.arange(size, device=points.device)
+    steps = itertools.islice(_steps(points, centres, size, seed, tolerance), max_iter)
     iteration = 0
     converged = False
-    while iteration < max_iter and not converged:
-        iteration += 1
-        batch = points if size == n_points else points[hashed(derive(derive(seed, 1, iteration)), positions) % n_points]
-        labels, squares = nearest_centres(batch, centres)
-        # Early batches were assigned to poor centres, so they are forgotten faster than late ones.
-        memory = 0 if size == n_points else 1 - (1 - MEMORY) / iteration**0.5
-        centres, counts, shifts = move_centres(batch, labels, centres, counts, memory)
-        converged = float(shifts.sum().sub_(squares.sum(), alpha=tolerance)) <= 0
+    # An accelerator is asked after several steps which of them was the first to converge.
+    while not converged and (taken := list(itertools.islice(steps, 1 if points.is_cpu else STEPS_PER_WAIT))):
+        verdicts = torch.stack([verdict for _, verdict in taken]).tolist()
+        converged = any(verdicts)
+        count = verdicts.index(True) + 1 if converged else len(taken)
+        centres = taken[count - 1][0]
+        iteration += count
     labels = _without_empty(*nearest_centres(points, centres), k)
     centres, _ = means(points, labels, k)
     inertia = float(torch.linalg.vector_norm(centres[labels].sub_(points), dim=1).square().sum())
     return KMeans(labels, centres, inertia, iteration, converged)
+
+
+def _steps(points: Tensor, centres: Tensor, size: int, seed: int, tolerance: float) -> Iterator[tuple[Tensor, Tensor]]:
+    """The centres after each step, and whether it moved them little."""
+    n_points = len(points)
+    counts = points.new_zeros(len(centres))
+    positions = torch.arange(size, device=points.device)
+    for step in itertools.count(1):
+        batch = points if size == n_points else points[hashed(derive(derive(seed, 1, step)), positions) % n_points]
+        labels, squares = nearest_centres(batch, centres)
+        # Early batches were assigned to poor centres, so they are forgotten faster than late ones.
+        memory = 0 if size == n_points else 1 - (1 - MEMORY) / step**0.5
+        centres, counts, shifts = move_centres(batch, labels, centres, counts, memory)
+        yield centres, shifts.sum().sub_(squares.sum(), alpha=tolerance) <= 0
 
 
 def _without_empty(labels: Tensor, squares: Tensor, k: int) -> Tensor:

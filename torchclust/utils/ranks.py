@@ -1,6 +1,7 @@
 """The ranks of torch.distributed, which share one job."""
 
 import os
+import re
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from contextvars import ContextVar
@@ -114,8 +115,9 @@ class Ranks(Communicator):
             self.is_in_step = False
             if not isinstance(error, RuntimeError):
                 raise
+            _refuse_shared_gpu(error)
             raise DeviceError(
-                f"rank {self.rank} lost contact with another rank ({error!s:.150}): "
+                f"rank {self.rank} lost contact with another rank ({_cause(error)}): "
                 "start the job again, and it resumes if it has a checkpoint"
             ) from error
         self.is_in_step = True
@@ -156,7 +158,21 @@ def _open_group(device: torch.device) -> None:
     try:
         dist.init_process_group("nccl" if device.type == "cuda" else "gloo", timeout=PATIENCE)
     except (RuntimeError, ValueError) as error:
-        raise TorchclustError(f"the ranks could not connect ({error!s:.200}): check torchrun's settings") from error
+        _refuse_shared_gpu(error)
+        raise TorchclustError(f"the ranks could not connect ({_cause(error)}): check torchrun's settings") from error
+
+
+def _cause(error: Exception) -> str:
+    """NCCL puts it last, and gloo after a place in its source."""
+    text, _, last = str(error).partition("Last error:")
+    return " ".join(re.sub(r"^\[[^]]*\]", "", last.strip() or text).split())[:300]
+
+
+def _refuse_shared_gpu(error: Exception) -> None:
+    if "Duplicate GPU" in str(error):
+        raise DeviceError(
+            f"two ranks have the same GPU ({_cause(error)}): start one rank for each GPU, or use device='cpu'"
+        ) from error
 
 
 def _leave_group(is_in_step: bool) -> None:

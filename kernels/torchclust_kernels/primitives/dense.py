@@ -1,5 +1,7 @@
 """Products with dense matrices, in torch on every device."""
 
+import math
+
 import torch
 from torch import Tensor
 
@@ -16,6 +18,15 @@ def multiply(matrix: Csr, dense: Tensor) -> Tensor:
     return torch.nn.functional.embedding_bag(
         matrix.indices.to(starts.dtype), dense.contiguous(), starts, mode="sum", per_sample_weights=weights
     )
+
+
+def in_two_steps(matrix: Csr) -> tuple[Csr, Csr]:
+    """A matrix as short runs of its entries, and the sums of each row's runs. A GPU gives a row to a single thread."""
+    marks = torch.arange(0, matrix.nnz, math.isqrt(matrix.nnz) + 1, device=matrix.device)
+    cuts = torch.cat([matrix.indptr, marks]).sort().values
+    runs = torch.arange(len(cuts) - 1, device=matrix.device, dtype=torch.int32)
+    sums = Csr(torch.searchsorted(cuts, matrix.indptr), runs, matrix.values.new_ones(len(runs)), len(runs))
+    return matrix._replace(indptr=cuts), sums
 
 
 def membership(labels: Tensor, n_groups: int) -> Csr:

@@ -99,7 +99,6 @@ class Shard(Csr):
         columns = ranks.swap(served.indices, *sizes)
         if self.has_equal_values():
             values = self.values.new_full((1,), self.extremes()[0]).expand(len(columns))
-            values = values if values.is_cpu else values.contiguous()  # as Triton's kernels need them
         else:
             values = ranks.swap(served.values, *sizes)
         fetched = Csr(indptr, columns, values, self.n_cols)

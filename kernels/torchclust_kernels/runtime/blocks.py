@@ -13,8 +13,8 @@ R = TypeVar("R")
 CPU_BYTES = 64 << 20  # larger blocks gain nothing on a CPU
 DEVICE_BYTES = 4 << 30
 MAX_HALVINGS = 8
-# Only torch's own allocator raises OutOfMemoryError. MPS, the drivers, and cuBLAS and its kin have their own words.
-OUT_OF_MEMORY = ("backend out of memory", "error: out of memory", "_STATUS_ALLOC_FAILED")
+# Only torch's own allocator raises OutOfMemoryError. MPS, the drivers, Triton and cuBLAS have their own words.
+OUT_OF_MEMORY = ("backend out of memory", ": out of memory", "_STATUS_ALLOC_FAILED")
 _halvings: ContextVar[int | None] = ContextVar("halvings", default=None)
 
 

@@ -8,11 +8,13 @@ import functools
 import importlib
 import os
 import pkgutil
+import re
 import time
 import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
+from subprocess import CalledProcessError
 from types import ModuleType
 from typing import Any, Literal, ParamSpec, TypeVar
 
@@ -24,6 +26,7 @@ from .compiled import UndeclaredSignature
 from .contexts import full_precision
 from .forking import prepare_for_forks
 from .readiness import KernelWarning
+from .remembered import recall, remember
 
 P = ParamSpec("P")
 R = TypeVar("R")
@@ -31,6 +34,7 @@ Function = Callable[..., Any]
 
 # "triton" sends CPU tensors to `gpu.py` too, for Triton's interpreter.
 MODES = ("auto", "reference", "triton")
+NO_TOOLS = "it needs a C compiler and Python's headers: install gcc and python3-dev, or set CC"
 Form = Literal["cpu", "gpu", "ranks"]
 OPERATIONS: dict[str, Function] = {}
 FORMS: dict[str, tuple[Form, ...]] = {}  # by operation: the modules beside its reference that implement it
@@ -80,21 +84,43 @@ def _load(module: str) -> ModuleType:
 def triton_fault(reference: Function, device: torch.device) -> str | None:
     """Why the operation's Triton kernel cannot be used on the device; None once it has passed its check."""
     key = reference.__name__, str(device)
+    if NO_TOOLS in _faults.values():
+        return NO_TOOLS
     if key not in _faults:
         try:
             kernel = _load(_sibling(reference, "gpu"))
-            with full_precision():  # each gets arguments of its own, which it may change
-                found = getattr(kernel, reference.__name__)(*example_for(kernel, reference.__name__, device))
-                agrees = kernel.agree(found, reference(*example_for(kernel, reference.__name__, device)))
-            if agrees:
+            if _has_passed(kernel, reference, device):
                 _faults[key] = None
             else:
                 _set_aside(key, "its result differs from the torch path's")
         except Exception as error:
-            if is_out_of_memory(error):
+            if not _is_tritons(error):
                 raise
             _set_aside(key, error)
     return _faults[key]
+
+
+def model_of(device: torch.device) -> str | None:
+    return torch.cuda.get_device_name(device) if device.type == "cuda" else None
+
+
+def _has_passed(kernel: Any, reference: Function, device: torch.device) -> bool:
+    """Only a pass is remembered, since the cause of a failure may be mended."""
+    name = reference.__name__
+    model = model_of(device)
+    if model and recall("passed", name, model):
+        return True
+    with full_precision():  # each gets arguments of its own, which it may change
+        found = getattr(kernel, name)(*example_for(kernel, name, device))
+        agrees = kernel.agree(found, reference(*example_for(kernel, name, device)))
+    if model and agrees:
+        remember(True, "passed", name, model)
+    return agrees
+
+
+def _is_tritons(error: Exception) -> bool:
+    """Its compiler and its launcher raise errors of any type, so all count but those of memory and our own."""
+    return not is_out_of_memory(error) and not type(error).__module__.startswith("torchclust")
 
 
 def example_for(kernel: Any, operation: str, device: torch.device) -> tuple[Any, ...]:
@@ -103,12 +129,15 @@ def example_for(kernel: Any, operation: str, device: torch.device) -> tuple[Any,
 
 
 def _set_aside(key: tuple[str, str], cause: str | Exception) -> None:
-    if isinstance(cause, Exception):
-        cause = f"{type(cause).__name__}: {''.join(str(cause).strip().splitlines()[-1:])}"
+    if isinstance(cause, CalledProcessError) or re.search(r"find C\S* compiler|Python\.h", str(cause)):
+        cause = NO_TOOLS
+    elif isinstance(cause, Exception):
+        cause = f"{type(cause).__name__}: {''.join(str(cause).strip().splitlines()[-1:]):.200}"
     is_news = cause not in _faults.values()  # a missing Triton is worth one warning, not one a kernel
     _faults[key] = cause
     if is_news:
-        message = f"the Triton kernel {key[0]} is not used on {key[1]} ({cause}); the torch path runs instead"
+        unused = "Triton" if cause == NO_TOOLS else f"the Triton kernel {key[0]}"
+        message = f"{unused} is not used on {key[1]} ({cause}); the torch path runs instead"
         warnings.warn(message, KernelWarning, stacklevel=2)
 
 
@@ -164,8 +193,8 @@ def dispatched(reference: Callable[P, R], *forms: Form) -> Callable[P, R]:
             warnings.warn(f"{error}: please report this; the torch path runs instead", KernelWarning, stacklevel=2)
             return reference(*args, **kwargs)
         except Exception as error:
-            # Triton compiles again for new sizes, so a kernel that passed its check can still fail to build.
-            if path != "triton" or not type(error).__module__.startswith("triton"):
+            # Triton compiles again for other constants, so a kernel that passed its check can still fail to build.
+            if path != "triton" or not _is_tritons(error):
                 raise
             _set_aside((reference.__name__, str(first.device)), error)
         return alone(*args, **kwargs)

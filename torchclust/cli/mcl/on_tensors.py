@@ -11,7 +11,7 @@ from torchclust.io.source.file import Source
 from torchclust.methods.flow.rule import Rule, mcl_pruning
 from torchclust.methods.flow.run import RunSettings
 from torchclust.methods.flow.simulation import simulate_flow
-from torchclust.utils.devices import resolve_device
+from torchclust.utils.devices import or_on_cpu, resolve_device
 from torchclust_kernels.sparse import Csr
 
 from ..process import set_threads
@@ -29,9 +29,13 @@ def cluster_on_tensors(
     set_threads(flags.get("-te"))
     device = resolve_device(flags["--device"])
     arcs, loops = arcs_and_loops(source, build_matrix(source, listed, n_nodes, flags), flags)
-    with running("mcl", device):
-        labels = _cluster(arcs.to(device), None if loops is None else loops.to(device), flags, progress)
-    return labels.cpu().numpy(), str(device)
+
+    def run(target: torch.device) -> tuple[np.ndarray, str]:
+        with running("mcl", target):
+            labels = _cluster(arcs.to(target), None if loops is None else loops.to(target), flags, progress)
+            return labels.cpu().numpy(), str(target)
+
+    return or_on_cpu(run, device, may_leave=flags["--device"] == "auto")[0]
 
 
 def _cluster(arcs: Csr, loops: Tensor | None, flags: dict[str, Any], progress: bool) -> Tensor:

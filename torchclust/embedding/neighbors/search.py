@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Hashable, Sequence
+from functools import partial
 from typing import Any, Literal, NamedTuple
 
 import torch
@@ -9,7 +10,7 @@ from torch import Tensor
 
 from torchclust._method import running
 from torchclust.convert.from_arrays import as_tensor
-from torchclust.utils.devices import resolve_device
+from torchclust.utils.devices import or_on_cpu, resolve_device
 from torchclust.utils.errors import InputError, warn
 from torchclust_kernels.runtime.readiness import expect_edges
 
@@ -73,11 +74,25 @@ def find_neighbors(
     matrix, largest = as_matrix(data)
     names = row_names(data, matrix.shape[0])
     own = data.device if isinstance(data, Tensor) else matrix.device if isinstance(matrix, Tensor) else HOST
-    device = own if device is None else resolve_device(device, own)
-    cloud = _cloud_of(matrix, metric == "cosine", largest, device)
-    count = min(count, cloud.n_points)
-    expect_edges(cloud.n_points * count)
+    search = partial(_among_points, matrix, largest, names, metric, count, exact, seed, batch)
+    return or_on_cpu(search, own if device is None else resolve_device(device, own), may_leave=device == "auto")[0]
+
+
+def _among_points(
+    matrix: Any,
+    largest: float,
+    names: Any,
+    metric: str,
+    count: int,
+    exact: Any,
+    seed: int,
+    batch: Any,
+    device: torch.device,
+) -> Found:
     with running("knn_graph", device):
+        cloud = _cloud_of(matrix, metric == "cosine", largest, device)
+        count = min(count, cloud.n_points)
+        expect_edges(cloud.n_points * count)
         neighbors = Neighbors.none(cloud.n_points, count, cloud.rows.device)
         firsts = cloud.rows.clone()
         is_zero = _has_no_cosine(cloud)

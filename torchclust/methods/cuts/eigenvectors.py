@@ -10,7 +10,7 @@ import torch
 from torch import Tensor
 
 from torchclust.core.adjacency import strengths
-from torchclust_kernels.primitives.dense import membership, multiply, symmetric_eigenpairs
+from torchclust_kernels.primitives.dense import in_two_steps, membership, multiply, symmetric_eigenpairs
 from torchclust_kernels.primitives.random import normal
 from torchclust_kernels.primitives.scatter import scatter_sum
 from torchclust_kernels.sparse import Csr
@@ -32,6 +32,7 @@ def smoothest_vectors(
     Amini, Chen, Bickel and Levina. Then a dangling tree is no longer the cheapest thing to cut off.
     """
     members = membership(parts, n_parts)
+    runs, of_runs = in_two_steps(members)
     sizes = strengths(adjacency)
     n_members = members.lengths()[parts]
     added = regularization * scatter_sum(sizes, parts, n_parts)[parts] / n_members
@@ -44,7 +45,7 @@ def smoothest_vectors(
 
     def along(vector: Tensor, block: Tensor) -> Tensor:
         """v vᵀ block, in each component."""
-        dots = multiply(members.with_values(vector[members.indices]), block)
+        dots = multiply(of_runs, multiply(runs.with_values(vector[runs.indices]), block))
         return vector[:, None] * (dots if n_parts == 1 else dots[parts])
 
     def times(block: Tensor) -> Tensor:

@@ -16,9 +16,8 @@ from torchclust.embedding.kmeans import fit_kmeans
 from torchclust.metrics.quality import cluster_weights
 from torchclust.utils.memory import Budget
 from torchclust.utils.options import Count, MemoryLimit, NonNegative, Seed
-from torchclust_kernels.primitives.dense import membership, multiply
 from torchclust_kernels.primitives.random import derive
-from torchclust_kernels.primitives.scatter import scatter_count, scatter_max
+from torchclust_kernels.primitives.scatter import scatter_count, scatter_max, scatter_sum
 from torchclust_kernels.sparse import Csr
 
 from ..shared.bisecting import Supernodes
@@ -123,7 +122,7 @@ def spectral(
 
 def _k_way(vectors: Tensor, constant: Tensor, parts: Tensor, n_parts: int, seed: int) -> Tensor:
     """k-means on the components that the vectors live in; the others stay whole."""
-    is_divided = multiply(membership(parts, n_parts), vectors.square()).sum(1) > 0.5
+    is_divided = scatter_sum(vectors.square().sum(1), parts, n_parts) > 0.5
     nodes = is_divided[parts].nonzero().squeeze(1)
     if not len(nodes):
         return parts

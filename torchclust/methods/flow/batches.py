@@ -10,6 +10,7 @@ from torchclust_kernels.flow.components import Survey
 from torchclust_kernels.flow.dense_square import BYTES_PER_CELL, BYTES_PER_SUM, strip_rows
 from torchclust_kernels.flow.mcl_step import path_on
 from torchclust_kernels.runtime.blocks import block_items, shrunk
+from torchclust_kernels.runtime.rates import float64_slowdown
 from torchclust_kernels.sparse import wide_float
 
 # Costs, in multiply-adds of a dense product. They were measured on a CPU.
@@ -76,7 +77,8 @@ def _costs(survey: Survey, cells: Tensor) -> tuple[Tensor, Tensor]:
     used = torch.where(survey.sizes > strip_rows(cells.device), (2 * entries / cells.clamp(min=1)).sqrt().sqrt(), 1)
     product, entry = SPARSE[path_on(cells.device)]
     sparse = product * survey.products.float() + entry * entries
-    return sparse, cells * (live * used.clamp_(max=1) + CELL) + DENSE_ENTRY * entries
+    multiply_adds = live * used.clamp_(max=1) * float64_slowdown(cells.device)
+    return sparse, cells * (multiply_adds + CELL) + DENSE_ENTRY * entries
 
 
 def _dense_components(sizes: Tensor, cells: Tensor, savings: Tensor, work_bytes: int) -> Tensor:

@@ -1,9 +1,7 @@
-import math
-
 import torch
 from torch import Tensor
 
-from torchclust_kernels.primitives.dense import multiply
+from torchclust_kernels.primitives.dense import in_two_steps, multiply
 from torchclust_kernels.sparse import Csr
 
 # A vector that decays along a chain would reach denormal numbers, on which processors crawl.
@@ -18,7 +16,8 @@ def lanczos(
 
     Returns the basis (step × node), and the diagonal and off-diagonal of the tridiagonal form (block × step).
     """
-    runs, members = _in_two_steps(starts, vector)
+    nodes = torch.arange(len(vector), device=vector.device, dtype=torch.int32)
+    runs, members = in_two_steps(Csr(starts, nodes, torch.ones_like(vector), len(vector)))
     block_of = torch.repeat_interleave(starts.diff(), output_size=len(vector))
 
     def dot(one: Tensor, other: Tensor) -> Tensor:
@@ -40,14 +39,3 @@ def lanczos(
         before = vector
         vector = image * torch.where(beta > 0, 1 / beta, 0)[block_of]
     return torch.stack(basis), torch.stack(alphas, 1), torch.stack(betas, 1)
-
-
-def _in_two_steps(starts: Tensor, like: Tensor) -> tuple[Csr, Csr]:
-    """Matrices that sum short runs of nodes, and each block's runs. A GPU gives each sum to a single thread."""
-    n_nodes = len(like)
-    device = like.device
-    cuts = torch.cat([starts, torch.arange(0, n_nodes, math.isqrt(n_nodes) + 1, device=device)]).sort().values
-    n_runs = len(cuts) - 1
-    positions = torch.arange(max(n_nodes, len(cuts)), device=device, dtype=torch.int32)
-    runs = Csr(cuts, positions[:n_nodes], torch.ones_like(like), n_nodes)
-    return runs, Csr(torch.searchsorted(cuts, starts), positions[:n_runs], like.new_ones(n_runs), n_runs)

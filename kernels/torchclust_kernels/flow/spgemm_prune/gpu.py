@@ -17,10 +17,12 @@ from ..pruning.reference import descending
 from ..pruning.spec import Pruning, TooManyEntries
 from . import gpu_products
 
-ENTRIES = 32
-STRIP = 16
-ROWS = 8
-CHUNK = 128
+# A program is one warp, so that it waits for no other, and few of its lanes idle beside a long row or search.
+WARPS = 1
+ENTRIES = 8
+STRIP = 8
+ROWS = 1
+CHUNK = 64
 BYTES_PER_SLOT = 40  # with the sort of what is kept, which fills at most half the slots of a hashed row
 
 
@@ -55,7 +57,8 @@ def planned(job: Job) -> Plan:
     with launching_on(left.device):
         gpu_products.plan_rows[(triton.cdiv(n_rows, ROWS),)](
             plan.firsts, starts, left.indices, left.values, right.indptr, right.values, job.copies, owners, counts,
-            plan.tables, float(job.pruning.skip), float(job.pruning.diffuse), n_rows, right.n_cols, ROWS, CHUNK,
+            plan.tables, float(job.pruning.skip), float(job.pruning.diffuse), n_rows, right.n_cols,
+            ROWS, CHUNK, num_warps=WARPS,
         )  # fmt: skip
     plan.tables.cumsum_(0)
     return plan
@@ -81,18 +84,18 @@ def pruned_block(job: Job, plan: Plan, first: int, end: int) -> tuple[Tensor, Te
         gpu_products.add_products[(triton.cdiv(end_entry - first_entry, ENTRIES),)](
             plan.firsts, plan.starts, left.indices, left.values, right.indptr, right.indices, right.values, job.copies,
             plan.owners, plan.counts, plan.tables, keys, sums, pruning.scale, first_entry, end_entry, first_slot,
-            right.n_cols, ENTRIES, STRIP,
+            right.n_cols, ENTRIES, STRIP, num_warps=WARPS,
         )  # fmt: skip
         gpu_prune.cut_rows[(triton.cdiv(n_rows, ROWS),)](
             *by_row, chaos, pruning.scale, pruning.least_share(inflation), float(pruning.threshold),
             max(pruning.select, 1), pruning.recover, float(pruning.recover_mass), inflation, trim, first_slot, n_rows,
-            ROWS, CHUNK,
+            ROWS, CHUNK, num_warps=WARPS,
         )  # fmt: skip
         cells = indptr.new_empty(int(indptr.cumsum_(0)[-1]))
         values = chaos.new_empty(len(cells))
         gpu_prune.write_rows[(triton.cdiv(n_rows, ROWS),)](
             *by_row, job.positions, cells, values, pruning.scale, inflation, trim, first_slot, n_rows,
-            pruning.normalise, ROWS, CHUNK,
+            pruning.normalise, ROWS, CHUNK, num_warps=WARPS,
         )  # fmt: skip
     return indptr, cells, values, chaos
 

@@ -7,13 +7,15 @@ the lanes, but no sum does.
 import triton
 import triton.language as tl
 
+from torchclust_kernels.runtime.gpu_kernels import GpuKernel
+
 from ..pruning import spec
 
 BOUND_CAP = tl.constexpr(spec.BOUND_CAP)
 GRADE_MASK = tl.constexpr(spec.GRADE_MASK)
 GRADE_SHIFT = tl.constexpr(spec.GRADE_SHIFT)
 SQUARE_UNITS = tl.constexpr(2.0**60)
-SCATTER = tl.constexpr(0x1E3779B1)
+SCATTER = tl.constexpr(0x61C88647)
 
 
 @triton.jit
@@ -41,7 +43,7 @@ def _end_of_grade(values, start, stop, least):
     return start
 
 
-@triton.jit(do_not_specialize=["n_rows", "n_cols"])
+@GpuKernel
 def plan_rows(
     firsts, starts, indices, values, indptr, right_values, copies, owners, counts, n_slots,
     skip, diffuse, n_rows, n_cols, ROWS: tl.constexpr, CHUNK: tl.constexpr,
@@ -85,12 +87,12 @@ def plan_rows(
     tl.store(n_slots + rows + 1, tl.minimum(2 * tl.sum(n_products, 1), n_cols), mask=is_row)
 
 
-@triton.jit(do_not_specialize=["first_entry", "end_entry", "first_slot", "n_cols"])
+@GpuKernel
 def add_products(
     firsts, starts, indices, values, indptr, columns, right_values, copies, owners, counts, tables, keys, sums,
     scale, first_entry, end_entry, first_slot, n_cols, ENTRIES: tl.constexpr, STRIP: tl.constexpr,
 ):  # fmt: skip
-    """A slot's key is 1 + its column, or 0. In a table with room for every column, none has to search."""
+    """A slot's key is 1 + its column, or 0. A table with room for every column has each in its place, and no keys."""
     planned = first_entry + tl.program_id(0).to(tl.int64) * ENTRIES + tl.arange(0, ENTRIES)
     is_entry = planned < end_entry
     planned = tl.minimum(planned, end_entry - 1)
@@ -102,20 +104,24 @@ def add_products(
     times = tl.load(copies + middle)[:, None]
     weight = (tl.load(values + entry) * scale)[:, None]
     table = tl.load(tables + row)[:, None] - first_slot
-    size = tl.maximum(tl.load(tables + row + 1)[:, None] - first_slot - table, 1)
+    size = tl.maximum(tl.load(tables + row + 1)[:, None] - first_slot - table, 1).to(tl.int32)
     most = tl.max(count, 0)
+    has_keys = tl.min(size) < n_cols
     done = 0
     while done < most:
         steps = done + tl.arange(0, STRIP)[None, :]
         is_product = steps < count[:, None]
         column = tl.load(columns + start + steps, mask=is_product, other=0)
         product = weight * tl.load(right_values + start + steps, mask=is_product, other=0.0)
-        slot = tl.where(size >= n_cols, column.to(tl.int64), (column.to(tl.int64) * SCATTER >> 8) % size)
-        is_waiting = is_product
-        while tl.max(tl.max(is_waiting.to(tl.int32), 1), 0) > 0:
+        scattered = tl.umulhi(column.to(tl.uint32) * SCATTER, size.to(tl.uint32)).to(tl.int32)
+        slot = tl.where(size >= n_cols, column, scattered)
+        is_waiting = is_product & (size < n_cols)
+        searches = has_keys
+        while searches:
             # This operation takes no mask, so a lane that is done asks for a key that no slot has.
             found = tl.atomic_cas(keys + table + slot, tl.where(is_waiting, 0, -1), column + 1, sem="relaxed")
             is_waiting = is_waiting & (found != 0) & (found != column + 1)
-            slot = tl.where(is_waiting, (slot + 1) % size, slot)
+            slot = tl.where(is_waiting, tl.where(slot + 1 < size, slot + 1, 0), slot)
+            searches = tl.max(is_waiting.to(tl.int32)) > 0
         tl.atomic_add(sums + table + slot, product.to(sums.dtype.element_ty) * times, mask=is_product, sem="relaxed")
         done += STRIP

@@ -8,6 +8,7 @@ import triton.language as tl
 from torch import Tensor
 
 from torchclust_kernels.runtime.contexts import launching_on
+from torchclust_kernels.runtime.gpu_kernels import GpuKernel
 
 from ..nearest.gpu import example_points
 
@@ -27,7 +28,7 @@ def first_at_least(labels, count, label):
     return low
 
 
-@triton.jit(do_not_specialize=["n_points", "width"])
+@GpuKernel
 def _move(
     points, labels, order, centres, counts, moved, new_counts, shifts, memory, n_points, width,
     ROWS: tl.constexpr, COLUMNS: tl.constexpr,

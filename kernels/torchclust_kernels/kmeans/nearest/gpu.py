@@ -12,7 +12,7 @@ from torch import Tensor
 
 from torchclust_kernels.primitives.random import bits
 from torchclust_kernels.runtime.contexts import launching_on
-from torchclust_kernels.runtime.gpu_elementwise import lanes, launch
+from torchclust_kernels.runtime.gpu_kernels import GpuKernel, lanes, launch
 
 POINTS = 32
 CENTRES = 32
@@ -56,7 +56,7 @@ def _ordered(word):
     return word ^ ((word >> 31) & LOW_BITS)
 
 
-@triton.jit(do_not_specialize=["n_points", "n_centres", "width"])
+@GpuKernel
 def _nearest(
     points, centres, packed_scores, squares, n_points, n_centres, width,
     POINTS: tl.constexpr, CENTRES: tl.constexpr, DEPTH: tl.constexpr,
@@ -77,7 +77,7 @@ def _nearest(
     )
 
 
-@triton.jit(do_not_specialize=["count"])
+@GpuKernel
 def _unpack(count, packed_scores, squares, BLOCK: tl.constexpr):
     """In place: the bids become centres, and the points' squared lengths squared distances."""
     rows, is_row = lanes(count, BLOCK)

@@ -10,7 +10,7 @@ from torch import Tensor
 from torchclust_kernels.primitives.hashing.gpu import GOLDEN, finalised
 from torchclust_kernels.primitives.random import derive
 from torchclust_kernels.runtime.contexts import launching_on
-from torchclust_kernels.runtime.gpu_elementwise import lanes, launch
+from torchclust_kernels.runtime.gpu_kernels import GpuKernel, lanes, launch
 
 from ..means.gpu import first_at_least
 from ..nearest.gpu import example_points, products
@@ -37,7 +37,7 @@ def _apart(points, ones, others, width, TILE: tl.constexpr, DEPTH: tl.constexpr)
     return one_norms[:, None] + (other_norms[None, :] - 2 * dots)
 
 
-@triton.jit(do_not_specialize=["count", "offset"])
+@GpuKernel
 def _race(count, squares, times, offset, BLOCK: tl.constexpr):
     items, is_item = lanes(count, BLOCK)
     drawn = finalised(items.to(tl.uint64) * GOLDEN + offset.to(tl.int64).to(tl.uint64))
@@ -45,7 +45,7 @@ def _race(count, squares, times, offset, BLOCK: tl.constexpr):
     tl.store(times + items, -tl.log(uniform) / tl.maximum(tl.load(squares + items), 1e-30), mask=is_item)
 
 
-@triton.jit(do_not_specialize=["n_points", "n_candidates", "width"])
+@GpuKernel
 def _gains(points, squares, candidates, gains, n_points, n_candidates, width, TILE: tl.constexpr, DEPTH: tl.constexpr):
     """A row of `gains` for each tile of points."""
     rows, is_row = _tile(tl.program_id(0), n_points, TILE)
@@ -55,7 +55,7 @@ def _gains(points, squares, candidates, gains, n_points, n_candidates, width, TI
     tl.store(gains + tl.program_id(0).to(tl.int64) * n_candidates + positions, tl.sum(saved, 0), mask=is_position)
 
 
-@triton.jit(do_not_specialize=["n_candidates", "width"])
+@GpuKernel
 def _shade(points, squares, candidates, gains, merits, n_candidates, width, TILE: tl.constexpr, DEPTH: tl.constexpr):
     """A candidate's merit is its gain, or -1 in the shadow of a better one."""
     positions, is_position = _tile(tl.program_id(0), n_candidates, TILE)
@@ -74,7 +74,7 @@ def _shade(points, squares, candidates, gains, merits, n_candidates, width, TILE
     tl.store(merits + positions, merit, mask=is_position)
 
 
-@triton.jit(do_not_specialize=["n_points", "n_fresh", "width"])
+@GpuKernel
 def _serve(points, squares, fresh, served, n_points, n_fresh, width, TILE: tl.constexpr, DEPTH: tl.constexpr):
     rows, is_row = _tile(tl.program_id(0), n_points, TILE)
     least = tl.load(squares + rows)
@@ -146,7 +146,7 @@ def _farthest(squares, order, first, last, ROWS: tl.constexpr):
     return tl.load(order + farthest)
 
 
-@triton.jit(do_not_specialize=["n_points", "width"])
+@GpuKernel
 def _halve(
     points, labels, order, squares, centres, moved, counts, halves, gains, n_points, width,
     ROWS: tl.constexpr, WIDTH: tl.constexpr,
@@ -185,7 +185,7 @@ def halved_clusters(points: Tensor, labels: Tensor, squares: Tensor, centres: Te
     return outputs
 
 
-@triton.jit(do_not_specialize=["k", "width"])
+@GpuKernel
 def _partners(centres, partners, distances, k, width, TILE: tl.constexpr, DEPTH: tl.constexpr):
     rows, is_row = _tile(tl.program_id(0), k, TILE)
     partner = 0 * rows
@@ -202,7 +202,7 @@ def _partners(centres, partners, distances, k, width, TILE: tl.constexpr, DEPTH:
     tl.store(distances + rows, tl.maximum(least, 0.0), mask=is_row)
 
 
-@triton.jit(do_not_specialize=["count"])
+@GpuKernel
 def _pair_costs(count, partners, counts, costs, BLOCK: tl.constexpr):
     """In place: squared distances become costs."""
     centres, is_centre = lanes(count, BLOCK)

@@ -11,6 +11,7 @@ import triton.language as tl
 from torch import Tensor
 
 from torchclust_kernels.runtime.contexts import launching_on
+from torchclust_kernels.runtime.gpu_kernels import GpuKernel
 
 from ..nearest.gpu import DEPTH, example_points, products
 from . import reference
@@ -20,7 +21,7 @@ MEMBERS = 32
 NOISE = tl.constexpr(reference.NOISE * 2.0**-23)
 
 
-@triton.jit(do_not_specialize=["n_points", "n_queries", "n_clusters", "width"])
+@GpuKernel
 def _means(
     points, norms, queries, labelings, members, sizes, inside, outside, n_points, n_queries, n_clusters, width,
     QUERIES: tl.constexpr, MEMBERS: tl.constexpr, DEPTH: tl.constexpr,

@@ -13,7 +13,7 @@ from torch import Tensor
 
 from torchclust_kernels.primitives.examples import example_graph
 from torchclust_kernels.primitives.hashing import reference as hashing
-from torchclust_kernels.runtime.gpu_elementwise import lanes, launch
+from torchclust_kernels.runtime.gpu_kernels import GpuKernel, lanes, launch
 from torchclust_kernels.sparse import Csr, from_sorted
 
 from . import reference
@@ -54,7 +54,7 @@ def _cost(factors, totals, sizes, n_nodes, nodes, clusters, IS_MEMBER: tl.conste
     return cost
 
 
-@triton.jit(do_not_specialize=["count", "n_slots", "turn"])
+@GpuKernel
 def _tally(
     count, nodes, owners, entries, columns, values, scale, labels, turns, bounds, turn, table, n_slots,
     REFINES: tl.constexpr, BLOCK: tl.constexpr,
@@ -73,7 +73,7 @@ def _tally(
     _add_to_table(table, n_slots, ((owner + 1) << 32) + cluster, units, is_used)
 
 
-@triton.jit(do_not_specialize=["count", "n_nodes"])
+@GpuKernel
 def _score(
     count, nodes, table, labels, totals, factors, sizes, draws, n_nodes, packed_scores, insides, outsides,
     SUMS_OUTSIDE: tl.constexpr, VECTORS: tl.constexpr, BLOCK: tl.constexpr,
@@ -98,7 +98,7 @@ def _score(
     )
 
 
-@triton.jit(do_not_specialize=["count", "n_nodes"])
+@GpuKernel
 def _decide(
     count, nodes, labels, totals, factors, sizes, draws, n_nodes, packed_scores, insides, outsides, targets, margins,
     gains, SUMS_OUTSIDE: tl.constexpr, REFINES: tl.constexpr, VECTORS: tl.constexpr, BLOCK: tl.constexpr,
@@ -125,7 +125,7 @@ def _decide(
     tl.store(targets + owners, target, mask=is_owner)
 
 
-@triton.jit(do_not_specialize=["count"])
+@GpuKernel
 def _press(count, nodes, owners, entries, columns, values, scale, labels, targets, pressures, BLOCK: tl.constexpr):
     items, is_item = lanes(count, BLOCK)
     owner = tl.load(owners + items)
@@ -139,7 +139,7 @@ def _press(count, nodes, owners, entries, columns, values, scale, labels, target
     tl.atomic_add(pressures + neighbor, pressure, mask=is_item & (target != home), sem="relaxed")
 
 
-@triton.jit(do_not_specialize=["count", "n_nodes"])
+@GpuKernel
 def _move_all(
     count, nodes, targets, labels, totals, sizes, turns, n_nodes,
     REFINES: tl.constexpr, VECTORS: tl.constexpr, BLOCK: tl.constexpr,
@@ -159,7 +159,7 @@ def _move_all(
         tl.atomic_min(turns + target, 0 * target, mask=moves, sem="relaxed")
 
 
-@triton.jit(do_not_specialize=["count", "n_slots"])
+@GpuKernel
 def _tally_groups(count, rows, columns, values, scale, groups, table, n_slots, BLOCK: tl.constexpr):
     entries, is_entry = lanes(count, BLOCK)
     one = tl.load(groups + tl.load(rows + entries))

@@ -7,7 +7,7 @@ import triton
 import triton.language as tl
 from torch import Tensor
 
-from torchclust_kernels.runtime.gpu_elementwise import lanes, launch
+from torchclust_kernels.runtime.gpu_kernels import GpuKernel, lanes, launch
 
 from . import reference
 
@@ -23,7 +23,7 @@ def finalised(counter):
     return ((bits ^ (bits >> 31)) >> 1).to(tl.int64)
 
 
-@triton.jit(do_not_specialize=["count", "offset"])
+@GpuKernel
 def _hash(count, items, out, offset, BLOCK: tl.constexpr):
     positions, is_item = lanes(count, BLOCK)
     counter = tl.load(items + positions).to(tl.uint64) * GOLDEN + offset.to(tl.int64).to(tl.uint64)

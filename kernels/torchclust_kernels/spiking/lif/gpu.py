@@ -7,13 +7,13 @@ brought up to date when a spike falls; barriers order the passes over them.
 from typing import Any
 
 import torch
-import triton
 import triton.language as tl
 from torch import Tensor
 
 from torchclust_kernels.primitives.examples import example_graph
 from torchclust_kernels.runtime.blocks import block_items
 from torchclust_kernels.runtime.contexts import launching_on
+from torchclust_kernels.runtime.gpu_kernels import GpuKernel
 
 from .spec import Network, TooManySpikes
 
@@ -21,17 +21,7 @@ BLOCK = 256
 SPIKES_PER_SYNAPSE = 8  # a first guess at the raster's size; a fuller one is run again
 
 
-@triton.jit(
-    do_not_specialize=[
-        "first_pulse",
-        "pulses_each",
-        "n_neurons",
-        "n_steps",
-        "refractory",
-        "background",
-        "capacity",
-    ]
-)
+@GpuKernel
 def _pulses(
     indptr, targets, values, constants, drive, driven, potentials, ready, inputs, fired, keys, n_spikes,
     first_pulse, pulses_each, n_neurons, n_steps, refractory, background, capacity, BLOCK: tl.constexpr,

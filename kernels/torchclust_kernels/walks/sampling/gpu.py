@@ -12,7 +12,7 @@ from torchclust_kernels.primitives.examples import example_graph
 from torchclust_kernels.primitives.hashing import reference as hashing
 from torchclust_kernels.primitives.hashing.gpu import GOLDEN, finalised
 from torchclust_kernels.runtime.contexts import launching_on
-from torchclust_kernels.runtime.gpu_elementwise import lanes, launch
+from torchclust_kernels.runtime.gpu_kernels import GpuKernel, lanes, launch
 
 from . import reference
 from .alias import COIN, WalkTable, walk_table
@@ -23,7 +23,7 @@ STEP = tl.constexpr(hashing.STEP)
 COIN_MASK = tl.constexpr(COIN - 1)
 
 
-@triton.jit(do_not_specialize=["n_walks", "length", "seed"])
+@GpuKernel
 def _walk(
     indptr,
     neighbors,
@@ -67,7 +67,7 @@ def walk(table: WalkTable, starts: Tensor, length: int, seed: int) -> Tensor:
     return out
 
 
-@triton.jit(do_not_specialize=["count", "length"])
+@GpuKernel
 def _first_visits(count, walks, out, length, BLOCK: tl.constexpr):
     positions, is_position = lanes(count, BLOCK)
     node = tl.load(walks + positions)

@@ -9,14 +9,14 @@ from torch import Tensor
 
 from torchclust_kernels.primitives.random import bits
 from torchclust_kernels.runtime.contexts import launching_on
-from torchclust_kernels.runtime.gpu_elementwise import lanes, launch
+from torchclust_kernels.runtime.gpu_kernels import GpuKernel, lanes, launch
 
 STEPS = 16  # whose centres are scored at once
 TIE_BREAK = tl.constexpr(2**31 - 1)
 WHOLE = tl.constexpr(2.0**56)  # what the largest possible change is worth as an integer
 
 
-@triton.jit(do_not_specialize=["length", "n_slots"])
+@GpuKernel
 def _strongest(
     visits, owners, weights, scales, winners, totals, length, n_slots, SLOTS: tl.constexpr, STEPS: tl.constexpr
 ):
@@ -74,7 +74,7 @@ def _add_squares(change, scales, names, values, factor, is_counted):
     tl.atomic_add(change + names, (true * true * factor).to(tl.int64), mask=is_counted, sem="relaxed")
 
 
-@triton.jit(do_not_specialize=["count", "length", "n_slots"])
+@GpuKernel
 def _reinforce(
     count, nodes, order, winners, gains, owners, weights, scales, reach, change, length, n_slots,
     SLOTS: tl.constexpr, BLOCK: tl.constexpr,
@@ -108,7 +108,7 @@ def _reinforce(
     _add_squares(change, scales, names, values, factor, has_changed)
 
 
-@triton.jit(do_not_specialize=["count", "length"])
+@GpuKernel
 def _as_stored(count, change, scales, reach, length, out, BLOCK: tl.constexpr):
     centres, is_centre = lanes(count, BLOCK)
     scale = tl.load(scales + centres).to(tl.float64)
