@@ -11,6 +11,7 @@ from torchclust_kernels.primitives.scatter import scatter_argmax
 
 COLUMNS = ["id", "level", "parent", "size", "status", "members"]
 STATUSES = ("unchanged", "changed", "new")
+UNCHANGED, CHANGED, NEW = range(3)
 
 
 class Levels(list[Clustering]):
@@ -29,32 +30,29 @@ class Levels(list[Clustering]):
         for level in levels:
             level.details["parents"] = torch.empty_like(level.sizes).scatter_(0, level.labels, above)
             above = level.labels
-        known = _Earlier(earlier, positions) if earlier and positions is not None and len(positions) else None
-        same = [known.same(level) if known else torch.full((len(level.sizes),), -1) for level in levels]
-        taken = torch.cat(same)
-        statuses_above = taken[:0]
-        for depth, level in enumerate(levels):
-            is_first = own._is_first(depth)
-            ids = same[depth]
-            statuses = torch.where(ids >= 0, 0, 2)
-            if known:
-                heirs = known.continued(level, depth, is_first & (ids < 0), taken)
-                statuses[heirs >= 0] = 1
-                ids = ids.maximum(heirs)
-                taken = torch.cat([taken, heirs])
-            n_new = int((is_new := is_first & (ids < 0)).sum())
-            ids[is_new] = torch.arange(own._n_ids, own._n_ids + n_new)
-            own._n_ids += n_new
-            if depth:
-                parents = level.details["parents"].cpu()
-                ids = ids.where(is_first, levels[depth - 1].details["ids"].cpu()[parents])
-                statuses = statuses.where(is_first, statuses_above[parents])
-            statuses_above = statuses
-            level.details["ids"] = ids.to(level.labels.device)
-            level.details["status"] = [STATUSES[status] for status in statuses.tolist()]
-        former = earlier._all_ids() if earlier else taken[:0]
-        own.gone = former[~torch.isin(former, taken)].unique().tolist()
+        own._identify(_Earlier(earlier, positions) if earlier and positions is not None and len(positions) else None)
+        former = earlier._all_ids() if earlier else torch.empty(0, dtype=torch.int64)
+        own.gone = former[~torch.isin(former, own._all_ids())].unique().tolist()
         return own
+
+    def _identify(self, earlier: "_Earlier | None") -> None:
+        """Unchanged communities of any level have the first claim to an id, and then changed ones from the top down."""
+        same = [earlier.same(level) if earlier else torch.full((len(level.sizes),), -1) for level in self]
+        taken = torch.cat(same)
+        above = taken.new_empty(2, 0)
+        for depth, (level, ids) in enumerate(zip(self, same, strict=True)):
+            is_first = self._is_first(depth)
+            heirs = earlier.continued(level, depth, is_first & (ids < 0), taken) if earlier else ids
+            taken = torch.cat([taken, heirs])
+            statuses = torch.where(ids >= 0, UNCHANGED, torch.where(heirs >= 0, CHANGED, NEW))
+            ids = ids.maximum(heirs)
+            new = (is_first & (ids < 0)).nonzero()[:, 0]
+            ids[new] = self._n_ids + torch.arange(len(new))
+            self._n_ids += len(new)
+            own = torch.stack([ids, statuses])
+            above = own.where(is_first, above[:, level.details["parents"].cpu()]) if depth else own
+            level.details["ids"] = above[0].to(level.labels.device)
+            level.details["status"] = [STATUSES[status] for status in above[1].tolist()]
 
     def communities(self) -> Table:
         """A row for each community, on the first level that has it."""

@@ -65,21 +65,23 @@ class Revision(NamedTuple):
 
     def _split(self, nodes: Tensor, depth: int, graph: Graph, pieces: Tensor) -> Split:
         """A piece is divided as its earlier nodes were. One that was not divided is left whole, for the others."""
-        device = graph.device
-        before = self._labels(nodes, depth).to(device)
-        is_old = before >= 0
-        if not is_old.any():
+        before = self._labels(nodes, depth).to(graph.device)
+        is_held = self.is_held[nodes].to(graph.device)
+        cells = compact(pieces * (len(self.earlier[0].labels) + 1) + before)[0]
+        start = compact(each_missing_alone(cells.where(before >= 0, -1)))[0]
+        n_held_in_cell, n_held_in_piece = (_counts(labels, is_held) for labels in (start, pieces))
+        was_divided = _counts(pieces, is_held & (n_held_in_cell < n_held_in_piece)) > 0
+        if not was_divided.any():
             return Split(pieces)
-        labels = each_missing_alone(compact(pieces * (len(self.earlier[0].labels) + 1) + before)[0].where(is_old, -1))
-        labels = compact(labels)[0]
-        is_held = self.is_held[nodes].to(device)
-        start = Start(labels, [], labels, is_held)
         quality = QualityFunction.of_any_kind(graph, "modularity", pieces)
-        outcome = optimise_with_fixed(quality, start, Settings(refine=True, max_iter=2, tolerance=0.01, seed=self.seed))
+        settings = Settings(refine=True, max_iter=2, tolerance=0.01, seed=self.seed)
+        outcome = optimise_with_fixed(quality, Start(start, [], start, is_held), settings)
         found = outcome.best.labels
-        has_changed = (scatter_count(found[~is_held], len(found)) > 0)[found]
-        found = (len(found) + connected_parts(graph._adjacency, found)).where(has_changed, found)
-        n_held = scatter_count(pieces[is_held], len(pieces))
-        is_divided = scatter_count(labels[is_held], len(labels))[labels] < n_held[pieces]
-        was_divided = (scatter_count(pieces[is_held & is_divided], len(pieces)) > 0)[pieces]
-        return Split((len(pieces) + found).where(was_divided, pieces), outcome.converged)
+        # Held nodes stay together even where no path joins them any more, so a changed cluster is split into its parts.
+        parts = (len(found) + connected_parts(graph._adjacency, found)).where(_counts(found, ~is_held) > 0, found)
+        return Split((len(pieces) + parts).where(was_divided, pieces), outcome.converged)
+
+
+def _counts(labels: Tensor, is_counted: Tensor) -> Tensor:
+    """By node: how many of its cluster's nodes count."""
+    return scatter_count(labels[is_counted], len(labels))[labels]

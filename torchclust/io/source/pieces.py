@@ -3,7 +3,7 @@
 import io
 import os
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from itertools import accumulate
 from pathlib import Path
 from typing import IO, Any, NamedTuple
@@ -19,7 +19,7 @@ from .file import UNPACKERS, Source
 PARQUET = b"PAR1"
 MAX_QUOTED_LINES = 1000
 READ_BYTES = 1 << 20
-OPEN_QUOTE = re.compile(rb'[\n\t,; ]"[^"]*\Z')
+OPEN_QUOTE = re.compile(rb'[\n\t,; ]"(?:[^"]|"")*+\Z')
 
 
 class Place(NamedTuple):
@@ -122,10 +122,9 @@ class Stream:
         place = Place(path, file.tell())
         while (n_left := span.stop - file.tell()) > 0:
             data = file.read(min(n_bytes, n_left) - 1) + file.readline(limits.LINE_BYTES)
-            is_open = data.count(b'"') % 2 and OPEN_QUOTE.search(data)
-            data += _rest_of_quote(file) if is_open else b""
+            data += _rest_of_quote(file, lambda: file.tell() < span.stop) if data.count(b'"') % 2 else b""
             piece = Piece(self, place, data, len(data))
-            if is_open and span.stop < min(file.tell(), path.stat().st_size):
+            if span.stop <= file.tell() < path.stat().st_size and data.count(b'"') % 2 and OPEN_QUOTE.search(data):
                 raise piece.error("has line breaks inside quotes, so ranks cannot share it: save it as Parquet")
             place = place._replace(n_lines=place.n_lines + data.count(b"\n"))
             del data
@@ -149,9 +148,9 @@ class Stream:
                 yield piece
 
 
-def _rest_of_quote(text: IO[bytes]) -> bytes:
-    lines = [text.readline(limits.LINE_BYTES)]
-    while lines[-1].count(b'"') % 2 == 0 and len(lines) < MAX_QUOTED_LINES:
+def _rest_of_quote(text: IO[bytes], goes_on: Callable[[], bool] = lambda: True) -> bytes:
+    lines = [b""]
+    while lines[-1].count(b'"') % 2 == 0 and len(lines) <= MAX_QUOTED_LINES and goes_on():
         lines.append(text.readline(limits.LINE_BYTES))
     return b"".join(lines)
 
