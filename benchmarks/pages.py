@@ -158,7 +158,10 @@ def pages() -> dict[str, str]:
     for name, sections in SECTIONS.items():
         parts = [INTRODUCTIONS[name].replace("{machine}", "; ".join(machines))]
         for heading, excerpts in sections.items():
-            parts += [f"## {heading}\n", *(_excerpt(excerpt, name == "papers.md") for excerpt in excerpts)]
+            parts += [
+                f"## {heading}\n",
+                *(_excerpt(excerpt, name in ("papers.md", "device-times.md")) for excerpt in excerpts),
+            ]
         texts[name] = "\n".join(parts)
     return texts
 

@@ -1,3 +1,9 @@
+import base64
+import gzip
+import io
+import json
+import re
+
 import networkx as nx
 import numpy as np
 import pytest
@@ -43,3 +49,11 @@ def test_curves_show_what_the_methods_report():
     )
     with pytest.raises(ValueError, match="pass one of scd"):
         tc.plot.silhouette(spiking)
+
+
+def test_the_report_reads_a_stream_of_annotations_for_all_its_scales(tmp_path):
+    graph = nx.relabel_nodes(nx.ring_of_cliques(3, 8), "n{}".format)
+    terms = io.StringIO("".join(f"n{node}\tkind{node // 8}\n" for node in range(24)))
+    tc.write_report(tc.sweep(graph, "leiden", resolution=[1, 2]), path := tmp_path / "report.html", annotations=terms)
+    data = json.loads(gzip.decompress(base64.b64decode(re.search('application/gzip">(.*?)<', path.read_text())[1])))
+    assert [len(scale["rules"]) for scale in data["scales"]] == [3, 3]

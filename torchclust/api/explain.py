@@ -92,7 +92,7 @@ def explain_clusters(
         raise InputError("explain_clusters needs a Clustering (or a mapping from node to cluster) and annotations=")
     label_of = {name: label for name, label in label_of.items() if not is_missing(label)}
     hierarchy = as_ontology(ontology)
-    terms_of, n_unknown = _matched(list(label_of), _as_terms(annotations, label_of), hierarchy)
+    terms_of, n_unknown = _matched(list(label_of), as_terms(annotations, label_of), hierarchy)
     members: dict[Any, int] = {}
     for node, name in enumerate(terms_of):
         members[label_of[name]] = members.get(label_of[name], 0) | 1 << node
@@ -181,7 +181,7 @@ def _add_p_values(rows: list[dict[str, Any]], n_nodes: int, n_tried: int, correc
         row |= {"p_value": p_value, "p_corrected": p_corrected}
 
 
-def _as_terms(annotations: Any, names: Collection[Hashable]) -> Mapping[Any, Iterable[Any]]:
+def as_terms(annotations: Any, names: Collection[Hashable]) -> Mapping[Any, Iterable[Any]]:
     if isinstance(annotations, str | os.PathLike) or hasattr(annotations, "readline"):
         return read_annotations(annotations, names)
     if is_table(annotations):

@@ -65,7 +65,7 @@ def table_lines(accelerators: list[str]) -> Iterator[str]:
 
 
 def measured_gain(margins: Sequence[tuple[int, float]]) -> Gain:
-    """From the seconds saved at rising numbers of edges. A device that gains at no size is not taken."""
+    """From the seconds saved at rising numbers of edges. One that gains at no size never repays its start."""
     most_edges, most_saved = margins[-1]
     if most_saved <= 0:
         return Gain(10 * most_edges, 0)

@@ -26,16 +26,15 @@ class Profiles(NamedTuple):
         """On the host, for labels from 0 without gaps."""
         adjacency = adjacency.to("cpu")
         labels = labels.cpu()
-        volumes, cuts = cluster_weights(adjacency, labels)
-        sizes = scatter_count(labels, len(volumes))
+        weights = cluster_weights(adjacency, labels)
+        sizes = scatter_count(labels, len(weights.volume))
         inside = inside_edges(adjacency, labels)
         n_entries = torch.zeros_like(sizes).scatter_add_(0, labels, inside.lengths())
         densities = n_entries.double() / (sizes * (sizes - 1)).clamp(min=1)
-        conductances = (cuts / torch.minimum(volumes, volumes.sum() - volumes)).where(cuts > 0, 0)
         members = labels.argsort(stable=True)
         insides = Csr(offsets(sizes), members.int(), strengths(inside).float()[members], len(labels))
         borders = contract(adjacency, labels, len(sizes))
-        return cls(sizes, densities, conductances, cuts, borders, insides)
+        return cls(sizes, densities, weights.conductances(), weights.cut, borders, insides)
 
 
 def heaviest(matrix: Csr, count: int) -> Csr:

@@ -29,6 +29,9 @@ class ClusterWeights(NamedTuple):
             return 0.0
         return 1 - float(self.cut.sum()) / total - resolution * float((self.volume / total).square().sum())
 
+    def conductances(self) -> Tensor:
+        return _ratio(self.cut, torch.minimum(self.volume, self.volume.sum() - self.volume))
+
 
 def cluster_weights(adjacency: Csr, labels: Tensor) -> ClusterWeights:
     n_clusters = int(labels.max()) + 1 if len(labels) else 0
@@ -122,8 +125,7 @@ def conductance(graph: Any, labels: Any) -> float:
         >>> round(tc.metrics.conductance([(0, 1), (1, 2), (2, 3)], [0, 0, 1, 1]), 3)
         0.333
     """
-    volume, cut = _weights(graph, labels, "conductance")
-    return _mean(_ratio(cut, torch.minimum(volume, volume.sum() - volume)))
+    return _mean(_weights(graph, labels, "conductance").conductances())
 
 
 def coverage(graph: Any, labels: Any) -> float:

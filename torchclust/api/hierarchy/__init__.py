@@ -77,7 +77,8 @@ def hierarchy(
     whole = as_graph(graph)
     graph = distinct = without_repeats(whole, options)
     earlier = as_levels(options.get("initial"))
-    revision = Revision.of(graph, earlier, seed) if earlier else None
+    strengths = own_strengths(whole)
+    revision = Revision.of(graph, strengths, earlier, seed) if earlier else None
     if revision:
         job = job._replace(options=job.options | {"initial": revision.earlier[0], "fixed": revision.is_held})
     top = job.checked_run(graph)
@@ -99,7 +100,7 @@ def hierarchy(
     if distinct is not whole:
         levels = [for_all_points(level, whole) for level in levels]
     found = Levels.of(levels, earlier, revision.positions if revision else None)
-    found._strengths = own_strengths(whole)
+    found._strengths = strengths
     own = {"max_cluster_size": most_size, "keep_whole": keep_whole or None, "seed": seed}
     found[0].info["call"] = call_of("hierarchy", method, own | options)
     return found

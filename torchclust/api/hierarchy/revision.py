@@ -43,11 +43,11 @@ class Revision(NamedTuple):
     seed: int
 
     @classmethod
-    def of(cls, graph: Graph, earlier: Levels, seed: int) -> "Revision":
+    def of(cls, graph: Graph, node_strengths: Tensor, earlier: Levels, seed: int) -> "Revision":
         positions = start_of(graph, earlier[0], None).positions.cpu()
         is_held = positions >= 0
         if earlier._strengths is not None and len(positions):
-            is_held &= torch.isclose(own_strengths(graph), earlier._strengths[positions], ROUNDING, 0)
+            is_held &= torch.isclose(node_strengths, earlier._strengths[positions], ROUNDING, 0)
         return cls(earlier, positions, is_held, seed)
 
     def splitter(self, nodes: Tensor, depth: int) -> Splitter:

@@ -66,15 +66,16 @@ def write_report(
 
 
 def rules_of(scales: Sequence[Scale], annotations: Any, ontology: Any) -> list[Table]:
-    """For each scale, or for none."""
+    """For each scale, or for none. The files are read once, since one may be a stream."""
     if annotations is None:
         if ontology is not None:
             raise InputError("ontology is the hierarchy of the terms in annotations: pass annotations= too")
         return []
-    from torchclust.api.explain import as_ontology, explain_clusters
+    from torchclust.api.explain import as_ontology, as_terms, explain_clusters
 
     ontology = as_ontology(ontology)
-    return [explain_clusters(scale.result, ontology, annotations) for scale in scales]
+    terms = as_terms(annotations, scales[0].result.to_dict())
+    return [explain_clusters(scale.result, ontology, terms) for scale in scales]
 
 
 def write_page(
