@@ -11,7 +11,15 @@ from tests.support.graphs import dense, partition, random_adjacency
 from tests.support.local_moving import Verifier
 from torchclust.methods.shared.multilevel.quality import modularity_model
 from torchclust_kernels.modularity import local_moving
-from torchclust_kernels.modularity.local_moving import NullModelGraph, cpu, move_nodes, number_groups, refine_clusters
+from torchclust_kernels.modularity.local_moving import (
+    NullModelGraph,
+    cpu,
+    cpu_choice,
+    move_nodes,
+    number_groups,
+    reference,
+    refine_clusters,
+)
 from torchclust_kernels.runtime import blocks, task_counter
 from torchclust_kernels.sparse import Csr
 
@@ -92,6 +100,20 @@ def test_every_path_makes_the_same_moves(device, way, kind, monkeypatch):
     found = run(device)
     monkeypatch.setenv("TORCHCLUST_KERNELS", "auto")
     assert found == run("cpu")
+
+
+@pytest.mark.parametrize("kind", OBJECTIVES)
+def test_labels_that_collide_in_the_hash_table_are_kept_apart(kind, monkeypatch):
+    model, start = OBJECTIVES[kind][0], torch.arange(90) % 13
+    padded = torch.cat([model.adjacency.indptr, model.adjacency.indptr[-1].repeat(20_000)])
+    model = model._replace(
+        adjacency=model.adjacency._replace(indptr=padded, n_cols=20_090),
+        sizes=torch.nn.functional.pad(model.sizes, (0, 20_000)),
+    )
+    labels = torch.cat([start * 2048, torch.arange(20_000) * 2 + 1])
+    monkeypatch.setattr(cpu_choice, "MAX_DIRECT_LABELS", 0)
+    found = move_nodes(model, labels, 5, 3)[0]
+    assert found.tolist() == reference.move_in_parts(model, labels, 5, 3, 0)[0].tolist() != labels.tolist()
 
 
 def test_refinement_gives_connected_parts_of_the_clusters(device):

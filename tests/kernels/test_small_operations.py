@@ -13,10 +13,10 @@ from torchclust_kernels.modularity.local_moving import cpu_hubs
 from torchclust_kernels.primitives import random
 from torchclust_kernels.primitives.coalesce import coalesce
 from torchclust_kernels.primitives.coassociation import Ensemble, count_together
-from torchclust_kernels.primitives.components import components
+from torchclust_kernels.primitives.components import components, components_within
 from torchclust_kernels.primitives.contract import contract, sum_columns
 from torchclust_kernels.primitives.scatter import scatter_argmax, scatter_sum
-from torchclust_kernels.runtime import dispatch
+from torchclust_kernels.runtime import blocks, dispatch
 from torchclust_kernels.runtime.threads import map_blocks
 
 generator = np.random.default_rng(0)
@@ -54,6 +54,15 @@ def test_components(device, edges):
     roots = components(*on(device, *edges), 400).cpu()
     assert partition(roots) == partition(expected)
     assert (roots <= torch.arange(400)).all()
+
+
+@pytest.mark.parametrize("spread", [1, -(10**12)])
+def test_components_within_clusters(device, spread, monkeypatch):
+    monkeypatch.setattr(blocks, "CPU_BYTES", 50_000)
+    adjacency, labels = random_adjacency(400, 0.02), np.arange(400) % 7 % 4
+    _, expected = connected_components(dense(adjacency) * (labels[:, None] == labels))
+    roots = components_within(adjacency.to(device), torch.tensor(labels * spread).to(device))
+    assert roots.tolist() == np.unique(expected, return_index=True)[1][expected].tolist()
 
 
 def test_contract_and_sum_columns(device):

@@ -87,6 +87,8 @@ def fields_of_symmetric(
     smallest, largest = adjacency.extremes()
     if largest == math.inf:
         raise InputError(f"combine={combine!r} overflows these weights: scale them down")
+    if smallest == largest:
+        adjacency = adjacency.with_values(adjacency.values[:1].expand(adjacency.nnz))
     tiny = torch.finfo(torch.float32).tiny
     relative = with_values_through(adjacency, lambda own: (own / largest).float().clamp_(min=tiny))
     given = adjacency.values if smallest < largest else None

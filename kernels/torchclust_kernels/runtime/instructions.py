@@ -1,4 +1,4 @@
-"""Processor instructions for compiled code, by name. `compiler/intrinsics.py` and `compiler/simd.py` define them.
+"""Processor instructions for compiled code, by name. `intrinsics`, `simd` and `lanewise` in `compiler` define them.
 
 Those need Numba, so a kernel's module holds only the name until it is compiled.
 """
@@ -6,6 +6,7 @@ Those need Numba, so a kernel's module holds only the name until it is compiled.
 from typing import Any, NamedTuple
 
 LANES = 16  # of a vector
+WIDTH = 8  # of one in `compiler/lanewise.py`, which may hold 64-bit numbers
 MASK_WIDTH = 64
 
 

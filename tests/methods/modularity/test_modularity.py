@@ -113,7 +113,7 @@ def test_each_row_of_a_sweep_of_louvain_is_a_run_of_its_own():
 def test_a_resolution_path_runs_on_the_whole_graph_once(monkeypatch):
     graph, whole_runs, finish_run = tc.generators.lfr(15_000)[0], [], resolution_path.finish_run
     monkeypatch.setattr(
-        resolution_path, "finish_run", lambda *arguments: whole_runs.append(arguments) or finish_run(*arguments)
+        resolution_path, "finish_run", lambda *given, **named: whole_runs.append(given) or finish_run(*given, **named)
     )
     resolutions = [1, 8, 0.5, 2]
     results = [row["result"] for row in tc.sweep(graph, "leiden", resolution=resolutions, device="cpu").rows]
@@ -225,3 +225,14 @@ def test_a_large_graph_gives_up_a_pass_that_moves_few_nodes(monkeypatch):
     assert (hasty.info["iterations"], hasty.info["converged"]) == (1, True)
     assert tc.metrics.ari(hasty, truth) > 0.99
     assert tc.leiden(graph, tolerance=0).info["iterations"] > 1
+
+
+@pytest.mark.parametrize("max_iter", [1, 20])
+def test_a_large_graphs_rough_levels_are_connected_and_as_good(max_iter, kernel_path, monkeypatch):
+    graph = nx.barabasi_albert_graph(3000, 2, seed=0)
+    careful = tc.leiden(graph, max_iter=max_iter)
+    monkeypatch.setattr("torchclust.methods.shared.multilevel.passes.HASTY_ENTRIES", 0)
+    hasty = tc.leiden(graph, max_iter=max_iter)
+    for level in hasty.details["levels"]:
+        assert all(nx.is_connected(graph.subgraph(members)) for members in partition(level))
+    assert tc.metrics.modularity(graph, hasty) > 0.98 * tc.metrics.modularity(graph, careful)

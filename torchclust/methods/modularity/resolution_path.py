@@ -47,7 +47,7 @@ class ResolutionPath:
         moved = first_moves(self.quality.at(resolution), None, refine, derive(seed, 0))
         if not self._runs:
             self.quality, moved, self.positions = localised(self.quality, moved)
-        outcome = finish_run(self.quality.at(resolution), moved, self._settings)
+        outcome = finish_run(self.quality.at(resolution), moved, self._settings, from_singles=True)
         self._runs[resolution] = outcome.best
         return outcome
 

@@ -195,4 +195,5 @@ class ResolutionSearch:
 
 
 def _optimise(quality: QualityFunction, start: Tensor | None, settings: Settings) -> MultilevelResult:
-    return finish_run(quality, first_moves(quality, start, settings.refine, settings.seed), settings)
+    moved = first_moves(quality, start, settings.refine, settings.seed)
+    return finish_run(quality, moved, settings, from_singles=start is None)

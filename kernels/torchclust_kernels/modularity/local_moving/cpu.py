@@ -117,7 +117,7 @@ class _Sweeper:
 
         held = max(min(longest, hub_length) + BATCH_ENTRIES, longest // n_threads + 2)
         self.n_threads = n_threads
-        self.tally_of = cache(lambda _thread: Tally.holding(held))  # each makes its own
+        self.tally_of = cache(lambda _thread: Tally.holding(held, n_labels))  # each makes its own
 
     def sweep(self, max_sweeps: int) -> bool:
         """Return whether the last sweep moved no node."""
@@ -147,7 +147,7 @@ class _Sweeper:
 
         def on_thread(thread: int, counters: Array) -> None:
             pressures = plan.pressures[thread % len(plan.pressures)] if len(plan.pressures) else plan.margins
-            sums = np.empty((BATCH_NODES, 2), np.int64)
+            sums = np.empty((BATCH_NODES, 3), np.int64)
             scratch = Scratch(self.tally_of(thread), sums, pressures, len(plan.pressures) < n_threads)
             work(self.graph, self.state, plan, last_phase, counters, scratch)
 

@@ -16,15 +16,32 @@ from torchclust_kernels.runtime.arrays import (
     views,
 )
 from torchclust_kernels.runtime.compiled import jit_inline, unsigned
-from torchclust_kernels.runtime.instructions import bit_length, fetch_add, prefetch
+from torchclust_kernels.runtime.instructions import (
+    WIDTH,
+    as_float32,
+    as_int64,
+    bit_length,
+    bits_of,
+    fetch_add,
+    first_lanes,
+    gather,
+    highest_of,
+    prefetch,
+    read,
+    repeated,
+    total_of,
+    where,
+    write,
+)
 
 from .spec import LARGEST_COST, LOW_BITS, TOLERANCE_SHIFT, NullModelGraph
 
 ONE = unsigned(1)
 NO_SCORE = LOW_BITS
-MIN_SLOT_BITS = unsigned(9)
-SPARE_SLOT_BITS = unsigned(2)
-LOOSE = 8  # times as many links lead elsewhere as to the home
+MIN_SLOT_BITS = unsigned(11)
+SPARE_SLOT_BITS = unsigned(3)
+STRIDE = unsigned(WIDTH)
+MAX_DIRECT_LABELS = 1 << 18  # so many need no hashing to stay near the core
 PROBE_MULTIPLIER = unsigned(GOLDEN_32)
 
 
@@ -67,16 +84,17 @@ class Tally(NamedTuple):
     seen: UInt32s  # by entry in hand: its label
     units: Int64s
     slots: UInt32s
-    keys: UInt32s  # by slot: 1 + a label; all zero between nodes
+    keys: UInt32s  # by slot: 1 + a label; all zero between nodes, and empty if each label is its own slot
     links: Int64s
 
     @classmethod
-    def holding(cls, n_entries: int) -> "Tally":
+    def holding(cls, n_entries: int, n_labels: int) -> "Tally":
+        is_direct = n_labels <= MAX_DIRECT_LABELS
         n_slots = 1 << max(int(MIN_SLOT_BITS), n_entries.bit_length() + int(SPARE_SLOT_BITS))
-        seen, slots = np.empty((2, n_entries), np.uint32)
-        keys = np.zeros(n_slots, np.uint32)
-        links = np.zeros(n_slots, np.int64)
-        return cls(seen, np.empty(n_entries, np.int64), slots, keys, links)
+        seen, slots = np.zeros((2, n_entries + WIDTH), np.uint32)
+        keys = np.zeros(0 if is_direct else n_slots, np.uint32)
+        links = np.zeros(n_labels if is_direct else n_slots, np.int64)
+        return cls(seen, np.empty(n_entries + WIDTH, np.int64), slots, keys, links)
 
 
 @jit_inline
@@ -103,33 +121,41 @@ def cost_in(graph: Graph, totals: Array, node: int, cluster: int, is_member: boo
 
 
 @jit_inline
-def look(graph: Graph, state: State, node: int, first: int, last: int, tally: Tally, position: int) -> tuple[int, int]:
-    """Take some of a node's entries in hand, from `position` on. Return their links to its home, and to all else.
+def look(graph: Graph, state: State, node: int, first: int, last: int, tally: Tally, start: int) -> tuple[int, ...]:
+    """Take some of a node's entries in hand, from `start` on. Those that lead to its home are given no units.
 
-    Entries that lead to the home, or out of the bounds, are given no units.
+    Return their links to its home, their links to all else, and where they end.
     """
-    home = state.labels[node]
-    inside = 0
-    outside = 0
     if len(state.bounds):
-        bound = state.bounds[node]
-        for entry in range(first, last):
-            neighbor = np.int64(graph.columns[entry])
-            is_inside = -np.int64(state.bounds[unsigned(neighbor)] == bound)
-            tally.seen[position] = state.labels[unsigned(neighbor & is_inside)]  # the others lie far away in memory
-            tally.units[position] = units_at(graph, entry) & is_inside
-            position += ONE
-        return 0, 2**62
+        return 0, 2**62, np.int64(_look_within(graph, state, node, first, last, tally, start))
+    home = state.labels[node]
+    inside = outside = repeated(np.int64(0))
+    for entry in range(first, last, STRIDE):
+        is_own = first_lanes(last - entry)
+        labels = gather(state.labels, where(is_own, read(graph.columns, entry), 0))
+        units = as_int64(read(graph.values, entry) * graph.scale) if graph.step else repeated(units_at(graph, entry))
+        units = where(is_own, units, 0)
+        at_home = where(labels == home, units, 0)
+        write(tally.seen, start + entry - first, labels)
+        write(tally.units, start + entry - first, units - at_home)
+        inside = inside + at_home
+        outside = outside + units - at_home
+    return total_of(inside), total_of(outside), np.int64(start + last - first)
+
+
+@jit_inline
+def _look_within(graph: Graph, state: State, node: int, first: int, last: int, tally: Tally, start: int) -> int:
+    """A refinement takes only the entries within the bounds."""
+    bound = state.bounds[node]
+    end = start
     for entry in range(first, last):
-        label = state.labels[graph.columns[entry]]
-        units = units_at(graph, entry)
-        own = units & -np.int64(label == home)
-        tally.seen[position] = label
-        tally.units[position] = units - own
-        inside += own
-        outside += units - own
-        position += ONE
-    return inside, outside
+        tally.slots[end] = entry - first
+        end += unsigned(state.bounds[graph.columns[entry]] == bound)
+    for position in range(start, end):
+        entry = first + tally.slots[position]
+        tally.seen[position] = state.labels[graph.columns[entry]]
+        tally.units[position] = units_at(graph, entry)
+    return end
 
 
 @jit_inline
@@ -139,19 +165,24 @@ def ask_for_totals(state: State, tally: Tally, first: int, last: int) -> None:
 
 
 @jit_inline
-def drop_unlinked(tally: Tally, first: int, last: int) -> int:
-    for position in range(first, last):
-        label = tally.seen[position]
-        units = tally.units[position]
-        tally.seen[first] = label
-        tally.units[first] = units
-        first += unsigned(units != 0)
-    return first
+def drop_closed(state: State, node: int, tally: Tally, first: int, last: int) -> None:
+    """In a refinement, a part whose one node has this turn may be about to leave."""
+    for position in range(first, last if len(state.bounds) else first):
+        tally.units[position] &= -np.int64(state.turns[tally.seen[position]] != state.turns[node])
 
 
 @jit_inline
-def add_links(tally: Tally, first: int, last: int) -> None:
+def sum_links(tally: Tally, first: int, last: int) -> None:
+    """The first entry with each label gets the units of all, and the others none."""
     seen, units, slots, keys, links = tally
+    if not len(keys):
+        for position in range(first, last):
+            links[seen[position]] += units[position]
+        for position in range(first, last):
+            label = seen[position]
+            units[position] = links[label]
+            links[label] = 0
+        return
     mask = (ONE << max(MIN_SLOT_BITS, bit_length(last - first) + SPARE_SLOT_BITS)) - ONE
     for position in range(first, last):
         key = unsigned(seen[position]) + ONE
@@ -161,15 +192,10 @@ def add_links(tally: Tally, first: int, last: int) -> None:
         keys[slot] = key
         slots[position] = slot
         links[slot] += units[position]
-
-
-@jit_inline
-def take_links(tally: Tally, position: int) -> int:
-    """The links to an entry's label, or 0 if they have been taken."""
-    slot = tally.slots[position]
-    links = tally.links[slot]
-    tally.keys[slot] = tally.links[slot] = 0
-    return links
+    for position in range(first, last):
+        slot = slots[position]
+        units[position] = links[slot]
+        keys[slot] = links[slot] = 0
 
 
 @jit_inline
@@ -184,39 +210,20 @@ def score_of(best: int) -> float:
 
 
 @jit_inline
-def is_closed(state: State, node: int, cluster: int) -> bool:
-    """In a refinement, a part whose one node has this turn may be about to leave."""
-    return len(state.bounds) > 0 and state.turns[cluster] == state.turns[node]
-
-
-@jit_inline
-def best_score(
-    graph: Graph, state: State, node: int, draw: int, tally: Tally, first: int, last: int, is_loose: bool
-) -> int:
-    """For a node loosely tied to its home all packed scores are worked out: the processor cannot guess which matter."""
-    if len(state.bounds):
-        last = drop_unlinked(tally, first, last)
-    add_links(tally, first, last)
-    best = NO_SCORE
-    factor = _factor(graph, node, 0)
-    if is_loose and graph.is_plain and len(graph.rates) == 1:
-        turn = np.int64(state.turns[node]) if len(state.bounds) else 0
-        for position in range(first, last):
-            cluster = tally.seen[position]
-            links = take_links(tally, position)
-            if turn:
-                links &= (state.turns[cluster] & turn) - 1 >> 63
-            best = max(best, packed_score(links - _cost(factor, state.totals[0, cluster]), cluster, draw))
-        return best
-    hopeless = 0
-    for position in range(first, last):
-        cluster = tally.seen[position]
-        links = take_links(tally, position)
-        if links > hopeless and not is_closed(state, node, cluster):
-            best = max(best, packed_score(links - cost_in(graph, state.totals, node, cluster, False), cluster, draw))
-            if graph.is_plain:  # no score is above its links
-                hopeless = np.int64(score_of(max(best - 2**32, 0)))
-    return best
+def best_score(graph: Graph, state: State, node: int, draw: int, tally: Tally, first: int, last: int) -> int:
+    """The highest `packed_score`. All are worked out, since the processor cannot guess which matter."""
+    best = repeated(np.int64(NO_SCORE))
+    for position in range(first, last, STRIDE):
+        clusters = read(tally.seen, position)
+        scores = links = where(first_lanes(last - position), read(tally.units, position), 0)
+        for vector in range(len(graph.partners)):
+            costs = as_float32(gather(state.totals[vector], clusters)) * _factor(graph, node, vector)
+            costs = where(costs > -LARGEST_COST, costs, -LARGEST_COST)
+            scores = scores - as_int64(where(costs > LARGEST_COST, repeated(np.float32(LARGEST_COST)), costs))
+        packed = (as_int64(bits_of(as_float32(scores))) << 32) + as_int64(clusters ^ draw)
+        packed = where(links > 0, packed, 0)
+        best = where(packed > best, packed, best)
+    return highest_of(best)
 
 
 @jit_inline

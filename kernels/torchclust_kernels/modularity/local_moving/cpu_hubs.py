@@ -8,27 +8,23 @@ from torchclust_kernels.primitives.random_cpu import hashed
 from torchclust_kernels.runtime.arrays import (
     Array,
     Int64s,
-    UInt32s,
 )
 from torchclust_kernels.runtime.compiled import kernel, unsigned
 from torchclust_kernels.runtime.instructions import fetch_add
 from torchclust_kernels.runtime.threads import map_blocks
 
 from .cpu_choice import (
-    NO_SCORE,
     Graph,
     State,
     Tally,
-    add_links,
     bar_to_leave,
-    cost_in,
+    best_score,
     decide,
-    is_closed,
+    drop_closed,
     look,
-    packed_score,
     press,
     score_of,
-    take_links,
+    sum_links,
 )
 from .cpu_sweep import Plan
 
@@ -42,29 +38,24 @@ def _draw(seed: int, node: int, sweep: int) -> int:
 def _add_slice(
     graph: Graph, state: State, node: np.uint64, first: np.uint64, last: np.uint64, tally: Tally, shared: Int64s
 ) -> tuple[int, int, int]:
-    """Return the links to the home and to all else, and the number of labels, which are listed in the slots."""
+    """Return the links to the home and to all else, and the number of entries that the tally now holds."""
     start = unsigned(0)
-    count = 0
-    inside, outside = look(graph, state, node, first, last, tally, start)
-    add_links(tally, start, last - first)
-    for position in range(last - first):
-        links = take_links(tally, position)
-        if links:
-            fetch_add(shared, tally.seen[position], links)
-            tally.slots[count] = tally.seen[position]
-            count += 1
+    inside, outside, count = look(graph, state, node, first, last, tally, start)
+    drop_closed(state, node, tally, start, unsigned(count))
+    sum_links(tally, start, unsigned(count))
+    for position in range(count):
+        if tally.units[position]:
+            fetch_add(shared, tally.seen[position], tally.units[position])
     return inside, outside, count
 
 
 @kernel
-def _best_score(graph: Graph, state: State, node: np.uint64, clusters: UInt32s, shared: Int64s, draw: int) -> int:
-    best = NO_SCORE
-    for cluster in clusters:
-        if shared[cluster] > 0 and not is_closed(state, node, cluster):
-            best = max(
-                best, packed_score(shared[cluster] - cost_in(graph, state.totals, node, cluster, False), cluster, draw)
-            )
-    return best
+def _best_of_slice(
+    graph: Graph, state: State, node: np.uint64, tally: Tally, count: int, shared: Int64s, draw: int
+) -> int:
+    for position in range(count):
+        tally.units[position] = shared[tally.seen[position]]
+    return best_score(graph, state, node, draw, tally, unsigned(0), unsigned(count))
 
 
 @kernel
@@ -93,8 +84,11 @@ def hub_label(graph: Graph, state: State, plan: Plan, sweep: int, hub: int, tall
     slices = list(pairwise(np.linspace(first, last, len(tallies) + 1).astype(np.uint64)))
     sums = map_blocks(lambda i, _: _add_slice(graph, state, node, *slices[i], tallies[i], shared), len(slices), 1)
     insides, outsides, counts = zip(*sums, strict=True)
-    listed = [tally.slots[:count] for tally, count in zip(tallies, counts, strict=True)]
-    packed_scores = map_blocks(lambda i, _: _best_score(graph, state, node, listed[i], shared, draw), len(slices), 1)
+
+    def best_of(index: int, _: int) -> int:
+        return _best_of_slice(graph, state, node, tallies[index], counts[index], shared, draw)
+
+    packed_scores = map_blocks(best_of, len(slices), 1)
     target, gain, margin = _decide(
         graph, state, node, max(packed_scores), sum(insides), min(sum(outsides), 2**62), draw
     )
@@ -106,7 +100,7 @@ def hub_label(graph: Graph, state: State, plan: Plan, sweep: int, hub: int, tall
         plan.margins[hub] = margin
 
     def finish(index: int, _: int) -> None:
-        shared[listed[index]] = 0
+        shared[tallies[index].seen[: counts[index]]] = 0
         if keeps_margins and target != home:
             _press(graph, state, *slices[index], home, target, plan.pressures[0])
 

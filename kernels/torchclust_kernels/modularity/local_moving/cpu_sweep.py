@@ -17,7 +17,6 @@ from torchclust_kernels.runtime.instructions import MASK_WIDTH, fetch_add, lowes
 from torchclust_kernels.runtime.task_counter import finish_task, take_task, wait_for
 
 from .cpu_choice import (
-    LOOSE,
     ONE,
     Graph,
     State,
@@ -27,9 +26,11 @@ from .cpu_choice import (
     best_score,
     cost_in,
     decide,
+    drop_closed,
     look,
     press,
     score_of,
+    sum_links,
 )
 from .reference import SUB_ROUNDS, Stop
 from .spec import NO_MARGIN
@@ -62,7 +63,7 @@ class Plan(NamedTuple):
 
 class Scratch(NamedTuple):
     tally: Tally
-    sums: Matrix[Int64s]  # by node of a batch: its links to its home, and to all else
+    sums: Matrix[Int64s]  # by node of a batch: what `look` returns
     pressures: Int64s
     shares_pressures: bool
 
@@ -137,16 +138,18 @@ def _look_at_batch(graph: Graph, state: State, plan: Plan, index: int, end: int,
     tally = scratch.tally
     sums = scratch.sums
     while index < min(end, start + unsigned(BATCH_NODES)) and position < unsigned(BATCH_ENTRIES):
+        prefetch(graph.indptr, plan.movers[min(index + LOOKAHEAD + LOOKAHEAD, end - ONE)])
         ahead = graph.indptr[plan.movers[min(index + LOOKAHEAD, end - ONE)]]
-        prefetch(graph.columns, ahead)
-        prefetch(graph.columns, ahead + 16)
-        prefetch(graph.values, ahead * np.int64(graph.step))
+        for offset in (0, 16, 32, 48):
+            prefetch(graph.columns, ahead + offset)
+            prefetch(graph.values, (ahead + offset) * np.int64(graph.step))
         node = unsigned(plan.movers[index])
         prefetch(state.totals, state.labels[node])
         prefetch(graph.sizes, node)
         first, last, _ = _entries(graph, plan, node)
-        sums[index - start, 0], sums[index - start, 1] = look(graph, state, node, first, last, tally, position)
-        position += last - first
+        row = index - start
+        sums[row, 0], sums[row, 1], sums[row, 2] = look(graph, state, node, first, last, tally, position)
+        position = unsigned(sums[row, 2])
         index += ONE
     return index, position
 
@@ -168,6 +171,7 @@ def _choose(graph: Graph, state: State, plan: Plan, sweep: int, start: int, end:
             node = unsigned(plan.movers[index])
             inside = sums[index - batch, 0]
             rival = sums[index - batch, 1]
+            linked = unsigned(sums[index - batch, 2])
             first, last, is_hub = _entries(graph, plan, node)
             if is_hub:
                 continue
@@ -175,9 +179,9 @@ def _choose(graph: Graph, state: State, plan: Plan, sweep: int, start: int, end:
             bar, cost = bar_to_leave(graph, state, node, inside)
             if rival > bar or not graph.is_plain:  # rarely, once the clusters have formed
                 draw = hashed(plan.seed, node, sweep)
-                best = best_score(
-                    graph, state, node, draw, tally, position, position + last - first, rival > LOOSE * inside
-                )
+                drop_closed(state, node, tally, position, linked)
+                sum_links(tally, position, linked)
+                best = best_score(graph, state, node, draw, tally, position, linked)
                 target = decide(graph, state, node, best, bar, draw)
                 rival = np.int64(score_of(best))
             if target != home:
@@ -189,7 +193,7 @@ def _choose(graph: Graph, state: State, plan: Plan, sweep: int, start: int, end:
                     press(graph, state, first, last, home, target, pressures, shares_pressures)
             elif not is_crowded:
                 plan.margins[node] = bar + cost - rival
-            position += last - first
+            position = linked
         batch = batch_end
     if kept > start:
         fetch_add(plan.gains, sweep + 1, gain)

@@ -4,12 +4,16 @@ from torch import Tensor
 
 from torchclust_kernels.runtime.arrays import (
     Array,
+    Int32s,
     Int64s,
+    Rows,
     UInt32s,
+    narrow_labels,
     view,
     views,
 )
-from torchclust_kernels.runtime.compiled import jit, kernel, unsigned
+from torchclust_kernels.runtime.compiled import jit_inline, kernel, unsigned
+from torchclust_kernels.runtime.instructions import prefetch
 from torchclust_kernels.runtime.task_counter import threads_for
 from torchclust_kernels.runtime.threads import map_blocks
 from torchclust_kernels.sparse import Csr
@@ -17,9 +21,11 @@ from torchclust_kernels.sparse import Csr
 from ..hashing.reference import GOLDEN_32
 
 MAX_SHARES = 8  # each reads every label
+FEW_LINKS = 2
+LOOKAHEAD = 16
 
 
-@jit
+@jit_inline
 def find(parent: Array, node: int) -> int:
     while parent[node] != node:
         parent[node] = parent[parent[node]]
@@ -42,20 +48,55 @@ def components(sources: Tensor, targets: Tensor, n_nodes: int) -> Tensor:
     return torch.from_numpy(parent)
 
 
+@jit_inline
+def _share_of(label: int, n_shares: int) -> int:
+    return (unsigned(label) * unsigned(GOLDEN_32) & unsigned(2**32 - 1)) * unsigned(n_shares) >> unsigned(32)
+
+
+@jit_inline
+def _join(parent: Array, root: int, neighbor: int) -> int:
+    other = find(parent, np.int64(neighbor))
+    parent[max(root, other)] = min(root, other)
+    return min(root, other)
+
+
+@jit_inline
+def _join_a_few(matrix: Rows, labels: Array, node: int, parent: Array) -> None:
+    root = find(parent, node)
+    n_links = 0
+    for neighbor in matrix.columns[matrix.indptr[node] : matrix.indptr[node + 1]]:
+        if labels[neighbor] == labels[node]:
+            root = _join(parent, root, neighbor)
+            n_links += 1
+            if n_links == FEW_LINKS:
+                return
+
+
+@jit_inline
+def _join_all(matrix: Rows, labels: Array, node: int, parent: Array) -> None:
+    root = find(parent, node)
+    for neighbor in matrix.columns[matrix.indptr[node] : matrix.indptr[node + 1]]:
+        if (labels[neighbor] == labels[node]) & (neighbor < node) & (parent[neighbor] != root):
+            root = _join(parent, root, neighbor)
+
+
 @kernel
-def _unite_within(indptr: Int64s, columns: UInt32s, labels: Int64s, share: int, n_shares: int, parent: Int64s) -> None:
-    """Only the clusters of one share. No two clusters touch the same parents, so each share has a thread."""
-    for node in range(len(parent)):
-        label = labels[node]
-        if (label * GOLDEN_32 >> 32) % n_shares != share:
-            continue
-        root = node
-        for entry in range(unsigned(indptr[node]), unsigned(indptr[node + 1])):
-            neighbor = columns[entry]
-            if (labels[neighbor] == label) & (neighbor < node) & (parent[neighbor] != root):
-                other = find(parent, np.int64(neighbor))
-                parent[max(root, other)] = min(root, other)
-                root = min(root, other)
+def _unite_within(matrix: Rows, labels: UInt32s, share: int, n_shares: int, n_roots: Int32s, parent: Int32s) -> None:
+    """Only the clusters of one share. No two clusters touch the same parents, so each share has a thread.
+
+    A few links for each node join most clusters. Only the others have all their entries read.
+    """
+    n_nodes = len(parent)
+    for node in range(n_nodes):
+        prefetch(matrix.columns, matrix.indptr[min(node + LOOKAHEAD, n_nodes)])
+        if _share_of(labels[node], n_shares) == share:
+            _join_a_few(matrix, labels, node, parent)
+    for node in range(n_nodes):
+        if _share_of(labels[node], n_shares) == share and parent[node] == node:
+            n_roots[labels[node]] += 1
+    for node in range(n_nodes):
+        if _share_of(labels[node], n_shares) == share and n_roots[labels[node]] > 1:
+            _join_all(matrix, labels, node, parent)
 
 
 @kernel
@@ -65,10 +106,14 @@ def _flatten(parent: Int64s) -> None:
 
 
 def components_within(adjacency: Csr, labels: Tensor) -> Tensor:
-    indptr, columns, _ = views(adjacency, keeps_even=True)
-    codes = view(labels, torch.int64)
-    parent = np.arange(adjacency.n_rows, dtype=np.int64)
+    matrix = views(adjacency, keeps_even=True)
+    n_nodes = adjacency.n_rows
+    is_narrow = (view(labels, torch.int64).view(np.uint64) < 2 * n_nodes).all()
+    narrow = narrow_labels(labels if is_narrow else labels.unique(return_inverse=True)[1])
+    n_roots = np.zeros(2 * n_nodes, np.int32)
+    parent = np.arange(n_nodes, dtype=np.int32)
     n_shares = min(threads_for(adjacency.nnz // 8), MAX_SHARES)
-    map_blocks(lambda share, _: _unite_within(indptr, columns, codes, share, n_shares, parent), n_shares, 1)
-    _flatten(parent)
-    return torch.from_numpy(parent)
+    map_blocks(lambda share, _: _unite_within(matrix, narrow, share, n_shares, n_roots, parent), n_shares, 1)
+    lowest = parent.astype(np.int64)
+    _flatten(lowest)
+    return torch.from_numpy(lowest)

@@ -1,7 +1,10 @@
 import torch
 from torch import Tensor
 
-from torchclust_kernels.sparse import Csr
+from torchclust_kernels.runtime.blocks import block_items
+from torchclust_kernels.sparse import Csr, balanced_blocks
+
+BYTES_PER_ENTRY = 80
 
 
 def components(sources: Tensor, targets: Tensor, n_nodes: int) -> Tensor:
@@ -26,6 +29,11 @@ def components(sources: Tensor, targets: Tensor, n_nodes: int) -> Tensor:
 
 def components_within(adjacency: Csr, labels: Tensor) -> Tensor:
     """The same for a symmetric matrix, without the entries between two labels."""
-    rows = adjacency.rows()
-    cols = adjacency.indices
-    return components(rows, torch.where(labels[rows] == labels[cols], cols, rows), adjacency.n_rows)
+    root = torch.arange(adjacency.n_rows, device=adjacency.device)
+    budget = max(block_items(adjacency.device, BYTES_PER_ENTRY), adjacency.n_rows)  # each block reads every root
+    for start, stop in balanced_blocks(adjacency.indptr, budget):
+        block = adjacency.slice(start, stop)
+        rows = block.rows() + start
+        cols = block.indices.where(labels[rows] == labels[block.indices], rows)
+        root = components(root[rows], root[cols], len(root))[root]
+    return root

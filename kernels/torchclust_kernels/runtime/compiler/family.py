@@ -13,11 +13,12 @@ from ..code_files import ROOT
 from ..compiled import Kernel, Step
 from ..instructions import Instruction
 from ..machine_code import target_machine
-from . import intrinsics, simd
+from . import intrinsics, lanewise, simd
 from .entries import entry_module
 from .signatures import signatures
 
 OPTIONS = {"error_model": "numpy", "no_cpython_wrapper": True, "no_cfunc_wrapper": True, "_nrt": False}
+INSTRUCTIONS = vars(intrinsics) | vars(simd) | vars(lanewise)
 
 
 def kernels_of(family: str) -> Iterator[Kernel]:
@@ -38,7 +39,7 @@ def _dispatcher(step: Step) -> Any:
         if isinstance(value, Step):
             scope[name] = _dispatcher(value)
         elif isinstance(value, Instruction):
-            scope[name] = getattr(intrinsics, value.name, None) or getattr(simd, value.name)
+            scope[name] = INSTRUCTIONS[value.name]
     return numba.njit(**OPTIONS, **step.options)(FunctionType(function.__code__, scope))
 
 

@@ -21,11 +21,15 @@ from .results import MultilevelResult, Pass, Settings, project
 # Leiden's first level is at a higher resolution, so that no cluster swallows others before they have formed.
 OPENING_SWEEPS = 8
 OPENING_RESOLUTION = 2
-# A graph with more entries is worth some haste. Its opening is shorter, and a pass is given up if its first level
-# moves a share of the nodes that is under so many times the tolerance: it would gain a fraction of that.
+# A graph with more entries is worth some haste. Its opening is shorter, and leaves clusters so small that they
+# need no refinement. Nor do those of the level above.
 HASTY_ENTRIES = 1 << 20
 HASTY_OPENING_SWEEPS = 3
+ROUGH_LEVELS = 2
+# A pass is then given up if its first level moves a share of the nodes that is under so many times the tolerance:
+# it would gain a fraction of that. A pass with rough levels leaves more to gain.
 FEW_MOVES = 1.5
+FEW_MOVES_AFTER_ROUGH = 0.2
 # A refinement that merges less than this share of the linked nodes is not worth a level: whole clusters merge instead.
 MIN_MERGED = 0.2
 
@@ -36,17 +40,20 @@ def optimise(quality: QualityFunction, labels: Tensor | None, settings: Settings
         labels = within_components(quality.model.adjacency, labels)
     moved = first_moves(quality, labels, settings.refine, derive(settings.seed, 0))
     quality, moved, positions = localised(quality, moved)
-    return finish_run(quality, moved, settings).seen_from(positions)
+    return finish_run(quality, moved, settings, from_singles=labels is None).seen_from(positions)
 
 
-def finish_pass(quality: QualityFunction, moved: Tensor, refine: bool, seed: int) -> Pass:
+def finish_pass(quality: QualityFunction, moved: Tensor, refine: bool, seed: int, n_rough: int = 0) -> Pass:
     """The levels of one pass, after its `first_moves`."""
     merges: list[Tensor] = []
     quality, labels = on_host_if_small(quality, moved)
     while True:
         assert labels is not None
         # Refine: Leiden splits each cluster into connected subcommunities. Louvain takes the clusters as they are.
-        supernodes = _refined(quality.model, labels, refine, derive(seed, len(merges)))
+        if len(merges) < n_rough:
+            supernodes = _connected(quality.model, labels)
+        else:
+            supernodes = _refined(quality.model, labels, refine, derive(seed, len(merges)))
         if supernodes.n_clusters == quality.n_nodes:
             break
         # Aggregate: each becomes one node, which starts in the cluster that it came from.
@@ -63,19 +70,23 @@ def one_pass(quality: QualityFunction, labels: Tensor | None, refine: bool, seed
     return finish_pass(quality, first_moves(quality, labels, refine, seed), refine, seed)
 
 
-def finish_run(quality: QualityFunction, moved: Tensor, settings: Settings) -> MultilevelResult:
+def finish_run(quality: QualityFunction, moved: Tensor, settings: Settings, from_singles: bool) -> MultilevelResult:
     """All that follows the `first_moves` of the first pass."""
-    first = finish_pass(quality, moved, settings.refine, derive(settings.seed, 0))
-    return until_converged(quality, MultilevelResult(first, first, 1, False), settings)
+    is_rough = from_singles and settings.refine and _is_hasty(quality)
+    first = finish_pass(quality, moved, settings.refine, derive(settings.seed, 0), ROUGH_LEVELS if is_rough else 0)
+    return until_converged(quality, MultilevelResult(first, first, 1, False), settings, is_rough)
 
 
-def until_converged(quality: QualityFunction, outcome: MultilevelResult, settings: Settings) -> MultilevelResult:
+def until_converged(
+    quality: QualityFunction, outcome: MultilevelResult, settings: Settings, is_rough: bool = False
+) -> MultilevelResult:
     """Further passes, until one gains at most the tolerated share of the quality."""
     first, best, passes, converged = outcome
     while passes < settings.max_iter and not converged:
         seed = derive(settings.seed, passes)
         moved = first_moves(quality, best.labels, settings.refine, seed)
-        if _is_hasty(quality) and (moved != best.labels).sum() < FEW_MOVES * settings.tolerance * len(moved):
+        few = FEW_MOVES_AFTER_ROUGH if is_rough and passes == 1 else FEW_MOVES
+        if _is_hasty(quality) and (moved != best.labels).sum() < few * settings.tolerance * len(moved):
             return MultilevelResult(first, best, passes, True)
         last = finish_pass(quality, moved, settings.refine, seed)
         passes += 1
@@ -113,6 +124,11 @@ def _refined(model: NullModelGraph, labels: Tensor, refine: bool, seed: int) -> 
     supernodes = number_groups(refine_clusters(model, labels, seed), labels, model.sizes)
     if supernodes.n_clusters == len(labels) or not _merges_little(model.adjacency, len(supernodes.labels)):
         return supernodes
+    return _connected(model, labels)
+
+
+def _connected(model: NullModelGraph, labels: Tensor) -> Supernodes:
+    """Whole clusters, each split only where nothing links it."""
     adjacency = model.adjacency
     components = connected_parts(adjacency.keep(adjacency.values > 0) if model.has_negatives else adjacency, labels)
     return number_groups(components, components, model.sizes)
