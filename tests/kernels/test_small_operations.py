@@ -14,7 +14,7 @@ from torchclust_kernels.primitives import random
 from torchclust_kernels.primitives.coalesce import coalesce
 from torchclust_kernels.primitives.coassociation import Ensemble, count_together
 from torchclust_kernels.primitives.components import components, components_within
-from torchclust_kernels.primitives.contract import contract, sum_columns
+from torchclust_kernels.primitives.contract import contract, contract_rows, sum_columns
 from torchclust_kernels.primitives.scatter import scatter_argmax, scatter_sum
 from torchclust_kernels.runtime import blocks, dispatch
 from torchclust_kernels.runtime.threads import map_blocks
@@ -72,6 +72,20 @@ def test_contract_and_sum_columns(device):
     np.testing.assert_allclose(dense(sum_columns(adjacency.to(device), *on(device, labels), 8)), by_group, rtol=1e-6)
     between = (members.T @ by_group) * (1 - np.eye(8))
     np.testing.assert_allclose(dense(contract(adjacency.to(device), *on(device, labels), 8)), between, rtol=1e-6)
+
+
+def test_rows_contracted_in_parts_add_up_exactly(device):
+    adjacency, labels = random_adjacency(), np.arange(60) % 7
+    units = (adjacency.values * 2.0 ** torch.tensor(generator.integers(24, 44, adjacency.nnz))).float().ceil()
+    adjacency = adjacency.with_values(units)
+    exact = np.zeros((7, 7), np.int64)
+    np.add.at(exact, (labels[adjacency.rows()], labels[adjacency.indices]), units.long().numpy())
+    np.fill_diagonal(exact, 0)
+    members, starts = np.argsort(labels, kind="stable"), np.cumsum([0, *np.bincount(labels)])[2:6]
+    found = contract_rows(adjacency.to(device), *on(device, members, starts, labels), 7, 2, True).to("cpu")
+    summed = np.zeros((3, 7), np.int64)
+    np.add.at(summed, (found.rows(), found.indices), found.values.long().numpy())
+    assert summed.tolist() == exact[2:5].tolist() != exact[2:5].astype(np.float32).tolist()
 
 
 def test_count_together(device):

@@ -19,6 +19,7 @@ from .errors import DeviceError, InputError, LimitError, TorchclustError
 # A rank that dies closes its connections and is noticed at once; one that falls silent, after this long.
 PATIENCE = timedelta(minutes=30)
 LONGEST_REPORT = 4096  # bytes
+MAX_SHORT_BYTES = 1 << 20  # so few are gathered in one exchange, with no roll call for their memory
 SHARED_ERRORS = {kind.__name__: kind for kind in (TorchclustError, InputError, LimitError, DeviceError)}
 
 _current: ContextVar["Ranks | None"] = ContextVar("ranks", default=None)
@@ -39,8 +40,11 @@ class Ranks(Communicator):
         self.has_ended = False
 
     def each(self, number: int) -> list[int]:
+        return self.expected([int(number)] * self.size)
+
+    def expected(self, sent: list[int]) -> list[int]:
         """This is the roll call."""
-        lengths, numbers = self._answers(0, int(number))
+        lengths, numbers = self._answers(0, sent)
         if any(lengths):
             rank, name, message = self._first_failure(lengths, b"")
             kind = SHARED_ERRORS.get(name)
@@ -49,6 +53,12 @@ class Ranks(Communicator):
 
     def gather(self, values: Tensor) -> Tensor:
         counts = self.each(len(values))
+        if sum(counts) * values.itemsize <= MAX_SHORT_BYTES:
+            with self._exchanging():
+                answer = values.new_empty(sum(counts), device=self.device)
+                leaving = values.to(self.device).repeat(self.size)
+                dist.all_to_all_single(answer, leaving, counts, [len(values)] * self.size)
+            return answer.to(values.device)
         answer = values.new_empty(sum(counts), device=self.device)
         shares = answer.split(counts)
         shares[self.rank].copy_(values)
@@ -88,13 +98,14 @@ class Ranks(Communicator):
         if isinstance(error, Exception):  # an interrupt must not wait for anyone
             with suppress(DeviceError):
                 own = f"{type(error).__name__} {error}".encode(errors="replace")[:LONGEST_REPORT]
-                self._first_failure(self._answers(len(own), 0)[0], own)
+                self._first_failure(self._answers(len(own), [0] * self.size)[0], own)
 
-    def _answers(self, report_length: int, number: int) -> list[list[int]]:
-        """The length of each rank's report of an error, and each one's number."""
+    def _answers(self, report_length: int, numbers: list[int]) -> list[list[int]]:
+        """The length of each rank's report of an error, and each one's number for this rank."""
         with self._exchanging():
             answers = torch.empty(self.size, 2, dtype=torch.int64, device=self.device)
-            dist.all_to_all_single(answers, torch.tensor([[report_length, number]] * self.size).to(self.device))
+            own = torch.tensor([[report_length, number] for number in numbers])
+            dist.all_to_all_single(answers, own.to(self.device))
             return answers.T.tolist()
 
     def _first_failure(self, lengths: list[int], own: bytes) -> tuple[int, str, str]:

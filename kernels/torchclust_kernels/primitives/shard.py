@@ -8,7 +8,7 @@ from torch import Tensor
 from torchclust_kernels.runtime.communicator import Communicator
 from torchclust_kernels.runtime.instructions import MASK_WIDTH
 from torchclust_kernels.runtime.scratch import stacked
-from torchclust_kernels.sparse import Csr, balanced_blocks, offsets
+from torchclust_kernels.sparse import Csr, balanced_blocks, offsets, stack
 
 from .rows import take_rows
 
@@ -110,6 +110,14 @@ class Shard(Csr):
     def in_blocks(self, cumulative: Tensor) -> Iterator[tuple[int, int]]:
         """Runs of this rank's tasks, which cost so many entries. All ranks get as many runs, some of them empty."""
         return self.ranks.in_step(balanced_blocks(cumulative - cumulative[0], EXCHANGE_ENTRIES), (0, 0))
+
+
+def swapped(blocks: list[Csr], n_rows: int, ranks: Communicator) -> Csr:
+    """Send a block to each rank. Return those that come here, which have so many rows each, one under another."""
+    whole = stack(blocks)
+    indptr = offsets(ranks.swap(whole.lengths().int(), [block.n_rows for block in blocks], [n_rows] * ranks.size))
+    sizes = [block.nnz for block in blocks], indptr.cpu()[n_rows * torch.arange(ranks.size + 1)].diff().tolist()
+    return Csr(indptr, ranks.swap(whole.indices, *sizes), ranks.swap(whole.values, *sizes), whole.n_cols)
 
 
 def own_run(cumulative: Tensor, ranks: Communicator, multiple: int = MASK_WIDTH) -> tuple[int, int]:

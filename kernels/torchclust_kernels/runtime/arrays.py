@@ -44,6 +44,9 @@ def label_room(count: int) -> Array:
 
 
 def narrow_labels(labels: Tensor) -> Array:
+    """To read from."""
+    if labels.dtype == torch.int32:
+        return view(labels).view(np.uint32)
     narrow = label_room(labels.shape[0])
     narrow[:] = view(labels)
     return narrow

@@ -32,7 +32,7 @@ from torchclust.utils.progress import progress_bar
 from torchclust.utils.spilling import Room
 from torchclust_kernels.primitives.coalesce import Reduction
 from torchclust_kernels.runtime.communicator import Communicator
-from torchclust_kernels.runtime.scratch import put_aside
+from torchclust_kernels.runtime.scratch import BLOCK_ENTRIES, put_aside
 
 from ..source.pieces import Piece, Stream
 from ..source.rewriting import as_plain_table
@@ -113,9 +113,12 @@ class Plan:
 
 
 def _renumbered(arcs: Listed, numbers: np.ndarray) -> Listed:
-    sources, targets, weights = arcs
+    """In place, since fresh pages cost more than the look-up."""
     number_of = torch.from_numpy(numbers)
-    return number_of.index_select(0, sources), number_of.index_select(0, targets), weights
+    sources, targets, _ = arcs
+    for block in (*sources.split(BLOCK_ENTRIES), *targets.split(BLOCK_ENTRIES)):
+        block.copy_(number_of.index_select(0, block))
+    return arcs
 
 
 def _in_common_numbers(listed: Iterable[Listed], numbering: Numbering, ranks: Communicator) -> Iterator[Listed]:

@@ -1,4 +1,4 @@
-"""The operations on a graph whose rows are shared. Whole rows travel, and no partial sums, so all sums stay exact."""
+"""The operations on a graph whose rows are shared. All sums stay exact."""
 
 from collections.abc import Callable
 from itertools import starmap
@@ -7,8 +7,9 @@ from typing import Any
 import torch
 from torch import Tensor
 
-from torchclust_kernels.primitives.contract import sum_columns
-from torchclust_kernels.primitives.shard import Shard, own_run, shared
+from torchclust_kernels.primitives.contract import contract_rows
+from torchclust_kernels.primitives.scatter import scatter_count
+from torchclust_kernels.primitives.shard import Shard, own_run, shared, swapped
 from torchclust_kernels.runtime.dispatch import choose
 from torchclust_kernels.runtime.scratch import BLOCK_ENTRIES, stacked
 from torchclust_kernels.sparse import Csr, offsets
@@ -49,18 +50,26 @@ def renumber(model: NullModelGraph, positions: Tensor) -> NullModelGraph:
 
 
 def contract_exactly(adjacency: Shard, groups: Tensor, n_groups: int, scale: float) -> Csr:
-    """Each rank takes a run of the groups, and fetches their members' rows."""
-    entries = offsets(groups.new_zeros(n_groups).scatter_add_(0, groups, adjacency.lengths()))
-    first, stop = own_run(entries, adjacency.ranks)
-    members = ((groups >= first) & (groups < stop)).nonzero().squeeze(1)
-    own_groups, order = torch.sort(groups[members], stable=True)
-    members = members[order]
-    starts = torch.searchsorted(own_groups, torch.arange(first, stop + 1, device=groups.device))
+    """Each rank takes a run of the groups. For a block of those, all ranks sum their own rows, and it adds the sums."""
+    ranks = adjacency.ranks
+    narrow = groups.int()
+    own_groups, members = torch.sort(narrow[adjacency.first_row :][: adjacency.own.n_rows], stable=True)
+    starts = offsets(scatter_count(own_groups, n_groups))
+    same = torch.arange(n_groups, dtype=torch.int32, device=groups.device)
+    n_summed = groups.new_zeros(n_groups).scatter_add_(0, groups, adjacency.lengths())
+    most_entries = offsets(n_summed.clamp_(max=ranks.size * n_groups))
+    first, stop = own_run(most_entries, ranks)
 
     def summed(low: int, high: int) -> Csr:
-        rows = adjacency.fetch(members[starts[low] : starts[high]])
-        joined = rows._replace(indptr=rows.indptr[starts[low : high + 1] - starts[low]])
-        return sum_columns(joined, groups, n_groups, first + low)
+        asked = ranks.gather(torch.tensor([first + low, first + high])).view(-1, 2).tolist()
+        served = [
+            contract_rows(adjacency.own, members, starts[start : end + 1], narrow, n_groups, start, True)
+            for start, end in asked
+        ]
+        parts = swapped(served, high - low, ranks)
+        rows = torch.arange(parts.n_rows + 1, device=groups.device)
+        by_group = rows[:-1].view(ranks.size, high - low).T.reshape(-1)
+        return contract_rows(parts, by_group, rows[:: ranks.size], same, n_groups, first + low, False)
 
-    blocks = starmap(summed, adjacency.in_blocks(entries[first : stop + 1]))
-    return shared(stacked(blocks, int(entries[stop] - entries[first])), adjacency.ranks)
+    blocks = starmap(summed, adjacency.in_blocks(most_entries[first : stop + 1]))
+    return shared(stacked(blocks, int(most_entries[stop] - most_entries[first])), ranks)

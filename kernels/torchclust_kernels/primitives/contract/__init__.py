@@ -5,4 +5,5 @@ from torchclust_kernels.runtime.dispatch import dispatched
 from . import reference
 
 contract = dispatched(reference.contract, "cpu")
+contract_rows = dispatched(reference.contract_rows, "cpu")
 sum_columns = dispatched(reference.sum_columns, "cpu")
