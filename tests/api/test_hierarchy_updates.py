@@ -84,6 +84,15 @@ def test_an_old_node_follows_its_new_edges():
     assert sorted(later.communities()["status"]) == ["changed", "changed", "unchanged", "unchanged"]
 
 
+def test_a_small_component_joins_the_community_that_it_is_linked_to():
+    graph = nx.disjoint_union(nx.ring_of_cliques(30, 8), nx.path_graph(2))
+    earlier = tc.hierarchy(graph)
+    graph.add_edges_from((240, other) for other in range(2, 8))
+    later = tc.hierarchy(graph, initial=earlier)
+    assert {*range(8), 240, 241} in later[0].communities()
+    assert later.communities()["status"].count("unchanged") == 29
+
+
 def test_a_growing_star_adds_no_level_for_each_update():
     levels = tc.hierarchy(nx.star_graph(30))
     for n_leaves in range(35, 90, 5):

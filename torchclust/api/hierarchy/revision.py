@@ -48,7 +48,7 @@ class Revision(NamedTuple):
         is_held = positions >= 0
         if earlier._strengths is not None and len(positions):
             is_held &= torch.isclose(node_strengths, earlier._strengths[positions], ROUNDING, 0)
-        return cls(earlier, positions, is_held, seed)
+        return cls(earlier, positions, is_held & ~_in_touched_leaves(earlier, positions[is_held])[positions + 1], seed)
 
     def splitter(self, nodes: Tensor, depth: int) -> Splitter:
         return partial(self._split, nodes.cpu(), depth)
@@ -80,6 +80,17 @@ class Revision(NamedTuple):
         # Held nodes stay together even where no path joins them any more, so a changed cluster is split into its parts.
         parts = (len(found) + connected_parts(graph._adjacency, found)).where(_counts(found, ~is_held) > 0, found)
         return Split((len(pieces) + parts).where(was_divided, pieces), outcome.converged)
+
+
+def _in_touched_leaves(earlier: Levels, held: Tensor) -> Tensor:
+    """By earlier node, after one entry for new ones: whether its top community has no parts and is not held whole.
+
+    Such a community is set free, or else a small component would stay apart for ever after it has been linked.
+    """
+    top, last = (level.labels.cpu() for level in (earlier[0], earlier[-1]))
+    is_held = torch.zeros_like(top, dtype=torch.bool).index_fill_(0, held, True)
+    is_leaf = earlier[0].sizes.cpu()[top] == earlier[-1].sizes.cpu()[last]
+    return torch.nn.functional.pad(is_leaf & (_counts(top, ~is_held) > 0), (1, 0))
 
 
 def _counts(labels: Tensor, is_counted: Tensor) -> Tensor:
