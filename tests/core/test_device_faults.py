@@ -63,6 +63,45 @@ def test_an_unfit_device_is_named_and_left_for_the_cpu(error, cause):
     assert cause in result.info["device_reason"]
 
 
+def streamed(device, **given):
+    model = tc.Hippocluster(5, device=device)
+    for _ in range(4):
+        model.partial_fit(**given)
+    return [model.clustering()]
+
+
+LONG_JOBS = {
+    "hierarchy": lambda device: tc.hierarchy(GRAPH, "mcl", device=device),
+    "consensus": lambda device: [tc.consensus(GRAPH, "hippocluster", n_clusters=5, n_runs=2, device=device)],
+    "dmultimoga": lambda device: tc.dmultimoga([GRAPH] * 3, population=4, max_iter=2, device=device),
+    "stream of graphs": lambda device: streamed(device, graph=GRAPH),
+    "stream of walks": lambda device: streamed(device, walks=tc.random_walks(GRAPH, length=8, walks_per_node=1)),
+}
+
+
+@pytest.mark.parametrize("job", LONG_JOBS)
+@pytest.mark.filterwarnings("ignore::torchclust.TorchclustWarning")
+def test_a_gpu_that_runs_out_of_memory_late_loses_no_work(job, monkeypatch):
+    expected = LONG_JOBS[job]("cpu")
+    calls, most = [], float("inf")
+
+    def before(name, _arguments):
+        calls.extend([name] * (name == "scatter_add_"))
+        if name == "scatter_add_" and len(calls) > most:
+            raise torch.OutOfMemoryError("CUDA out of memory")
+
+    with Simulator(before=before) as simulator:
+        monkeypatch.setattr(torch.cuda, "device_count", lambda: 1)
+        monkeypatch.setattr(devices, "_usable_cuda", lambda: simulator.device)
+        LONG_JOBS[job]("auto")
+        most = len(calls) - 2
+        calls.clear()
+        with pytest.warns(tc.TorchclustWarning, match="out of memory.*runs on the CPU"):
+            found = LONG_JOBS[job]("auto")
+        assert tc.metrics.ari(found[-1].labels.cpu(), expected[-1].labels) > 0.95
+    assert len(found) == len(expected)
+
+
 @pytest.fixture
 def unusable_cuda(monkeypatch):
     """The devices on which a start was tried."""

@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Callable, Sequence
+from functools import partial
 from numbers import Number
 from typing import Any
 
@@ -17,6 +18,7 @@ from torchclust.core.kinds import net_weights
 from torchclust.core.repeats import for_all_points, without_repeats
 from torchclust.methods.modularity.start import start_of
 from torchclust.methods.shared.median_partition import agreed_labels, confidence, ensemble_of, support
+from torchclust.utils.devices import or_on_cpu
 from torchclust.utils.errors import InputError, warn
 from torchclust.utils.options import Count, Seed, check_option
 from torchclust.utils.progress import progress_bar
@@ -90,20 +92,26 @@ def consensus(
             runs.append(last.labels.int())
             converged &= last.info["converged"]
             bar.update()
-    usable = usable.to(last.labels.device)
     info = {name: value for name, value in last.info.items() if name in SHARED_INFO}
     info["options"] = info["options"] | ({"seed": seed} if "seed" in info["options"] else {})
 
-    def within_limits(agreed: Clustering) -> Clustering:
+    def within_limits(placed: Graph, agreed: Clustering) -> Clustering:
         if options.get("fixed") is not None:
-            labels = start_of(usable, options["initial"], options["fixed"]).held_apart(agreed.labels)
-            agreed = Clustering.from_labels(usable, labels, **agreed.info)
-        return job.limits.applied(usable, agreed)
+            labels = start_of(placed, options["initial"], options["fixed"]).held_apart(agreed.labels)
+            agreed = Clustering.from_labels(placed, labels, **agreed.info)
+        return job.limits.applied(placed, agreed)
 
-    with running(method, usable.device):
-        result = _agreed(usable, runs, info | {"converged": converged}, within_limits)
+    def agreed_on(target: torch.device) -> Clustering:
+        with running(method, target):
+            placed = usable.to(target)
+            labelings = [labels.to(target) for labels in runs]
+            agreed = _agreed(placed, labelings, info | {"converged": converged}, partial(within_limits, placed))
+            job._replace(knob=None).check(placed, agreed)
+        return agreed
+
+    result, fault = or_on_cpu(agreed_on, last.labels.device, may_leave=device == "auto")
+    result.info |= {"device": "cpu", "device_reason": fault} if fault else {}
     result.info["seconds"] = time.perf_counter() - started
-    job._replace(knob=None).check(usable, result)
     return with_sides(result, whole) if distinct is whole else for_all_points(result, whole)
 
 

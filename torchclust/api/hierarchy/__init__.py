@@ -15,6 +15,7 @@ from torchclust.core.labels import by_size
 from torchclust.core.repeats import for_all_points, without_repeats
 from torchclust.methods.shared.repair.large_clusters import Split, finer_levels
 from torchclust.methods.shared.repair.small_clusters import absorb_small
+from torchclust.utils.devices import or_on_cpu
 from torchclust.utils.errors import InputError
 from torchclust.utils.options import Count, Seed, check_option
 from torchclust_kernels.primitives.scatter import scatter_argmax
@@ -22,6 +23,7 @@ from torchclust_kernels.primitives.scatter import scatter_argmax
 from ..calls import call_of
 from ..inputs import as_graph
 from ..job import Job
+from ..placement import result_on
 from ..size_limits import SizeLimits
 from .levels import Levels
 from .revision import Revision, as_levels, own_strengths
@@ -75,7 +77,7 @@ def hierarchy(
     job = Job.of(method, device, seed, options)
     limits = SizeLimits.of(job.limits.least, most_size, job.function, job.options, seed)
     whole = as_graph(graph)
-    graph = distinct = without_repeats(whole, options)
+    graph = without_repeats(whole, options)
     earlier = as_levels(options.get("initial"))
     strengths = own_strengths(whole)
     revision = Revision.of(graph, strengths, earlier, seed) if earlier else None
@@ -83,27 +85,35 @@ def hierarchy(
         job = job._replace(options=job.options | {"initial": revision.earlier[0], "fixed": revision.is_held})
     top = job.checked_run(graph)
     top.info["level"] = 0
-    graph = graph.to(top.info["device"])
-    with running(top.info["method"], graph.device) as record:
-        coarse = top.labels.to(graph.device)
-        finer = list(
-            finer_levels(graph, coarse, most_size, limits.split, seed, keep_whole, revision and revision.splitter)
-        )
-        finer = revision.without_growth(finer, coarse, most_size) if revision else finer
-        if finer and limits.least:
-            finer = _without_small(graph, coarse, finer, limits.least, most_size)
-    levels = [top]
-    for labels, converged in finer:
-        info = {**record, "options": top.info["options"], "iterations": 1, "converged": converged, "level": len(levels)}
-        levels.append(with_sides(Clustering(labels.to(top.labels.device), graph._names, info, {}), graph))
-    limits.warn_of_small(graph, levels[-1])
-    if distinct is not whole:
-        levels = [for_all_points(level, whole) for level in levels]
-    found = Levels.of(levels, earlier, revision.positions if revision else None)
+    ran_on = torch.device(top.info["device"])
+
+    def completed(target: torch.device) -> Levels:
+        levels = [top if target == ran_on else result_on(top, target, details_stay=False)]
+        with running(top.info["method"], target) as record:
+            for labels, converged in _finer(graph.to(target), top.labels.to(target), limits, keep_whole, revision):
+                info = {"options": top.info["options"], "iterations": 1, "converged": converged, "level": len(levels)}
+                levels.append(with_sides(Clustering(labels.to(levels[0].labels.device), graph._names, info, {}), graph))
+            limits.warn_of_small(graph.to(target), levels[-1])
+            if graph is not whole:
+                levels = [for_all_points(level, whole) for level in levels]
+            found = Levels.of(levels, earlier, revision.positions if revision else None)
+        for level in found[1:]:
+            level.info |= record
+        return found
+
+    found, _ = or_on_cpu(completed, ran_on, may_leave=device == "auto")
     found._strengths = strengths
     own = {"max_cluster_size": most_size, "keep_whole": keep_whole or None, "seed": seed}
     found[0].info["call"] = call_of("hierarchy", method, own | options)
     return found
+
+
+def _finer(graph: Graph, top: Tensor, limits: SizeLimits, keep_whole: bool, revision: Revision | None) -> list[Split]:
+    assert limits.most
+    splitter = revision and revision.splitter
+    finer = list(finer_levels(graph, top, limits.most, limits.split, limits.seed, keep_whole, splitter))
+    finer = revision.without_growth(finer, top, limits.most) if revision else finer
+    return _without_small(graph, top, finer, limits.least, limits.most) if finer and limits.least else finer
 
 
 def _without_small(graph: Graph, top: Tensor, finer: list[Split], least_size: int, most_size: int) -> list[Split]:

@@ -4,7 +4,9 @@ Layer after layer, a genetic search trades the layer's own modularity against ag
 partition before it: that of the last layer, or at a snapshot's first layer that of the last snapshot.
 """
 
+import copy
 from collections.abc import Iterable, Mapping, Sized
+from functools import partial
 from typing import Annotated, Any
 
 import torch
@@ -12,8 +14,10 @@ from torch import Tensor
 
 from torchclust._method import running
 from torchclust.core.clustering import Clustering
+from torchclust.core.graph import Graph
 from torchclust.core.labels import by_size, compact, connected_parts
 from torchclust.metrics.quality import cluster_weights
+from torchclust.utils.devices import or_on_cpu, resolve_device
 from torchclust.utils.errors import InputError
 from torchclust.utils.options import Bounds, Count, Fraction, Seed, checked
 from torchclust.utils.progress import progress_bar
@@ -26,7 +30,7 @@ from ..shared.repair.unlabelled import label_by_neighbors
 from .history import History, with_clear_events
 from .population import Layer
 from .search import Breeding, Front, evolve
-from .snapshot import Snapshot
+from .snapshot import Snapshot, layer_graphs
 from .tracking import Evolution
 
 MAX_CANDIDATES = 8  # from a Pareto front, to score on all layers
@@ -63,7 +67,7 @@ def dmultimoga(
         refine: Choose from each Pareto front by modularity on all layers together, which count equally, and on the
             fading edges of earlier snapshots. False takes the highest modularity on the last layer, as the paper does.
         seed: The same seed gives the same result.
-        device: "auto" takes CUDA when present, else the CPU.
+        device: "auto" takes CUDA while that can be used, and else the CPU.
         progress: Show a progress bar.
 
     Returns:
@@ -93,25 +97,32 @@ def dmultimoga(
     evolution = Evolution()
     history = History()
     options = breeding._asdict() | {"leiden_seeding": leiden_seeding, "refine": refine, "seed": seed}
-    with progress_bar(
-        progress, "dmultimoga", len(snapshots) if isinstance(snapshots, Sized) else None, "snapshot"
-    ) as bar:
-        for time, data in enumerate(snapshots):
-            snapshot = Snapshot.of(data, device)
-            last = evolution[-1].to_dict() if evolution else {}
-            earlier = torch.tensor([last.get(name, -1) for name in snapshot.names], dtype=torch.int64).to(
-                snapshot.union.device
+
+    def follow(graphs: list[Graph], past: History, target: torch.device) -> tuple[Clustering, History]:
+        """The next snapshot's communities, and the history with it. A failure changes nothing."""
+        past = copy.copy(past)
+        own_seed = derive(seed, len(evolution))
+        last = evolution[-1].to_dict() if evolution else {}
+        with running("dmultimoga", target) as record:
+            snapshot = Snapshot.of(graphs, target)
+            earlier = torch.tensor([last.get(name, -1) for name in snapshot.names], dtype=torch.int64).to(target)
+            blended = past.blended(snapshot) if refine else snapshot
+            labels, fronts, generations, converged = _shared_communities(
+                blended, earlier, breeding, leiden_seeding, refine, own_seed
             )
-            with running("dmultimoga", earlier.device) as record:
-                blended = history.blended(snapshot) if refine else snapshot
-                labels, fronts, generations, converged = _shared_communities(
-                    blended, earlier, breeding, leiden_seeding, refine, derive(seed, time)
-                )
-                if blended is not snapshot:
-                    labels = with_clear_events(labels, snapshot.union, blended.union, derive(seed, time))
-                labels = evolution._track(by_size(labels), earlier)
-            info = record | {"options": options, "iterations": generations, "converged": converged}
-            evolution.append(Clustering(labels, snapshot.names, info, {"pareto_fronts": fronts}))
+            if blended is not snapshot:
+                labels = with_clear_events(labels, snapshot.union, blended.union, own_seed)
+            labels = by_size(labels)
+        info = record | {"options": options, "iterations": generations, "converged": converged}
+        return Clustering(evolution._track(labels, earlier), snapshot.names, info, {"pareto_fronts": fronts}), past
+
+    n_snapshots = len(snapshots) if isinstance(snapshots, Sized) else None
+    with progress_bar(progress, "dmultimoga", n_snapshots, "snapshot") as bar:
+        for graphs in map(layer_graphs, snapshots):
+            target = resolve_device(device, graphs[0].device if graphs else None)
+            (found, history), fault = or_on_cpu(partial(follow, graphs, history), target, may_leave=device == "auto")
+            device = "cpu" if fault else device
+            evolution.append(found)
             bar.update()
     return evolution
 

@@ -11,7 +11,6 @@ from torchclust.convert.graphs import to_graph
 from torchclust.core.adjacency import induced
 from torchclust.core.graph import Graph
 from torchclust.core.kinds import as_usable
-from torchclust.utils.devices import resolve_device
 from torchclust_kernels.primitives.coalesce import coalesce
 from torchclust_kernels.sparse import Csr
 
@@ -22,9 +21,7 @@ class Snapshot(NamedTuple):
     union: Csr  # with the total weight 1, of which each layer has an equal share
 
     @classmethod
-    def of(cls, data: Any, device: str | torch.device) -> "Snapshot":
-        graphs = [graph.to(device) for graph in _layer_graphs(data)]
-        target = graphs[0].device if graphs else resolve_device(device)
+    def of(cls, graphs: list[Graph], target: torch.device) -> "Snapshot":
         position = {
             name: index for index, name in enumerate(dict.fromkeys(name for graph in graphs for name in graph._names))
         }
@@ -47,7 +44,7 @@ class Snapshot(NamedTuple):
         return cls(list(position), layers, union)
 
 
-def _layer_graphs(data: Any) -> list[Graph]:
+def layer_graphs(data: Any) -> list[Graph]:
     """A list or mapping of graphs; or one graph, which may itself be a list of edges."""
     if isinstance(data, dict) or (isinstance(data, Mapping) and not hasattr(data, "edges")):
         return [as_usable(to_graph(layer), "dmultimoga") for layer in data.values()]

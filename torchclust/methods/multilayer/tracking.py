@@ -35,7 +35,7 @@ class Evolution(list[Clustering]):
         """Renumber the next snapshot's labels by the Hungarian method. `earlier` has each node's last label, or -1."""
         new = labels.cpu().numpy()
         old = earlier.cpu().numpy()
-        old_sizes = self[-1].sizes.cpu().numpy() if self else np.zeros(0, np.int64)
+        old_sizes = np.bincount(self[-1].labels.cpu().numpy()) if self else np.zeros(0, np.int64)
         alive = np.flatnonzero(old_sizes)
         new_sizes = np.bincount(new)
         stayed = old >= 0

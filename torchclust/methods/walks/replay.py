@@ -1,5 +1,7 @@
 """Walks that are kept, to be cut into pieces of any length and learned from again."""
 
+import copy
+
 import torch
 from torch import Tensor
 
@@ -63,6 +65,12 @@ class Recent:
         self._parts = [tape]
         self.length = len(tape)
         self.n_fresh = n_fresh  # added since the last replay
+
+    def to(self, device: torch.device) -> "Recent":
+        """A copy, to which walks can be added without changing this one."""
+        moved = copy.copy(self)
+        moved._parts = [part.to(device) for part in self._parts]
+        return moved
 
     def add(self, walks: Tensor) -> None:
         self._parts.append(tape_of(walks))

@@ -1,7 +1,9 @@
 """Hippocluster for a graph that changes, or that is known only through walks."""
 
+import copy
 import numbers
 from collections.abc import Hashable, Sequence
+from functools import partial
 from typing import Any
 
 import torch
@@ -11,10 +13,11 @@ from torchclust._method import check_n_clusters, running
 from torchclust.convert.graphs import to_graph
 from torchclust.core.adjacency import strengths
 from torchclust.core.clustering import Clustering
+from torchclust.core.graph import Graph
 from torchclust.core.kinds import as_usable
 from torchclust.core.labels import compact, component_labels
 from torchclust.utils.atomic import PathLike
-from torchclust.utils.devices import resolve_device
+from torchclust.utils.devices import or_on_cpu, resolve_device
 from torchclust.utils.errors import InputError
 from torchclust.utils.options import Count, Fraction, Seed, checked
 from torchclust.utils.store import load_state, save_state, storable_name, stored_name
@@ -60,6 +63,8 @@ class Hippocluster:
         True
     """
 
+    _may_leave = False  # its accelerator, if that fails
+
     @checked
     def __init__(
         self,
@@ -80,6 +85,7 @@ class Hippocluster:
             "learning_rate": learning_rate, "threshold": threshold, "refine": refine, "seed": seed,
         }  # fmt: skip
         self._device: torch.device = resolve_device(device)
+        self._may_leave = device == "auto" and self._device.type != "cpu"
         self._centres: Centres = Centres.empty(0, int(n_clusters), self._device)
         self._position: dict[Hashable, int] = {}  # the centres may have spare rows past these
         self._counts: dict[str, int] = {"batches": 0, "walks": 0, "repaired_at": 0}
@@ -101,11 +107,19 @@ class Hippocluster:
         if are_walks(graph):
             walks = graph
             graph = None
-        with running("Hippocluster", self._device):
-            if walks is None:
-                self._fit_graph(graph, n_batches)
-            else:
-                self._fit_walks(walks)
+        if walks is None:
+            graph = as_usable(to_graph(graph), "Hippocluster")
+            fit = partial(Hippocluster._fit_graph, graph=graph, n_batches=n_batches)
+        else:
+            fit = partial(Hippocluster._fit_walks, steps=numbered(walks, self._position, self._options["refine"]))
+
+        def fitted(device: torch.device) -> Hippocluster:
+            with running("Hippocluster", device):
+                model = self._copy_on(device) if self._may_leave else self
+                fit(model)
+            return model
+
+        vars(self).update(vars(or_on_cpu(fitted, self._device, self._may_leave)[0]))
         return self
 
     def clustering(self) -> Clustering:
@@ -150,6 +164,18 @@ class Hippocluster:
             model._recent = Recent(tensors["tape"], header["fresh"])
         return model
 
+    def _copy_on(self, device: torch.device) -> "Hippocluster":
+        """A device that fails halfway through a batch then spoils only the copy."""
+        model = copy.copy(self)
+        model._device = device
+        model._may_leave = device.type != "cpu"
+        tensors = {name: getattr(self._centres, name).to(device, copy=True) for name in _TENSORS}
+        model._centres = Centres(**tensors, unswept=self._centres.unswept)
+        model._counts = dict(self._counts)
+        model._labels = None if self._labels is None else self._labels.to(device)
+        model._recent = self._recent.to(device)
+        return model
+
     def _current_labels(self) -> Tensor:
         labels = self._centres.labels()
         return labels if self._labels is None else torch.where(self._labels >= 0, self._labels, labels)
@@ -158,8 +184,8 @@ class Hippocluster:
         names = ("n_clusters", "learning_rate", "walk_length", "batch_size", "threshold")
         return Tuning.for_graph(len(self._position), *(self._options[name] for name in names))
 
-    def _fit_graph(self, data: Any, n_batches: int) -> None:
-        graph = as_usable(to_graph(data), "Hippocluster").to(self._device)
+    def _fit_graph(self, graph: Graph, n_batches: int) -> None:
+        graph = graph.to(self._device)
         k = self._options["n_clusters"]
         seed = self._options["seed"]
         check_n_clusters(k, graph.n_nodes)
@@ -187,9 +213,9 @@ class Hippocluster:
         labels = with_borders_moved(adjacency, labels, seed) if self._options["refine"] else labels
         self._labels = inherit(merge_by_ties(adjacency, compact(labels)[0], k), old, k)
 
-    def _fit_walks(self, walks: Any) -> None:
+    def _fit_walks(self, steps: Tensor) -> None:
         position = self._position
-        steps = numbered(walks, position, keeps_repeats=self._options["refine"]).to(self._device)
+        steps = steps.to(self._device)
         if not len(steps):
             return
         if (capacity := len(self._centres.owners)) < len(position):
