@@ -1,5 +1,6 @@
 """Leiden on large graphs: beside its peers, by threads, by size, over resolutions, and as a device would see it."""
 
+import sys
 import time
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
@@ -14,6 +15,7 @@ import torch
 
 import torchclust as tc
 from torchclust.core.labels import connected_parts
+from torchclust_kernels.runtime.threads import map_blocks
 
 from .. import graphs
 from ..cases import igraph_leiden, ours
@@ -76,8 +78,9 @@ def _serial_share(runner: Runner, name: str) -> Case:
     def measure() -> float:
         with ExitStack() as patches:
             patches.enter_context(mock.patch("torch.get_num_threads", lambda: 8))
-            for module in ("tickets", "moves.cpu_groups", "moves.cpu_hubs", "levels.cpu"):
-                patches.enter_context(mock.patch(f"torchclust_kernels.{module}.map_blocks", in_series))
+            for module in [*sys.modules.values()]:
+                if vars(module).get("map_blocks") is map_blocks:
+                    patches.enter_context(mock.patch.object(module, "map_blocks", in_series))
             spread.clear()
             seconds = case.run().info["seconds"]
         return 1 - sum(spread) / seconds

@@ -39,7 +39,7 @@ from .spec import LARGEST_COST, LOW_BITS, TOLERANCE_SHIFT, NullModelGraph
 ONE = unsigned(1)
 NO_SCORE = LOW_BITS
 MIN_SLOT_BITS = unsigned(11)
-SPARE_SLOT_BITS = unsigned(3)
+SPARE_SLOT_BITS = unsigned(2)
 STRIDE = unsigned(WIDTH)
 MAX_DIRECT_LABELS = 1 << 18  # so many need no hashing to stay near the core
 PROBE_MULTIPLIER = unsigned(GOLDEN_32)
