@@ -74,6 +74,19 @@ def test_contract_and_sum_columns(device):
     np.testing.assert_allclose(dense(contract(adjacency.to(device), *on(device, labels), 8)), between, rtol=1e-6)
 
 
+@pytest.mark.parametrize("n_cols", [300_000, 2**31 - 1])
+@pytest.mark.parametrize("dtype", [np.float32, np.float64])
+def test_coalesce_a_few_rows_of_a_wide_matrix(device, n_cols, dtype):
+    rows = generator.permutation(np.repeat(np.arange(8), [0, 1, 2, 32, 33, 100, 5000, 0]))
+    cols = generator.choice(np.append(generator.integers(n_cols, size=900), [0, n_cols - 1]), len(rows))
+    values = generator.integers(1, 9, len(rows)).astype(dtype)
+    expected = scipy.sparse.csr_array((values, (rows, cols)), (8, n_cols))
+    for given, reduction in ((torch.tensor(values), "sum"), (torch.ones(1).expand(len(rows)), "max")):
+        found = coalesce(*on(device, rows, cols), given.to(device), (8, n_cols), reduction)
+        assert (found.indptr.tolist(), found.indices.tolist()) == (expected.indptr.tolist(), expected.indices.tolist())
+        assert found.values.tolist() == (expected.data.tolist() if reduction == "sum" else [1] * expected.nnz)
+
+
 def test_rows_contracted_in_parts_add_up_exactly(device):
     adjacency, labels = random_adjacency(), np.arange(60) % 7
     units = (adjacency.values * 2.0 ** torch.tensor(generator.integers(24, 44, adjacency.nnz))).float().ceil()

@@ -5,6 +5,7 @@ import os
 import shutil
 import tempfile
 import threading
+from collections import deque
 from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
@@ -76,14 +77,16 @@ class Room:
         return self._process.memory_info().rss
 
     def _release_pages(self) -> None:
-        floor = self._resident()
+        # The kernels map pages during a release too, so one reading after it can be far too high.
+        floors = deque([self._resident()], maxlen=8)
         while not self._is_over.wait(WATCH_SECONDS):
             resident = self._resident()
-            floor = min(floor, resident)
+            floors[-1] = min(floors[-1], resident)
+            floor = min(floors)
             if resident - floor > max(HEADROOM * (self._ceiling - floor), LEAST_RELEASE):
                 scratch_files.release_pages()
                 trim_heap()
-                floor = self._resident()
+                floors.append(self._resident())
 
 
 @contextmanager

@@ -20,6 +20,7 @@ from torchclust_kernels.sparse import Csr, is_expanded, offsets, stack
 
 MIN_MAPPED_BYTES = 1 << 22
 BLOCK_ENTRIES = 1 << 18
+MAX_SCATTERED_ROWS = 512  # reading a row maps some 64 KB around it
 
 folder: ContextVar[str | None] = ContextVar("folder", default=None)  # None is memory
 _mappings: set[weakref.ref["Mapping"]] = set()
@@ -71,6 +72,11 @@ def blockwise(function: Callable[..., Tensor], *vectors: Tensor) -> Tensor:
     for new, *old in zip(*(vector.split(BLOCK_ENTRIES) for vector in (result, *vectors)), strict=True):
         new.copy_(function(*old))
     return result
+
+
+def scattered_rows(n_rows: int) -> int:
+    """The size of a block that reads rows at random. Only between blocks do threads wait for `release_pages`."""
+    return n_rows if folder.get() is None else min(n_rows, MAX_SCATTERED_ROWS)
 
 
 def put_aside(values: Tensor) -> Tensor:

@@ -2,6 +2,7 @@
 
 A sort gives each thread a run of the entries, and positions of its own under every key, so it is stable.
 Where all values are one number, expanded, they are not moved at all.
+A few rows of a wide matrix are sorted by row alone, and then each in itself, so that no step visits every column.
 """
 
 from typing import NamedTuple
@@ -24,10 +25,12 @@ from torchclust_kernels.runtime.scratch import entry_array
 from torchclust_kernels.runtime.threads import map_blocks
 from torchclust_kernels.sparse import Csr, is_expanded
 
+from .cpu_rows import sort_rows
 from .reference import Reduction
 
 MIN_RUN = 1 << 18  # entries
 LOOKAHEAD = 16
+MAX_CACHED_KEYS = 1 << 18
 NO_OTHERS = np.empty(0, np.int32)
 NO_ROWS = np.empty(0, np.int64)
 
@@ -176,8 +179,14 @@ def _as_csr(indptr: Array, columns: Array, values: Array, given: Tensor, n_cols:
 def coalesce(rows: Tensor, cols: Tensor, values: Tensor, shape: tuple[int, int], reduction: Reduction = "sum") -> Csr:
     n_rows, n_cols = shape
     moved = view(values[:0] if reduction == "max" and is_expanded(values) else values)
-    starts, keys, moved = _sorted_by(_Entries(view(cols, torch.int32), view(rows, torch.int32), NO_ROWS, moved), n_cols)
-    indptr, columns, moved = _sorted_by(_Entries(keys, NO_OTHERS, starts, moved), n_rows)
+    narrow_rows, narrow_cols = (view(ends, torch.int32) for ends in (rows, cols))
+    if n_cols > max(MAX_CACHED_KEYS, 2 * n_rows):
+        indptr, columns, moved = _sorted_by(_Entries(narrow_rows, narrow_cols, NO_ROWS, moved), n_rows)
+        sort_rows(indptr, columns, moved, n_cols)
+    else:
+        starts, keys, moved = _sorted_by(_Entries(narrow_cols, narrow_rows, NO_ROWS, moved), n_cols)
+        del narrow_rows, narrow_cols
+        indptr, columns, moved = _sorted_by(_Entries(keys, NO_OTHERS, starts, moved), n_rows)
     if len(moved):
         _merge(indptr, columns, moved, reduction != "max", reduction == "mean")
         moved.resize(indptr[-1], refcheck=False)

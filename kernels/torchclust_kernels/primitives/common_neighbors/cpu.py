@@ -11,6 +11,7 @@ from torchclust_kernels.runtime.arrays import (
     views,
 )
 from torchclust_kernels.runtime.compiled import jit, kernel, unsigned
+from torchclust_kernels.runtime.scratch import scattered_rows
 from torchclust_kernels.runtime.threads import block_rows, map_blocks
 from torchclust_kernels.sparse import Csr
 
@@ -62,7 +63,7 @@ def count_shared(sets: Csr, ones: Tensor, others: Tensor) -> Tensor:
             indptr, columns, one[start:stop], other[start:stop], counts[start:stop], marks
         ),
         len(counts),
-        block_rows(len(counts), 8 * len(counts)),
+        scattered_rows(block_rows(len(counts), 8 * len(counts))),
         lambda: (np.full(sets.n_cols, -1, np.int32),),
     )
     return torch.from_numpy(counts)

@@ -4,7 +4,7 @@ from torch import Tensor
 from torchclust_kernels.runtime.arrays import Int64s, Rows, UInt32s, as_csr, narrow_labels, view, views
 from torchclust_kernels.runtime.compiled import kernel, unsigned
 from torchclust_kernels.runtime.instructions import prefetch
-from torchclust_kernels.runtime.scratch import entry_array
+from torchclust_kernels.runtime.scratch import entry_array, scattered_rows
 from torchclust_kernels.runtime.threads import block_rows, map_blocks
 from torchclust_kernels.sparse import Csr
 
@@ -43,7 +43,7 @@ def take_rows(matrix: Csr, rows: Tensor, positions: Tensor | None = None) -> Csr
     _new_offsets(old.indptr, order, offsets)
     n_entries = int(offsets[-1])
     new = Rows(offsets, entry_array(n_entries, np.uint32), entry_array(n_entries * (not matrix.is_even), np.float32))
-    size = block_rows(len(order), n_entries)
+    size = scattered_rows(block_rows(len(order), n_entries))
     map_blocks(lambda start, stop: _copy_rows(old, order, narrow, start, stop, new), len(order), size)
     taken = as_csr(new, matrix.n_cols)
     return taken.with_values(matrix.values[:1].expand(n_entries)) if matrix.is_even else taken
