@@ -90,10 +90,11 @@ def hierarchy(
     def completed(target: torch.device) -> Levels:
         levels = [top if target == ran_on else result_on(top, target, details_stay=False)]
         with running(top.info["method"], target) as record:
-            for labels, converged in _finer(graph.to(target), top.labels.to(target), limits, keep_whole, revision):
+            placed = graph.to(target)
+            for labels, converged in _finer(placed, top.labels.to(target), limits, keep_whole, revision):
                 info = {"options": top.info["options"], "iterations": 1, "converged": converged, "level": len(levels)}
                 levels.append(with_sides(Clustering(labels.to(levels[0].labels.device), graph._names, info, {}), graph))
-            limits.warn_of_small(graph.to(target), levels[-1])
+            limits.warn_of_small(placed, levels[-1])
             if graph is not whole:
                 levels = [for_all_points(level, whole) for level in levels]
             found = Levels.of(levels, earlier, revision.positions if revision else None)
