@@ -8,7 +8,7 @@ import torch
 
 from torchclust_kernels.runtime import code_files, machine_code
 
-from . import overview, pages, report
+from . import graphs, overview, pages, report
 from .runner import Runner
 
 
@@ -23,6 +23,7 @@ def main() -> None:
     arguments = parser.parse_args()
     torch.set_num_threads(arguments.threads)
     warnings.simplefilter("ignore")
+    graphs.CACHE.mkdir(exist_ok=True)
     machine_code.load_or_compile(code_files.families())  # or small graphs would take the torch path
     for name in arguments.suites:
         suite, _, only = name.partition(".")

@@ -45,7 +45,6 @@ def data_path(relative: str) -> Path:
 
 
 def store(name: str, matrix: scipy.sparse.sparray, truth: np.ndarray | None = None) -> str:
-    CACHE.mkdir(exist_ok=True)
     if truth is not None:
         np.save(CACHE / f"{name}.npy", truth)
     scipy.sparse.save_npz(CACHE / f"{name}.npz", matrix, compressed=False)

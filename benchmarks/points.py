@@ -39,7 +39,6 @@ def glosses(n_dimensions: int = 384) -> np.ndarray:
         if not texts:
             raise SystemExit("this benchmark needs WordNet: on Debian, apt-get install wordnet-base")
         chosen = [texts[index] for index in np.random.default_rng(0).permutation(len(texts))[:100_000]]
-        CACHE.mkdir(exist_ok=True)
         np.save(path, SentenceTransformer(MODEL, device="cpu").encode(chosen, batch_size=128))
     points = np.load(path)
     if n_dimensions == points.shape[1]:
