@@ -148,7 +148,7 @@ def _rank(_run: Runner, path: Path, method: str, rank: int, n_ranks: int, store:
         return counted
 
     Ranks.gather = counting(Ranks.gather, lambda own, answer: len(answer) - len(own))
-    Ranks.swap = counting(Ranks.swap, lambda _own, answer, _sent, counts: len(answer) - counts[rank])
+    Ranks.swap = counting(Ranks.swap, lambda _own, answer, sent: len(answer) - sent[rank])
     Ranks._reduced = counting(Ranks._reduced, lambda own, *_: 2 * len(own))
     os.environ["GLOO_SOCKET_IFNAME"] = "lo"
     if n_ranks > 1:

@@ -176,7 +176,7 @@ def test_placement_counts_the_start_and_goes_by_what_was_measured(unusable_cuda,
     ],
 )
 def test_the_cause_of_a_failed_exchange_is_kept(text, expected, monkeypatch):
-    def fail(*_):
+    def fail(*_, **__):
         raise torch.distributed.DistBackendError(text)
 
     for name, stand_in in {"get_rank": lambda: 0, "get_world_size": lambda: 2, "all_to_all_single": fail}.items():

@@ -221,3 +221,31 @@ print(json.dumps([tc.cluster("edges.txt", name, distributed=True).labels.tolist(
     for out, err in launch(3, "", tmp_path, program):
         assert out, err
         assert json.loads(out.splitlines()[-1]) == expected
+
+
+EXCHANGES = """
+import torch
+from torchclust.utils.ranks import assemble
+
+def message(sender, receiver, longest, dtype):
+    length = longest if (sender, receiver) == (1, 0) else sender + receiver
+    return ((torch.arange(length) + 7 * sender + receiver) % 101).to(dtype)
+
+with assemble(True, torch.device("cpu")) as ranks:
+    everyone, own = range(ranks.size), ranks.rank
+    for dtype in (torch.uint8, torch.int32, torch.float64):
+        fitting = 4096 // 3 * 8 // dtype.itemsize
+        for longest in (0, fitting, fitting + 1, 1_100_000):
+            sent = [message(own, rank, longest, dtype) for rank in everyone]
+            swapped = ranks.swap(torch.cat(sent), list(map(len, sent)))
+            assert torch.equal(swapped, torch.cat([message(rank, own, longest, dtype) for rank in everyone]))
+            gathered = ranks.gather(sent[0])
+            assert torch.equal(gathered, torch.cat([message(rank, 0, longest, dtype) for rank in everyone]))
+print("whole")
+"""
+
+
+@pytest.mark.slow
+def test_messages_of_any_length_arrive_whole_where_only_one_rank_has_a_long_one(tmp_path):
+    for out, err in launch(3, "", tmp_path, EXCHANGES):
+        assert out == "whole\n", err

@@ -21,16 +21,12 @@ class ThreadRank(Communicator):
         assert set(steps) == {step}, steps
         return list(values)
 
-    def each(self, number):
-        return self._all("each", int(number))
-
     def gather(self, values):
         return torch.cat(self._all(("gather", values.dtype), values.clone()))
 
-    def swap(self, values, sent, received):
+    def swap(self, values, sent):
         assert sum(sent) == len(values)
         parts = [parts[self.rank] for parts in self._all(("swap", values.dtype), values.clone().split(sent))]
-        assert list(map(len, parts)) == received
         return torch.cat(parts)
 
     def summed(self, values):

@@ -13,11 +13,11 @@ import torch
 from torch import Tensor
 
 from torchclust_kernels.primitives.coalesce import Reduction, coalesce, in_bands
-from torchclust_kernels.primitives.shard import own_run, shared
+from torchclust_kernels.primitives.shard import Run, in_steps, runs_by_rank, shared
 from torchclust_kernels.runtime.communicator import Communicator
 from torchclust_kernels.runtime.readiness import expect_edges
 from torchclust_kernels.runtime.scratch import stacked
-from torchclust_kernels.sparse import Csr, balanced_blocks
+from torchclust_kernels.sparse import Csr
 
 from .build import Fields, check_limits, fields_of_symmetric, merging_notes
 
@@ -63,15 +63,15 @@ class Spool:
         kinds = ["i4", "i4", *(f"f{width}" for width in [max(ranks.each(own_width))] if width)]
         n_merged = 0
 
-        def merged(first: int, last: int) -> Csr:
+        def merged(asked: Sequence[Run]) -> Csr:
             nonlocal n_merged
-            block = self._merged(first, last, n_nodes, kinds)
+            block = self._merged(asked, n_nodes, kinds)
             n_merged += block.nnz
             return block.keep(block.values > 0) if kinds[2:] and not block.values.all() else block
 
-        first, stop = own_run(starts, ranks, multiple=1)
-        runs = ranks.in_step(balanced_blocks(starts[first : stop + 1] - starts[first], block_entries), (0, 0))
-        blocks = (merged(first + low, first + high) for low, high in runs)
+        runs = runs_by_rank(starts, ranks, multiple=1)
+        first, stop = runs[ranks.rank]
+        blocks = map(merged, in_steps(starts, runs, block_entries))
         is_even = not kinds[2:] and self._combine != "sum"
         adjacency = shared(stacked(blocks, int(starts[stop] - starts[first]), is_even), ranks)
         self._pieces.clear()
@@ -79,19 +79,18 @@ class Spool:
         counted = merging_notes(n_loops, (n_listed - n_merged) // 2, (n_merged - adjacency.nnz) // 2, self._combine)
         return fields_of_symmetric(adjacency, names, n_merged // 2, self._combine, [*notes, *counted])
 
-    def _merged(self, first: int, last: int, n_nodes: int, kinds: list[str]) -> Csr:
-        rows, columns, *weights = self._of_bands(first, last, kinds)
+    def _merged(self, asked: Sequence[Run], n_nodes: int, kinds: list[str]) -> Csr:
+        first, last = asked[self._ranks.rank]
+        rows, columns, *weights = self._of_bands(asked, kinds)
         values = weights[0] if weights else torch.ones(1, dtype=torch.float64).expand(len(rows))
         n_rows = max(min(last << BAND_BITS, n_nodes) - (first << BAND_BITS), 0)
         reduction = self._combine if weights or self._combine == "sum" else "max"
         return coalesce(rows.sub_(first << BAND_BITS), columns, values, (n_rows, n_nodes), reduction)
 
-    def _of_bands(self, first: int, last: int, kinds: list[str]) -> Iterator[Tensor]:
-        """Each array of all ranks' pieces, in the order of the input."""
-        asked = self._ranks.gather(torch.tensor([first, last])).view(-1, 2).tolist()
+    def _of_bands(self, asked: Sequence[Run], kinds: list[str]) -> Iterator[Tensor]:
+        """Each array of all ranks' pieces, in the order of the input. Each rank asks for a run of bands."""
         served = [[piece.of_bands(*bands) for piece in self._pieces] for bands in asked]
         sent = [sum(len(arrays[0]) for arrays in for_rank) for for_rank in served]
-        received = self._ranks.expected(sent)
         for index, kind in enumerate(kinds):
             parts = [np.empty(0, kind), *(arrays[index] for for_rank in served for arrays in for_rank)]
-            yield self._ranks.swap(torch.from_numpy(np.concatenate(parts, dtype=kind)), sent, received)
+            yield self._ranks.swap(torch.from_numpy(np.concatenate(parts, dtype=kind)), sent)

@@ -2,11 +2,12 @@
 
 import os
 import re
-from collections.abc import Iterator
+import time
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from contextvars import ContextVar
 from datetime import timedelta
-from typing import Any
+from typing import Any, NamedTuple
 
 import torch
 import torch.distributed as dist
@@ -19,10 +20,21 @@ from .errors import DeviceError, InputError, LimitError, TorchclustError
 # A rank that dies closes its connections and is noticed at once; one that falls silent, after this long.
 PATIENCE = timedelta(minutes=30)
 LONGEST_REPORT = 4096  # bytes
-MAX_SHORT_BYTES = 1 << 20  # so few are gathered in one exchange, with no roll call for their memory
+AWAKE_SECONDS = 0.05
+HEAD_WORDS = 3  # of eight bytes, before each message of a roll call
+SHORT_WORDS = 1 << 12  # for all its messages
+MAX_REPEATED_BYTES = 1 << 20  # so few are gathered in one exchange, from a copy for each rank
 SHARED_ERRORS = {kind.__name__: kind for kind in (TorchclustError, InputError, LimitError, DeviceError)}
 
 _current: ContextVar["Ranks | None"] = ContextVar("ranks", default=None)
+
+
+class RollCall(NamedTuple):
+    """What each rank has said to this one."""
+
+    report_lengths: list[int]  # of its error, or 0
+    counts: list[int]  # of the values that it has for this rank
+    values: Tensor | None  # of all ranks, if every message was short enough to come along
 
 
 class Ranks(Communicator):
@@ -39,56 +51,30 @@ class Ranks(Communicator):
         self.is_in_step = True  # no exchange has been broken off
         self.has_ended = False
 
-    def each(self, number: int) -> list[int]:
-        return self.expected([int(number)] * self.size)
-
-    def expected(self, sent: list[int]) -> list[int]:
-        """This is the roll call."""
-        lengths, numbers = self._answers(0, sent)
-        if any(lengths):
-            rank, name, message = self._first_failure(lengths, b"")
-            kind = SHARED_ERRORS.get(name)
-            raise (kind or DeviceError)(f"rank {rank} failed: {message if kind else f'{name}: {message}'}")
-        return numbers
-
     def gather(self, values: Tensor) -> Tensor:
-        counts = self.each(len(values))
-        if sum(counts) * values.itemsize <= MAX_SHORT_BYTES:
-            with self._exchanging():
-                answer = values.new_empty(sum(counts), device=self.device)
-                leaving = values.to(self.device).repeat(self.size)
-                dist.all_to_all_single(answer, leaving, counts, [len(values)] * self.size)
-            return answer.to(values.device)
+        _, counts, answer = self._checked(self._roll_call([values] * self.size))
+        if answer is not None:
+            return answer
+        if sum(counts) * values.itemsize <= MAX_REPEATED_BYTES:
+            return self._delivered(values.repeat(self.size), [len(values)] * self.size, counts)
         answer = values.new_empty(sum(counts), device=self.device)
         shares = answer.split(counts)
         shares[self.rank].copy_(values)
         self.meet()
-        with self._exchanging():
-            for rank, share in enumerate(shares):
-                if len(share):
-                    dist.broadcast(share, rank)
+        for rank, share in enumerate(shares):
+            if len(share):
+                self._exchange(dist.broadcast, share, rank)
         return answer.to(values.device)
 
-    def swap(self, values: Tensor, sent: list[int], received: list[int]) -> Tensor:
-        answer = values.new_empty(sum(received), device=self.device)
-        leaving = values.to(self.device).contiguous()
-        self.meet()
-        with self._exchanging():
-            dist.all_to_all_single(answer, leaving, received, sent)
-        return answer.to(values.device)
+    def swap(self, values: Tensor, sent: list[int]) -> Tensor:
+        _, counts, answer = self._checked(self._roll_call(values.split(sent)))
+        return self._delivered(values, sent, counts) if answer is None else answer
 
     def summed(self, values: Tensor) -> Tensor:
         return self._reduced(values, dist.ReduceOp.SUM)
 
     def lowest(self, values: Tensor) -> Tensor:
         return self._reduced(values, dist.ReduceOp.MIN)
-
-    def _reduced(self, values: Tensor, reduction: Any) -> Tensor:
-        travelling = values.to(self.device)
-        self.meet()
-        with self._exchanging():
-            dist.all_reduce(travelling, reduction)
-        return values.copy_(travelling)
 
     def report(self, error: BaseException) -> None:
         """Tell the others at their next roll call, if that can still be done."""
@@ -98,40 +84,73 @@ class Ranks(Communicator):
         if isinstance(error, Exception):  # an interrupt must not wait for anyone
             with suppress(DeviceError):
                 own = f"{type(error).__name__} {error}".encode(errors="replace")[:LONGEST_REPORT]
-                self._first_failure(self._answers(len(own), [0] * self.size)[0], own)
+                self._first_failure(self._roll_call([torch.empty(0)] * self.size, len(own)).report_lengths, own)
 
-    def _answers(self, report_length: int, numbers: list[int]) -> list[list[int]]:
-        """The length of each rank's report of an error, and each one's number for this rank."""
-        with self._exchanging():
-            answers = torch.empty(self.size, 2, dtype=torch.int64, device=self.device)
-            own = torch.tensor([[report_length, number] for number in numbers])
-            dist.all_to_all_single(answers, own.to(self.device))
-            return answers.T.tolist()
+    def _delivered(self, values: Tensor, sent: list[int], received: list[int]) -> Tensor:
+        answer = values.new_empty(sum(received), device=self.device)
+        leaving = values.to(self.device).contiguous()
+        self.meet()
+        self._exchange(dist.all_to_all_single, answer, leaving, received, sent)
+        return answer.to(values.device)
+
+    def _reduced(self, values: Tensor, reduction: Any) -> Tensor:
+        travelling = values.to(self.device)
+        self.meet()
+        self._exchange(dist.all_reduce, travelling, reduction)
+        return values.copy_(travelling)
+
+    def _roll_call(self, messages: Sequence[Tensor], report_length: int = 0) -> RollCall:
+        """There is a message for each rank. Most are short, and need no exchange but this."""
+        kind = messages[0].dtype
+        calls, answers = torch.zeros(2, self.size, HEAD_WORDS + max(SHORT_WORDS // self.size, 1), dtype=torch.int64)
+        slots = calls[:, HEAD_WORDS:].view(kind)
+        is_short = max(map(len, messages)) <= slots.shape[1]
+        calls[:, :HEAD_WORDS] = torch.tensor([[report_length, len(message), is_short] for message in messages])
+        for slot, message in zip(slots, messages if is_short else (), strict=False):
+            slot[: len(message)] = message
+        answers = answers.to(self.device)
+        self._exchange(dist.all_to_all_single, answers, calls.to(self.device))
+        report_lengths, counts, are_short = answers[:, :HEAD_WORDS].T.tolist()
+        if not all(are_short):
+            return RollCall(report_lengths, counts, None)
+        received = [slot[:count] for slot, count in zip(answers[:, HEAD_WORDS:].view(kind), counts, strict=True)]
+        return RollCall(report_lengths, counts, torch.cat(received).to(messages[0].device))
+
+    def _checked(self, call: RollCall) -> RollCall:
+        if any(call.report_lengths):
+            rank, name, message = self._first_failure(call.report_lengths, b"")
+            kind = SHARED_ERRORS.get(name)
+            raise (kind or DeviceError)(f"rank {rank} failed: {message if kind else f'{name}: {message}'}")
+        return call
 
     def _first_failure(self, lengths: list[int], own: bytes) -> tuple[int, str, str]:
         """The lowest rank that has failed, and its error's name and message."""
         rank, length = next((rank, length) for rank, length in enumerate(lengths) if length)
-        with self._exchanging():
-            text = torch.tensor(list(own.ljust(length)[:length]), dtype=torch.uint8).to(self.device)
-            dist.broadcast(text, rank)
-            name, _, message = bytes(text.tolist()).decode(errors="replace").partition(" ")
+        text = torch.tensor(list(own.ljust(length)[:length]), dtype=torch.uint8).to(self.device)
+        self._exchange(dist.broadcast, text, rank)
+        name, _, message = bytes(text.tolist()).decode(errors="replace").partition(" ")
         self.has_ended = True
         return rank, name, message
 
-    @contextmanager
-    def _exchanging(self) -> Iterator[None]:
+    def _exchange(self, collective: Callable[..., Any], *arguments: Any) -> None:
+        self.is_in_step = False
         try:
-            yield
-        except BaseException as error:
-            self.is_in_step = False
-            if not isinstance(error, RuntimeError):
-                raise
+            _wait_for(collective(*arguments, async_op=True))
+        except RuntimeError as error:
             _refuse_shared_gpu(error)
             raise DeviceError(
                 f"rank {self.rank} lost contact with another rank ({_cause(error)}): "
                 "start the job again, and it resumes if it has a checkpoint"
             ) from error
         self.is_in_step = True
+
+
+def _wait_for(work: Any) -> None:
+    """Awake at first, since a core that has gone to sleep takes longer to wake than most exchanges last."""
+    end = time.perf_counter() + AWAKE_SECONDS
+    while hasattr(os, "sched_yield") and not work.is_completed() and time.perf_counter() < end:
+        os.sched_yield()
+    work.wait()
 
 
 @contextmanager

@@ -1,6 +1,7 @@
 """A sparse matrix whose rows are shared among the ranks of a job. What has one value for each row is on every rank."""
 
 from collections.abc import Callable, Iterator
+from itertools import pairwise, starmap, zip_longest
 
 import torch
 from torch import Tensor
@@ -14,6 +15,9 @@ from .rows import take_rows
 
 MIN_SHARED_ENTRIES = 1 << 18  # every rank holds a smaller matrix whole, and works on it alone
 EXCHANGE_ENTRIES = 1 << 21
+
+Run = tuple[int, int]
+IDLE = (0, 0)
 
 
 class Shard(Csr):
@@ -91,40 +95,50 @@ class Shard(Csr):
         ranks = self.ranks
         ascending, order = torch.sort(rows)
         edges = torch.searchsorted(ascending, torch.tensor(self.bounds).to(self.device))
-        n_asked = edges.diff().tolist()
-        n_served = ranks.expected(n_asked)
-        served = take_rows(self.own, ranks.swap(ascending, n_asked, n_served) - self.first_row)
+        n_served = ranks.swap(edges.diff(), [1] * ranks.size)
+        served = take_rows(self.own, ranks.swap(ascending, edges.diff().tolist()) - self.first_row)
         indptr = offsets(self.indptr[ascending + 1] - self.indptr[ascending])
-        sizes = served.indptr.cpu()[offsets(torch.tensor(n_served))].diff().tolist(), indptr[edges].diff().tolist()
-        columns = ranks.swap(served.indices, *sizes)
+        sent = served.indptr[offsets(n_served)].diff().tolist()
+        columns = ranks.swap(served.indices, sent)
         if self.has_equal_values():
             values = self.values.new_full((1,), self.extremes()[0]).expand(len(columns))
         else:
-            values = ranks.swap(served.values, *sizes)
+            values = ranks.swap(served.values, sent)
         fetched = Csr(indptr, columns, values, self.n_cols)
         return fetched if torch.equal(ascending, rows) else take_rows(fetched, order.argsort())
 
     def has_equal_values(self) -> bool:
         return len(set(self.extremes())) == 1
 
-    def in_blocks(self, cumulative: Tensor) -> Iterator[tuple[int, int]]:
+    def in_blocks(self, cumulative: Tensor) -> list[Run]:
         """Runs of this rank's tasks, which cost so many entries. All ranks get as many runs, some of them empty."""
-        return self.ranks.in_step(balanced_blocks(cumulative - cumulative[0], EXCHANGE_ENTRIES), (0, 0))
+        runs = balanced_blocks(cumulative, EXCHANGE_ENTRIES)
+        return runs + [IDLE] * (max(1, *self.ranks.each(len(runs))) - len(runs))
 
 
-def swapped(blocks: list[Csr], n_rows: int, ranks: Communicator) -> Csr:
-    """Send a block to each rank. Return those that come here, which have so many rows each, one under another."""
+def swapped(blocks: list[Csr], ranks: Communicator) -> Csr:
+    """Send a block to each rank. Return those that come here, one under another."""
     whole = stack(blocks)
-    indptr = offsets(ranks.swap(whole.lengths().int(), [block.n_rows for block in blocks], [n_rows] * ranks.size))
-    sizes = [block.nnz for block in blocks], indptr.cpu()[n_rows * torch.arange(ranks.size + 1)].diff().tolist()
-    return Csr(indptr, ranks.swap(whole.indices, *sizes), ranks.swap(whole.values, *sizes), whole.n_cols)
+    indptr = offsets(ranks.swap(whole.lengths().int(), [block.n_rows for block in blocks]))
+    sent = [block.nnz for block in blocks]
+    return Csr(indptr, ranks.swap(whole.indices, sent), ranks.swap(whole.values, sent), whole.n_cols)
 
 
-def own_run(cumulative: Tensor, ranks: Communicator, multiple: int = MASK_WIDTH) -> tuple[int, int]:
-    """This rank's rows, if all get about equal entries. The kernels that move nodes need starts at such multiples."""
+def runs_by_rank(cumulative: Tensor, ranks: Communicator, multiple: int = MASK_WIDTH) -> list[Run]:
+    """Each rank's rows, if all get about equal entries. The kernels that move nodes need starts at such multiples."""
     marks = torch.arange(ranks.size, device=cumulative.device) * cumulative[-1] // ranks.size
     bounds = [*(torch.searchsorted(cumulative, marks) // multiple * multiple).tolist(), len(cumulative) - 1]
-    return bounds[ranks.rank], bounds[ranks.rank + 1]
+    return list(pairwise(bounds))
+
+
+def in_steps(cumulative: Tensor, runs: list[Run], block_entries: int | None = None) -> list[tuple[Run, ...]]:
+    """The ranks' runs, cut into blocks. Each step, of which there is at least one, has a block for each rank."""
+
+    def blocks(first: int, stop: int) -> list[Run]:
+        within = balanced_blocks(cumulative[first : stop + 1] - cumulative[first], block_entries or EXCHANGE_ENTRIES)
+        return [(first + low, first + high) for low, high in within] or [IDLE]
+
+    return list(zip_longest(*starmap(blocks, runs), fillvalue=IDLE))
 
 
 def shared(own: Csr, ranks: Communicator) -> Csr:
@@ -139,7 +153,7 @@ def divided(matrix: Csr, ranks: Communicator) -> Csr:
     """A matrix that every rank has, of which each now takes on a part."""
     if isinstance(matrix, Shard) or ranks.size == 1 or matrix.nnz < MIN_SHARED_ENTRIES:
         return matrix
-    return Shard.of(matrix.slice(*own_run(matrix.indptr, ranks)), ranks)
+    return Shard.of(matrix.slice(*runs_by_rank(matrix.indptr, ranks)[ranks.rank]), ranks)
 
 
 def gathered(matrix: Csr) -> Csr:

@@ -74,6 +74,13 @@ def blockwise(function: Callable[..., Tensor], *vectors: Tensor) -> Tensor:
     return result
 
 
+def replace_through(table: Tensor, positions: Tensor) -> Tensor:
+    """Each position becomes the table's number there, in place."""
+    for block in positions.split(BLOCK_ENTRIES):
+        block.copy_(table.index_select(0, block))
+    return positions
+
+
 def scattered_rows(n_rows: int) -> int:
     """The size of a block that reads rows at random. Only between blocks do threads wait for `release_pages`."""
     return n_rows if folder.get() is None else min(n_rows, MAX_SCATTERED_ROWS)

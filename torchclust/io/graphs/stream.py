@@ -8,8 +8,8 @@ from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
+from typing import NamedTuple
 
-import numpy as np
 import pyarrow
 import torch
 from torch import Tensor
@@ -32,7 +32,7 @@ from torchclust.utils.progress import progress_bar
 from torchclust.utils.spilling import Room
 from torchclust_kernels.primitives.coalesce import Reduction
 from torchclust_kernels.runtime.communicator import Communicator
-from torchclust_kernels.runtime.scratch import BLOCK_ENTRIES, put_aside
+from torchclust_kernels.runtime.scratch import put_aside, replace_through
 
 from ..source.pieces import Piece, Stream
 from ..source.rewriting import as_plain_table
@@ -52,7 +52,17 @@ PIECE_ROWS = (1 << 22, 1 << 24)  # the shortest that is chosen freely, and the l
 N_PIECES = 32
 
 
-Listed = tuple[Tensor, Tensor, Tensor | None]  # sources, targets and weights
+class Listed(NamedTuple):
+    """A piece's arcs, whose ends are positions in `numbers`."""
+
+    sources: Tensor
+    targets: Tensor
+    weights: Tensor | None
+    numbers: Tensor
+
+    def numbered(self) -> tuple[Tensor, Tensor, Tensor | None]:
+        """In place, since fresh pages cost more than the look-up."""
+        return replace_through(self.numbers, self.sources), replace_through(self.numbers, self.targets), self.weights
 
 
 class Plan:
@@ -83,7 +93,7 @@ class Plan:
             pieces = self._stream.pieces(piece_rows, TEXT_BYTES * piece_rows, ranks.rank, ranks.size)
             listed = self._listed(pieces, numbering, notes, bar)
             for arcs in listed if ranks.size == 1 else _in_common_numbers(listed, numbering, ranks):
-                spool.add(*arcs)
+                spool.add(*arcs.numbered())
             bar.set_description("merging")
             n_arcs = ranks.total(spool.n_arcs)
             fields = spool.fields(numbering.names(), [f"read {n_arcs:,} edges from {name}", *notes], piece_rows)
@@ -95,7 +105,7 @@ class Plan:
         request = self._request
         for piece in pieces:
             if (frame := self._sequel(piece)).n_rows:
-                yield self._numbered(frame, piece, numbering, request)
+                yield self._arcs(frame, piece, numbering, request)
                 # Only the first piece's weights are doubted.
                 request = replace(request, transform=request.transform or "none")
             notes |= dict.fromkeys(piece.notes)
@@ -105,31 +115,19 @@ class Plan:
             piece.data = b""
             pyarrow.default_memory_pool().release_unused()
 
-    def _numbered(self, frame: Frame, piece: Piece, numbering: Numbering, request: Request) -> Listed:
+    def _arcs(self, frame: Frame, piece: Piece, numbering: Numbering, request: Request) -> Listed:
         arcs = as_arcs(listed_edges(frame, self._roles))
-        return _renumbered(
-            (arcs.sources, arcs.targets, similarities(piece, arcs, request)), numbering.numbers(arcs.names)
-        )
-
-
-def _renumbered(arcs: Listed, numbers: np.ndarray) -> Listed:
-    """In place, since fresh pages cost more than the look-up."""
-    number_of = torch.from_numpy(numbers)
-    sources, targets, _ = arcs
-    for block in (*sources.split(BLOCK_ENTRIES), *targets.split(BLOCK_ENTRIES)):
-        block.copy_(number_of.index_select(0, block))
-    return arcs
+        weights = similarities(piece, arcs, request)
+        return Listed(arcs.sources, arcs.targets, weights, torch.from_numpy(numbering.numbers(arcs.names)))
 
 
 def _in_common_numbers(listed: Iterable[Listed], numbering: Numbering, ranks: Communicator) -> Iterator[Listed]:
     """A rank's arcs wait until all ranks have read their names."""
-    waiting = deque(
-        (put_aside(sources), put_aside(targets), None if weights is None else put_aside(weights))
-        for sources, targets, weights in listed
-    )
-    numbers = numbering.unite(ranks)
+    waiting = deque(Listed._make(array if array is None else put_aside(array) for array in arcs) for arcs in listed)
+    common = torch.from_numpy(numbering.unite(ranks))
     while waiting:
-        yield _renumbered(waiting.popleft(), numbers)
+        replace_through(common, waiting[0].numbers)
+        yield waiting.popleft()
 
 
 def planned(stream: Stream, format: str | None, request: Request) -> Plan | None:

@@ -32,6 +32,6 @@ class Peers(NamedTuple):
         nodes = pressures.nonzero().squeeze(1)
         nodes = nodes[(nodes < self.own.start) | (nodes >= self.own.stop)]
         sent = (2 * torch.searchsorted(nodes.cpu(), torch.tensor(self.bounds)).diff()).tolist()
-        pairs = self.ranks.swap(torch.stack([nodes, pressures[nodes]], 1).view(-1), sent, self.ranks.expected(sent))
+        pairs = self.ranks.swap(torch.stack([nodes, pressures[nodes]], 1).view(-1), sent)
         pressures.index_fill_(0, nodes, 0).scatter_add_(0, pairs[::2], pairs[1::2])
         return self.ranks.total(gain)

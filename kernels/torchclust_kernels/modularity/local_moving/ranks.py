@@ -1,7 +1,6 @@
 """The operations on a graph whose rows are shared. All sums stay exact."""
 
 from collections.abc import Callable
-from itertools import starmap
 from typing import Any
 
 import torch
@@ -9,9 +8,9 @@ from torch import Tensor
 
 from torchclust_kernels.primitives.contract import contract_rows
 from torchclust_kernels.primitives.scatter import scatter_count
-from torchclust_kernels.primitives.shard import Shard, own_run, shared, swapped
+from torchclust_kernels.primitives.shard import Run, Shard, in_steps, runs_by_rank, shared, swapped
 from torchclust_kernels.runtime.dispatch import choose
-from torchclust_kernels.runtime.scratch import BLOCK_ENTRIES, stacked
+from torchclust_kernels.runtime.scratch import replace_through, stacked
 from torchclust_kernels.sparse import Csr, offsets
 
 from . import edge_sums as own_sums
@@ -41,11 +40,9 @@ def renumber(model: NullModelGraph, positions: Tensor) -> NullModelGraph:
     adjacency = model.adjacency
     assert isinstance(adjacency, Shard)
     order = positions.argsort()
-    first, stop = own_run(offsets(adjacency.lengths()[order]), adjacency.ranks)
+    first, stop = runs_by_rank(offsets(adjacency.lengths()[order]), adjacency.ranks)[adjacency.ranks.rank]
     own = adjacency.take(order[first:stop])
-    narrow = positions.int()
-    for columns in own.indices.split(BLOCK_ENTRIES):
-        columns.copy_(narrow.index_select(0, columns))
+    replace_through(positions.int(), own.indices)
     return model._replace(adjacency=shared(own, adjacency.ranks), sizes=model.sizes[:, order])
 
 
@@ -58,18 +55,19 @@ def contract_exactly(adjacency: Shard, groups: Tensor, n_groups: int, scale: flo
     same = torch.arange(n_groups, dtype=torch.int32, device=groups.device)
     n_summed = groups.new_zeros(n_groups).scatter_add_(0, groups, adjacency.lengths())
     most_entries = offsets(n_summed.clamp_(max=ranks.size * n_groups))
-    first, stop = own_run(most_entries, ranks)
+    runs = runs_by_rank(most_entries, ranks)
+    first, stop = runs[ranks.rank]
 
-    def summed(low: int, high: int) -> Csr:
-        asked = ranks.gather(torch.tensor([first + low, first + high])).view(-1, 2).tolist()
+    def summed(asked: tuple[Run, ...]) -> Csr:
+        low, high = asked[ranks.rank]
         served = [
             contract_rows(adjacency.own, members, starts[start : end + 1], narrow, n_groups, start, True)
             for start, end in asked
         ]
-        parts = swapped(served, high - low, ranks)
+        parts = swapped(served, ranks)
         rows = torch.arange(parts.n_rows + 1, device=groups.device)
         by_group = rows[:-1].view(ranks.size, high - low).T.reshape(-1)
-        return contract_rows(parts, by_group, rows[:: ranks.size], same, n_groups, first + low, False)
+        return contract_rows(parts, by_group, rows[:: ranks.size], same, n_groups, low, False)
 
-    blocks = starmap(summed, adjacency.in_blocks(most_entries[first : stop + 1]))
+    blocks = map(summed, in_steps(most_entries, runs))
     return shared(stacked(blocks, int(most_entries[stop] - most_entries[first])), ranks)

@@ -182,6 +182,6 @@ def contract_rows(
 ) -> Csr:
     rows = members[starts[0] : starts[-1]]
     within = starts - starts[0]
-    entries = offsets(matrix.indptr[rows + 1] - matrix.indptr[rows])[within]
+    entries = offsets(matrix.indptr[1:].index_select(0, rows) - matrix.indptr.index_select(0, rows))[within]
     listed = Members(narrow_labels(within), narrow_labels(rows), view(entries))
     return _summed(matrix, listed, narrow_labels(labels), n_groups, first, keeps_rests)
