@@ -94,6 +94,14 @@ def test_pickles_of_numbered_nodes_keep_their_names(release):
     assert result.to_dict() == tc.mcl(graph).to_dict() == {"1": 0, "2": 0, "3": 1, "4": 1}
 
 
+def test_a_pickled_hierarchy_is_updated_under_its_ids():
+    earlier = pickle.loads((STORED / "hierarchy-v1.pickle").read_bytes())
+    grown = GRAPH.copy()
+    grown.add_edges_from((24, node) for node in range(6, 12))
+    table = tc.hierarchy(grown, initial=earlier).communities()
+    assert dict(zip(table["id"], table["status"], strict=True)) == dict.fromkeys(range(4), "unchanged") | {1: "changed"}
+
+
 @pytest.mark.parametrize("name", ["plain", "weighted"])
 def test_a_saved_graph_of_version_1_opens(name):
     graph = tc.read_graph(STORED / f"graph-{name}-v1.tcg")

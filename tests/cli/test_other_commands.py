@@ -4,11 +4,15 @@ import itertools
 import json
 import re
 import sys
+from pathlib import Path
 
 import networkx as nx
+import numpy as np
+import pandas
 import pytest
 
 EDGES = "".join(f"n{one} n{other}\n" for one, other in nx.ring_of_cliques(3, 8).edges)
+EXAMPLE = Path(__file__).parents[2] / "examples" / "ingredients.tsv"
 PNG = b"\x89PNG"
 
 
@@ -93,3 +97,36 @@ def test_a_missing_extra_names_its_install_command(cli, file, tmp_path, monkeypa
     outcome = cli("sweep", file(EDGES), "--resolution", "1,2", "--plot", tmp_path / "out.png")
     assert (outcome.code, outcome.out) == (1, "")
     assert 'pip install ".[plot]"' in outcome.err
+
+
+@pytest.mark.parametrize("ending", ["parquet", "json", "xlsx"])
+@pytest.mark.parametrize(
+    "words",
+    [
+        "hierarchy GRAPH --max-cluster-size 4 -o",
+        "consensus GRAPH --n-runs 3 -o",
+        "sweep GRAPH --resolution 0.5,1 -o",
+        "local GRAPH basil -o",
+        "score CLUSTERS --graph GRAPH --describe",
+    ],
+)
+def test_a_table_has_the_format_that_its_ending_names(words, ending, cli, tmp_path):
+    cli("cluster", EXAMPLE, "-o", tmp_path / "clusters.tsv")
+    command = [{"GRAPH": EXAMPLE, "CLUSTERS": tmp_path / "clusters.tsv"}.get(word, word) for word in words.split()]
+    assert cli(*command, tmp_path / "table.csv").code == cli(*command, tmp_path / f"table.{ending}").code == 0
+    read = {"parquet": pandas.read_parquet, "json": pandas.read_json, "xlsx": pandas.read_excel}[ending]
+    found = read(tmp_path / f"table.{ending}").map(lambda cell: cell if np.isscalar(cell) else " & ".join(cell))
+    tables = (
+        table.drop(columns="seconds", errors="ignore") for table in (found, pandas.read_csv(tmp_path / "table.csv"))
+    )
+    pandas.testing.assert_frame_equal(*tables, check_dtype=False, atol=1e-3)
+
+
+@pytest.mark.parametrize("ending", ["parquet", "json", "xlsx"])
+def test_overlapping_communities_read_back_from_any_format(ending, cli, file, tmp_path):
+    edges = file(
+        "".join(f"{one} {other}\n" for part in ("abcx", "defx") for one, other in itertools.combinations(part, 2))
+    )
+    cli("overlap", edges, file("a\tb\tc\tx\nd\te\tf\n", "found.lines"), "-o", tmp_path / f"sets.{ending}")
+    truth = file("a\tb\tc\tx\nd\te\tf\tx\n", "truth.lines")
+    assert cli("score", "--sets", tmp_path / f"sets.{ending}", truth).out == "best_match_f1\t1.0\n"

@@ -45,3 +45,16 @@ def test_what_would_lose_a_node_or_comes_from_a_later_release_is_refused(tmp_pat
         tc.read_clusters(file(json.dumps({"version": 2, "nodes": [], "clusters": []})))
     with pytest.raises(ValueError, match="line 3: 'a' is in two clusters"):
         tc.read_clusters(file("a 1\nb 1\na 2\n"))
+
+
+@pytest.mark.parametrize("ending", ["tsv", "csv", "parquet", "json", "lines", "xlsx"])
+@pytest.mark.parametrize("spelling", ["{}", "gene {},x"])
+def test_a_large_files_names_are_written_in_blocks_as_if_listed(ending, spelling, file, tmp_path, monkeypatch):
+    path = file("".join(f"{spelling.format(node)}\t{spelling.format(node // 5 * 5)}\n" for node in range(1, 40)))
+    expected = tc.cluster(path, "components").to_dict()
+    monkeypatch.setattr("torchclust.tables.names.MANY_NAMES", 0)
+    monkeypatch.setattr("torchclust.io.clusters.write.BLOCK_NAMES", 7)
+    result = tc.cluster(path, "components")
+    tc.write_clusters(result, tmp_path / f"clusters.{ending}")
+    assert "_listed" not in vars(result._names)
+    assert tc.read_clusters(tmp_path / f"clusters.{ending}").to_dict() == expected

@@ -154,21 +154,13 @@ def one_file(bare: Sequence[str]) -> str:
 
 def check_outputs(*paths: str | None, picture: str | None = None) -> None:
     """Fail before the work, not after it."""
-    from torchclust.utils.atomic import check_writable
+    from torchclust.io.clusters.write_table import check_output
     from torchclust.utils.errors import require
 
     for path in filter(None, (*paths, picture)):
-        check_writable(path)
+        check_output(path)
     if picture:
         require("matplotlib", "plot", "drawing")
-
-
-def write_table(path: str, rows: Sequence[Sequence[Any]]) -> None:
-    from torchclust.io.clusters.write import write_rows
-    from torchclust.utils.atomic import atomic_write
-
-    with atomic_write(path) as stream:
-        write_rows(stream, rows, "," if path.lower().endswith(".csv") else "\t")
 
 
 def write_picture(path: str | None, draw: Callable[..., Any], subject: Any) -> None:

@@ -32,6 +32,7 @@ def consensus(
 ) -> None:
     """Cluster FILE with many seeds, and write each node's agreed cluster and the confidence in it."""
     from torchclust.api.consensus import consensus as run
+    from torchclust.io.clusters.write_table import write_table
 
     check_apart({"-o": output}, *files, *arguments.named_files(options))
     arguments.check_outputs(output)
@@ -39,8 +40,8 @@ def consensus(
     graph = arguments.read(arguments.one_file(files), flags, quiet)
     result = run(graph, method, n_runs=n_runs, device=device, seed=seed, **options)
     confidence = result.details["confidence"]
-    rows = zip(result.nodes, result.labels.tolist(), (f"{value:.3f}" for value in confidence.tolist()), strict=True)
-    arguments.write_table(output, [("node", "cluster", "confidence"), *rows])
+    rows = zip(result.nodes, result.labels.tolist(), confidence.tolist(), strict=True)
+    write_table(output, [("node", "cluster", "confidence"), *rows], ".3f")
     if not quiet:
         n_unsure = int((confidence < 0.5).sum())
         method = result.info["method"]

@@ -38,6 +38,7 @@ def dmultimoga(
     **flags: Any,
 ) -> None:
     """Find and follow communities across the layers and times in FILE: an .mpx file or an edge table."""
+    from torchclust.io.clusters.write_table import write_table
     from torchclust.io.graphs.layers import read_layers
     from torchclust.methods.multilayer.dmultimoga import dmultimoga as run
     from torchclust.plot import curves
@@ -52,13 +53,13 @@ def dmultimoga(
     snapshots = read_layers(arguments.one_file(files), **columns, **arguments.reading_options(flags))
     steps = run(snapshots, device=device, seed=seed, **arguments.wants_progress(run, quiet) | options)
     rows = [(time, *pair) for time, step in zip(snapshots.times, steps, strict=True) for pair in step.to_dict().items()]
-    arguments.write_table(output, [("time", "node", "cluster"), *rows])
+    write_table(output, [("time", "node", "cluster"), *rows])
     if events:
         listed = [
             (snapshots.times[time], kind, *(" ".join(map(str, side)) for side in sides))
             for time, kind, *sides in steps.events
         ]
-        arguments.write_table(events, [("time", "event", "before", "after"), *listed])
+        write_table(events, [("time", "event", "before", "after"), *listed])
     arguments.write_picture(plot, curves.timeline, steps)
     if not quiet:
         counts = [step.n_clusters for step in steps]

@@ -40,14 +40,16 @@ def explain(
     from torchclust.api.explain import explain_clusters
     from torchclust.api.scales import scales_of
     from torchclust.io.clusters.read import clusters_in
+    from torchclust.io.clusters.write_table import write_table
     from torchclust.io.source.file import Source
     from torchclust.plot.report.page import write_page
+    from torchclust.utils.table import FLOAT_FORMAT
 
     check_apart({"-o": output, "--report": report}, *files, annotations, ontology, graph_path)
     arguments.check_outputs(output, report)
     result = clusters_in(Source(arguments.one_file(files)))
     rules = explain_clusters(result, ontology, annotations, **options)
-    arguments.write_table(output, rules._cells())
+    write_table(output, rules._values(), FLOAT_FORMAT)
     if report:
         graph = arguments.read(graph_path, reading, quiet) if graph_path else None
         write_page(report, f"Clusters in {files[0]}", graph, scales_of(result), [rules])

@@ -37,6 +37,7 @@ def hierarchy(
     """Find nested clusters in FILE, and write each node's cluster on each level, from coarse to fine."""
     from torchclust.api.hierarchy import hierarchy as run
     from torchclust.io.clusters.write import write_clusters
+    from torchclust.io.clusters.write_table import write_table
 
     outputs = {"-o": output, "--checkpoint": options.get("checkpoint")}
     exploring.check(flags, outputs, *files, *arguments.named_files(options))
@@ -47,7 +48,7 @@ def hierarchy(
     levels = run(graph, method, device=device, seed=seed, **options)
     if flags["pick"] is None:
         rows = zip(graph.nodes, *(level.labels.tolist() for level in levels), strict=True)
-        arguments.write_table(output, [("node", *(f"level_{number}" for number in range(len(levels)))), *rows])
+        write_table(output, [("node", *(f"level_{number}" for number in range(len(levels)))), *rows])
     else:
         write_clusters(exploring.picked(levels, flags["pick"]), output, graph=graph)
     exploring.report(flags, files[0], graph, levels)

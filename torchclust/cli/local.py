@@ -40,6 +40,7 @@ def local(
     **flags: Any,
 ) -> None:
     """Find the cluster around some nodes of the graph in FILE, best ranked first."""
+    from torchclust.io.clusters.write_table import write_table
     from torchclust.methods.local.definition import Connectivity
     from torchclust.methods.local.local_cluster import local_cluster
 
@@ -53,7 +54,7 @@ def local(
         arguments.read(file, flags, quiet), list(nodes), method=method, definition=definition, **options
     )
     listed = [(found.members, "member"), (found.neighbors if neighbors else [], "neighbor")]
-    rows = [(name, f"{found.ranks[name]:.6g}", role) for names, role in listed for name in names]
-    arguments.write_table(output, [("node", "rank", "role"), *rows])
+    rows = [(name, float(found.ranks[name]), role) for names, role in listed for name in names]
+    write_table(output, [("node", "rank", "role"), *rows], ".6g")
     if not quiet:
         say(f"{method}: {len(found.members):,} members, in {found.info['seconds']:.2f} s")

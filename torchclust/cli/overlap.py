@@ -22,7 +22,9 @@ from .shell import say
 def overlap(file: str, clusters: str, threshold: float, output: str, quiet: bool, **flags: Any) -> None:
     """Widen the CLUSTERS of the graph in FILE by the nodes that belong to several."""
     from torchclust.api.overlap import overlapping_communities
+    from torchclust.io.clusters.own_clusters import HEADER
     from torchclust.io.clusters.read import clusters_in
+    from torchclust.io.clusters.write_table import TYPED, ending_of, write_table
     from torchclust.io.source.file import Source
 
     check_apart({"-o": output}, file, clusters)
@@ -31,7 +33,9 @@ def overlap(file: str, clusters: str, threshold: float, output: str, quiet: bool
     graph = arguments.read(file, flags, quiet)
     communities = overlapping_communities(graph, result, threshold=threshold)
     position_of = {name: position for position, name in enumerate(graph.nodes)}
-    arguments.write_table(output, [sorted(members, key=position_of.__getitem__) for members in communities])
+    lines = [sorted(members, key=position_of.__getitem__) for members in communities]
+    pairs = ([name, number] for number, members in enumerate(lines) for name in members)
+    write_table(output, [HEADER, *pairs] if ending_of(output) in TYPED else lines)
     if not quiet:
         say(
             f"{len(communities):,} communities, with {sum(map(len, communities)) - graph.n_nodes:,} further memberships"

@@ -38,9 +38,11 @@ def score(
     from torchclust import metrics
     from torchclust.api.describe import describe
     from torchclust.io.clusters.read import clusters_in
+    from torchclust.io.clusters.write_table import write_table
     from torchclust.io.source.file import Source
     from torchclust.tables.origin import EntryPoint
     from torchclust.utils.errors import InputError
+    from torchclust.utils.table import FLOAT_FORMAT
 
     found, *others = (clusters_in(Source(path, entry_point=EntryPoint(["layout"])), layout).to_dict() for path in files)
     scores: dict[str, Any] = {"nodes": len(found), "clusters": len(set(found.values()))}
@@ -53,7 +55,7 @@ def score(
         for name in ("modularity", "coverage", "conductance", "normalized_cut", "average_normalized_cut"):
             scores[name] = getattr(metrics, name)(graph if name == "modularity" else graph._plain(), labels or found)
         if table_path:
-            arguments.write_table(table_path, describe(graph, labels or found)._cells())
+            write_table(table_path, describe(graph, labels or found)._values(), FLOAT_FORMAT)
     for truth in others:
         shared = [name for name in found if name in truth]
         if not shared:

@@ -32,7 +32,9 @@ def sweep(
     """Run a method at several values of one option, such as --inflation 1.4,2,4, and tabulate the results."""
     from torchclust.api.sweep import sweep as run_sweep
     from torchclust.io.clusters.write import write_clusters
+    from torchclust.io.clusters.write_table import write_table
     from torchclust.plot import curves
+    from torchclust.utils.table import FLOAT_FORMAT
 
     if sum(len(parts) > 1 for parts in options.values()) != 1:
         raise click.UsageError("give exactly one option a list of values, such as --resolution 0.5,1,2")
@@ -42,7 +44,7 @@ def sweep(
     graph = arguments.read(arguments.one_file(files), flags, quiet)
     table = run_sweep(graph, method, device=device, seed=seed, **options)
     if flags["pick"] is None:
-        arguments.write_table(output, table._cells())
+        write_table(output, table._values(), FLOAT_FORMAT)
     else:
         write_clusters(exploring.picked(table, flags["pick"]), output, graph=graph)
     exploring.report(flags, files[0], graph, table)

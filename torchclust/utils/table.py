@@ -11,6 +11,7 @@ if TYPE_CHECKING:
 
 SHOWN_ROWS = 10
 SHOWN_LETTERS = 80
+FLOAT_FORMAT = ".4g"
 
 
 class Table:
@@ -33,13 +34,11 @@ class Table:
     def to_frame(self) -> "pandas.DataFrame":
         return require("pandas", "tables", "to_frame").DataFrame(self.rows, columns=self.columns)
 
-    def _cells(self) -> list[list[str]]:
-        def text(value: Any) -> str:
-            if isinstance(value, list | tuple):
-                return " & ".join(map(str, value))
-            return f"{value:.4g}" if isinstance(value, float) else "" if value is None else str(value)
+    def _values(self) -> list[list[Any]]:
+        return [self.columns, *([row[title] for title in self.columns] for row in self.rows)]
 
-        return [self.columns, *([text(row[title]) for title in self.columns] for row in self.rows)]
+    def _cells(self) -> list[list[str]]:
+        return [[cell_text(value, FLOAT_FORMAT) for value in row] for row in self._values()]
 
     def __repr__(self) -> str:
         cells = self._cells()
@@ -49,6 +48,12 @@ class Table:
     def _repr_html_(self) -> str:
         header, *rows = Table(self.columns, self.rows[: 2 * SHOWN_ROWS], {})._cells()
         return as_html(f"{len(self):,} rows", header, rows, len(self))
+
+
+def cell_text(value: Any, float_format: str = "") -> str:
+    if isinstance(value, list | tuple):
+        return " & ".join(map(str, value))
+    return format(value, float_format) if isinstance(value, float) else "" if value is None else str(value)
 
 
 def as_html(caption: str, header: Sequence[str], rows: Sequence[Sequence[Any]], n_rows: int = 0) -> str:

@@ -18,7 +18,7 @@ from ..source.file import Source
 from ..source.lines import filled_lines, first_lines
 from . import own_clusters
 from .label_table import as_label_frame, header_of, label_rows
-from .write import JSON_VERSION
+from .write_table import VERSION
 
 _MODULE_PATH = re.compile(r'(\d+)(?::\d+)+ [\d.e-]+ "(.*)"(?: \d+)*\s*')
 
@@ -150,10 +150,8 @@ def _from_own_json(source: Source, content: dict[str, Any]) -> list[Labelled]:
     version = content["version"]
     names = content["nodes"]
     labels = content["clusters"]
-    if version > JSON_VERSION:
-        raise source.error(
-            f"has format version {version}, and this release reads up to {JSON_VERSION}: upgrade torchclust"
-        )
+    if version > VERSION:
+        raise source.error(f"has format version {version}, and this release reads up to {VERSION}: upgrade torchclust")
     if len(names) != len(labels):
         raise source.error(f"has {len(names):,} nodes and {len(labels):,} clusters: give one cluster for each node")
     return [Labelled(str(name), str(label)) for name, label in zip(names, labels, strict=True)]

@@ -14,7 +14,7 @@ _QUOTED = r'"(?:[^"]|"")*+"'
 
 def quoted(name: str, delimiters: str) -> str:
     """The name as a cell that reads back unchanged."""
-    is_plain = (
+    is_plain = name.isalnum() or (
         name and name == name.strip() and name[0] not in "#%\ufeff" and not re.search(f'["\\n{delimiters}]', name)
     )
     return name if is_plain else '"' + name.replace('"', '""') + '"'

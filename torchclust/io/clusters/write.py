@@ -1,26 +1,24 @@
 """Writing a clustering to a file, atomically. Node names are text in every format."""
 
-import csv
-import io
 import json
-import os
 import re
-from collections.abc import Callable, Iterable, Sequence
-from typing import Any, BinaryIO
+from collections.abc import Callable, Hashable, Iterator, Sequence
+from itertools import chain, islice
+from typing import Any, BinaryIO, cast
 
 from torchclust.core.clustering import Clustering
+from torchclust.core.edges import TextNames
 from torchclust.core.graph import Graph
-from torchclust.utils.atomic import PathLike, atomic_write, check_writable
-from torchclust.utils.errors import InputError, require, unknown, warn
+from torchclust.utils.atomic import PathLike, atomic_write
+from torchclust.utils.errors import InputError, unknown
 
 from .own_clusters import HEADER, quoted
+from .write_table import VERSION, check_output, ending_of, warn_of_formulas, write_parquet, write_sheet
 from .write_xml import write_gexf, write_graphml
 
-JSON_VERSION = 1
+BLOCK_NAMES = 1 << 16
 WITH_EDGES = ("graphml", "gexf")
-EXCEL_ROWS = 1_048_575
 _UNWRITABLE = re.compile("[\r\0]")
-_FORMULA = re.compile(r"[=@]|[-+](?![\d.]+$).")
 
 
 def write_clusters(
@@ -45,9 +43,7 @@ def write_clusters(
     format = output_format(path, format)
     if format in WITH_EDGES and (graph is None or graph.nodes != result.nodes):
         raise InputError(f"{format} holds the edges too: pass graph= with the graph that was clustered")
-    names = list(map(str, result._names))
-    if len(set(names)) < len(names):
-        raise InputError("two nodes have the same name as text, such as 1 and '1': rename one before writing")
+    names = _as_text(result._names)
     if format not in ("json", "parquet") and (odd := next(filter(_UNWRITABLE.search, names), None)):
         raise InputError(f"the name {odd!r:.40} has a character that {format} would not keep: write json or parquet")
     with atomic_write(path) as stream:
@@ -56,8 +52,8 @@ def write_clusters(
 
 def output_format(path: PathLike, format: str | None) -> str:
     """The format that will be written, checked before any work is spent."""
-    check_writable(path)
-    suffix = os.path.splitext(path)[1].lower().lstrip(".")
+    check_output(path, format)
+    suffix = ending_of(path)
     if suffix in ("gz", "bz2", "xz", "zst", "zip"):
         raise InputError(
             f"cannot write {path}: results are not compressed; write to - and pipe them through a compressor"
@@ -65,35 +61,39 @@ def output_format(path: PathLike, format: str | None) -> str:
     format = format or {"mcl": "lines"}.get(suffix, suffix if suffix in _WRITERS else "tsv")
     if format not in _WRITERS:
         raise unknown("output format", format, _WRITERS)
-    if format == "xlsx":
-        require("openpyxl", "tables", "writing a workbook")
     return format
 
 
-def write_rows(stream: BinaryIO, rows: Iterable[Sequence[Any]], delimiter: str = "\t") -> None:
-    rows = list(rows)
-    _warn_of_formulas(cell for row in rows for cell in row if isinstance(cell, str))
-    text = io.StringIO()
-    csv.writer(text, delimiter=delimiter, lineterminator="\n").writerows(rows)
-    stream.write(text.getvalue().encode())
+class _Unlisted(TextNames):
+    """As strings all at once, a large file's names would take more memory than clustering does."""
+
+    def __iter__(self) -> Iterator[str]:
+        blocks = (self.as_arrow()[start : start + BLOCK_NAMES] for start in range(0, len(self), BLOCK_NAMES))
+        return chain.from_iterable(block.cast("string").to_pylist() for block in blocks)
 
 
-def _warn_of_formulas(cells: Iterable[str]) -> None:
-    if risky := next(filter(_FORMULA.match, cells), None):
-        warn(f"a spreadsheet would take the name {risky!r:.40} for a formula; write xlsx to keep names as text there")
+def _as_text(names: Sequence[Hashable]) -> Sequence[str]:
+    if isinstance(names, TextNames):
+        return cast(Sequence[str], _Unlisted(names.as_arrow()))
+    texts = list(map(str, names))
+    if len(set(texts)) < len(texts):
+        raise InputError("two nodes have the same name as text, such as 1 and '1': rename one before writing")
+    return texts
 
 
 def _delimited(delimiter: str) -> Callable[..., None]:
-    def write(stream: BinaryIO, names: list[str], result: Clustering, _graph: Any) -> None:
-        _warn_of_formulas(names)
+    def write(stream: BinaryIO, names: Sequence[str], result: Clustering, _graph: Any) -> None:
+        warn_of_formulas(names)
         cells = (quoted(name, delimiter) for name in names)
         rows = (f"{cell}{delimiter}{label}\n" for cell, label in zip(cells, result.labels.tolist(), strict=True))
-        stream.write((delimiter.join(HEADER) + "\n" + "".join(rows)).encode())
+        stream.write(f"{delimiter.join(HEADER)}\n".encode())
+        while block := "".join(islice(rows, BLOCK_NAMES)):
+            stream.write(block.encode())
 
     return write
 
 
-def _lines(stream: BinaryIO, names: list[str], result: Clustering, _graph: Any) -> None:
+def _lines(stream: BinaryIO, names: Sequence[str], result: Clustering, _graph: Any) -> None:
     clusters = Clustering(result.labels, names, {}, {})._members()
     # Without a tab in the file, a reader would try other delimiters.
     delimiters = "\t" if len(clusters) < len(names) else "\t ,;|"
@@ -101,37 +101,25 @@ def _lines(stream: BinaryIO, names: list[str], result: Clustering, _graph: Any) 
     stream.write("".join(rows).encode())
 
 
-def _json(stream: BinaryIO, names: list[str], result: Clustering, _graph: Any) -> None:
+def _json(stream: BinaryIO, names: Sequence[str], result: Clustering, _graph: Any) -> None:
     content = {
-        "version": JSON_VERSION,
+        "version": VERSION,
         "info": result.info,
-        "nodes": names,
+        "nodes": list(names),
         "clusters": result.labels.tolist(),
     }
     stream.write(json.dumps(content, ensure_ascii=False, default=str).encode() + b"\n")
 
 
-def _parquet(stream: BinaryIO, names: list[str], result: Clustering, _graph: Any) -> None:
+def _parquet(stream: BinaryIO, names: Sequence[str], result: Clustering, _graph: Any) -> None:
     import pyarrow as pa
-    import pyarrow.parquet
 
-    columns = {"node": pa.array(names, pa.string()), "cluster": result.labels.cpu().numpy()}
-    pyarrow.parquet.write_table(pa.table(columns, metadata={"torchclust.version": str(JSON_VERSION)}), stream)
+    nodes = names.as_arrow().cast(pa.string()) if isinstance(names, TextNames) else pa.array(names, pa.string())
+    write_parquet(stream, {"node": nodes, "cluster": result.labels.cpu().numpy()})
 
 
-def _xlsx(stream: BinaryIO, names: list[str], result: Clustering, _graph: Any) -> None:
-    openpyxl = require("openpyxl", "tables", "writing a workbook")
-    if len(names) > EXCEL_ROWS or any(map(openpyxl.cell.cell.ILLEGAL_CHARACTERS_RE.search, names)):
-        raise InputError(f"a sheet holds at most {EXCEL_ROWS:,} nodes, and no control characters: write tsv or parquet")
-    book = openpyxl.Workbook(write_only=True)
-    sheet = book.create_sheet("clusters")
-    sheet.append(HEADER)
-    for name, label in zip(names, result.labels.tolist(), strict=True):
-        cell = openpyxl.cell.WriteOnlyCell(sheet, name)
-        cell.data_type = "s"
-        cell.number_format = "@"  # never a formula, a number or a date
-        sheet.append([cell, label])
-    book.save(stream)
+def _xlsx(stream: BinaryIO, names: Sequence[str], result: Clustering, _graph: Any) -> None:
+    write_sheet(stream, [HEADER, *zip(names, result.labels.tolist(), strict=True)])
 
 
 _WRITERS: dict[str, Callable[..., None]] = {

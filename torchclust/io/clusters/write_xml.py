@@ -1,7 +1,7 @@
 """The graph with a `cluster` on each node, for Gephi and Cytoscape."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import BinaryIO
 from xml.sax.saxutils import escape, quoteattr
 
@@ -12,7 +12,7 @@ from torchclust.utils.errors import InputError
 _NOT_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]")
 
 
-def _ids(names: list[str]) -> list[str]:
+def _ids(names: Sequence[str]) -> list[str]:
     if bad := next(filter(_NOT_XML.search, names), None):
         raise InputError(f"the node name {bad!r:.40} has a control character, which XML cannot hold: write tsv or json")
     return list(map(quoteattr, names))
@@ -31,7 +31,7 @@ def _direction(graph: Graph) -> bytes:
     return b"directed" if graph._is_directed else b"undirected"
 
 
-def write_graphml(stream: BinaryIO, names: list[str], result: Clustering, graph: Graph) -> None:
+def write_graphml(stream: BinaryIO, names: Sequence[str], result: Clustering, graph: Graph) -> None:
     ids = _ids(names)
     stream.write(
         b'<?xml version="1.0" encoding="UTF-8"?>\n<graphml xmlns="http://graphml.graphdrawing.org/xmlns">\n'
@@ -51,7 +51,7 @@ def write_graphml(stream: BinaryIO, names: list[str], result: Clustering, graph:
     stream.write(b"</graph>\n</graphml>\n")
 
 
-def write_gexf(stream: BinaryIO, names: list[str], result: Clustering, graph: Graph) -> None:
+def write_gexf(stream: BinaryIO, names: Sequence[str], result: Clustering, graph: Graph) -> None:
     ids = _ids(names)
     stream.write(
         b'<?xml version="1.0" encoding="UTF-8"?>\n<gexf xmlns="http://www.gexf.net/1.2draft" version="1.2">\n'
