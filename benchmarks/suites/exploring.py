@@ -19,7 +19,7 @@ RESOLUTIONS = [0.025, 0.05, 0.1, 0.2, 0.4, 0.8, 1.6, 3.2, 6.4]
 
 def _writing(_run: Runner, job: str, path: Path) -> Case:
     graph = tc.read_graph(graphs.data_path(graphs.LARGE["com-DBLP"]))
-    found = getattr(tc, job)(graph)
+    found = tc.sweep(graph, "leiden", resolution=RESOLUTIONS) if job == "sweep" else getattr(tc, job)(graph)
     return Case(lambda: tc.write_report(found, path, graph=graph))
 
 
@@ -28,17 +28,18 @@ def page(run: Runner) -> Report:
 
     report = Report(
         "The report on com-DBLP",
-        "Writing includes the imports that it needs. Opening ends when headless Chromium has drawn the charts.",
+        "Writing includes the imports that it needs. Opening ends when headless Chromium has drawn the charts. "
+        f"The sweep has {len(RESOLUTIONS)} resolutions.",
     )
     with TemporaryDirectory() as folder, Browser(folder) as browser:
-        for job in ("auto", "hierarchy"):
+        for job in ("auto", "sweep", "hierarchy"):
             path = Path(folder, f"{job}.html")
             row = {"result of": job, "seconds to write": run(_writing, job, path, repeats=1).seconds}
             started = time.perf_counter()
             browser.open(path)
             report.add(row | {"seconds to open": time.perf_counter() - started, "MB": path.stat().st_size / 1e6})
     for column, most in (("seconds to write", 10), ("seconds to open", 3), ("MB", 15)):
-        report.goal(f"auto: {column}", report.rows[0][column], "≤", most)
+        report.goal(f"most {column}", max(report.column(column)), "≤", most)
     return report
 
 

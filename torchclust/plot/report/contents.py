@@ -34,17 +34,18 @@ def scale_contents(graph: Graph, scales: Sequence[Scale]) -> Iterator[dict[str, 
         profiles = Profiles.of(graph._adjacency, labels)
         neighbours = heaviest(profiles.borders, N_LISTED)
         drawing, places = _map(profiles.borders, labels.numpy(), places)
+        titles = torch.empty_like(profiles.sizes).scatter_(0, labels, given)
         yield {
             "name": scale.name,
             "isChosen": scale.is_chosen,
             "repeat": scale.call,
             "modularity": metrics.modularity(graph, labels) if graph._has_edges else None,
             "labels": labels.tolist(),
-            "titles": torch.empty_like(profiles.sizes).scatter_(0, labels, given).tolist(),
+            "titles": None if torch.equal(labels, given) else titles.tolist(),
             "sizes": profiles.sizes.tolist(),
             "densities": _percents(profiles.densities),
             "conductances": _percents(profiles.conductances),
-            "central": _lists(heaviest(profiles.insides, N_LISTED)),
+            "central": _lists(heaviest(_by_place(profiles.insides), N_LISTED)),
             "neighbours": _lists(neighbours),
             "shares": _percents(neighbours.values / profiles.cuts[neighbours.rows()]),
             "map": drawing,
@@ -64,6 +65,11 @@ def rule_lines(rules: Table) -> dict[Hashable, list[str]]:
 
 def _percents(shares: torch.Tensor) -> list[int]:
     return (100 * shares).round().long().tolist()
+
+
+def _by_place(members: Csr) -> Csr:
+    """Each member as its place in its cluster, since small numbers take less room."""
+    return members._replace(indices=torch.arange(members.nnz) - members.indptr[members.rows()])
 
 
 def _lists(matrix: Csr) -> dict[str, list[int]]:

@@ -14,14 +14,21 @@ function element(tag, children = [], properties = {}) {
 
 const button = (text, onclick) => element("button", text, { onclick });
 
-async function unpacked(text) {
-  const letters = atob(text);
-  const bytes = new Uint8Array(letters.length).map((_, index) => letters.charCodeAt(index));
-  return new Response(new Blob([bytes]).stream().pipeThrough(new DecompressionStream("gzip"))).json();
+function unpacked(id) {
+  const letters = atob(byId(id).textContent);
+  const bytes = new Uint8Array(letters.length);
+  for (let index = 0; index < bytes.length; index++) bytes[index] = letters.charCodeAt(index);
+  return new Response(new Blob([bytes]).stream().pipeThrough(new DecompressionStream("gzip")));
 }
 
-const { nodes: names, scales, hasEdges } = await unpacked(byId("data").textContent);
+document.head.append(element("script", await unpacked("library").text()));
+const { nodes: names, scales, hasEdges } = await unpacked("data").json();
 const allNodes = [...names.keys()];
+for (const one of scales) {
+  one.titles ??= [...one.sizes.keys()];
+  one.members = one.sizes.map(() => []);
+  one.labels.forEach((cluster, node) => one.members[cluster].push(node));
+}
 let scale = scales.find((one) => one.isChosen);
 let openNode;
 let nRows = PAGE_ROWS;
@@ -33,9 +40,9 @@ function span(lists, cluster) {
   return [lists.ends[cluster] - lists.lengths[cluster], lists.ends[cluster]];
 }
 
-const central = (scale, cluster) => scale.central.items.slice(...span(scale.central, cluster));
+const central = (scale, cluster) =>
+  scale.central.items.slice(...span(scale.central, cluster)).map((place) => scale.members[cluster][place]);
 const named = (nodes) => nodes.map((node) => names[node]).join(", ");
-const members = (cluster) => allNodes.filter((node) => scale.labels[node] === cluster);
 
 function open(node, onScale = scale) {
   openNode = node;
@@ -91,7 +98,7 @@ function showCluster() {
   const rules = scale.rules?.[scale.titles[cluster]]?.map((rule) => element("li", rule));
   const figures = hasEdges ? `, density ${scale.densities[cluster]}%, conductance ${scale.conductances[cluster]}%` : "";
   const everyone = element("details", element("summary", "All members"));
-  everyone.addEventListener("toggle", () => everyone.append(named(members(cluster))), { once: true });
+  everyone.addEventListener("toggle", () => everyone.append(named(scale.members[cluster])), { once: true });
   const close = button("Close", () => open(undefined));
   byId("cluster").replaceChildren(
     element("h2", [`Cluster ${scale.titles[cluster]} `, close]),
@@ -124,7 +131,7 @@ function showCharts() {
   const isFocused = isCrowded && openNode !== undefined;
   const whose = isFocused ? "Where the open cluster's members go" : isCrowded ? "The largest clusters" : "The clusters";
   byId("tree-note").textContent = `${whose} on each scale. A line is the share of a cluster that passes on.`;
-  if (scales.length > 1) drawTree(scales, scale, isFocused ? members(scale.labels[openNode]) : allNodes, dotOf);
+  if (scales.length > 1) drawTree(scales, scale, isFocused ? scale.members[scale.labels[openNode]] : allNodes, dotOf);
   const nMapped = scale.map.positions.length;
   const which = nMapped < scale.sizes.length ? `The ${nMapped} largest of ` : "All ";
   const legend = "A thicker line is more weight, and a square is the open cluster. Drag to zoom.";

@@ -100,13 +100,17 @@ def write_page(
         ),
         notes=escape("; ".join(filter(None, [*shown.notes, ", ".join(settings)]))),
         pictures=_pictures(graph, result),
-        data=base64.b64encode(gzip.compress(json.dumps(data, separators=(",", ":")).encode(), 4, mtime=0)).decode(),
-        library=get_plotlyjs(),
+        data=_packed(json.dumps(data, separators=(",", ":"))),
+        library=_packed(get_plotlyjs()),
         style=folder.joinpath("page.css").read_text("utf-8"),
         script="\n".join(folder.joinpath(name).read_text("utf-8") for name in ("charts.js", "page.js")),
     )
     with atomic_write(path) as stream:
         stream.write(page.encode(errors="replace"))
+
+
+def _packed(text: str) -> str:
+    return base64.b64encode(gzip.compress(text.encode(), 4, mtime=0)).decode()
 
 
 def _facts(graph: Graph | None, result: Clustering) -> dict[str, str]:
