@@ -24,6 +24,7 @@ from ..report import Report
 from ..runner import Case, Runner
 from .launches import counted
 
+N_TURNS = 5
 RESOLUTIONS = [0.25, 0.5, 1, 2, 4]
 
 
@@ -45,17 +46,19 @@ def peers(run: Runner) -> Report:
     report = Report(
         "Beside igraph and NetworKit",
         "Whole graphs with their weights, beside igraph's Leiden (2 iterations, one thread) and NetworKit's PLM. "
-        "Q is the modularity.",
+        f"Leiden and PLM take {N_TURNS} turns, and the median counts. Q is the modularity.",
     )
     n_broken = 0
     for name in _large():
-        graph, mine = tc.as_graph(graphs.matrix(name)), run(ours, name, "leiden")
+        graph = tc.as_graph(graphs.matrix(name))
+        turns = [(run(ours, name, "leiden"), run(_plm, name)) for _ in range(N_TURNS)]
+        mine, plm = (sorted(own, key=lambda one: one.seconds)[N_TURNS // 2] for own in zip(*turns, strict=True))
         labels = torch.from_numpy(mine.value[0])
         n_broken += len(connected_parts(graph._adjacency, labels).unique()) - len(labels.unique())
         row = {"graph": graphs.title(name), "seconds": mine.seconds, "Q": tc.metrics.modularity(graph, labels)}
         row |= {"clusters": int(labels.max()) + 1, "largest share": float((labels == 0).float().mean())}
         row["MB"] = mine.megabytes
-        for peer, measured in (("igraph", run(igraph_leiden, name)), ("PLM", run(_plm, name))):
+        for peer, measured in (("igraph", run(igraph_leiden, name)), ("PLM", plm)):
             row |= {f"{peer} seconds": measured.seconds, f"{peer} Q": tc.metrics.modularity(graph, measured.value)}
         report.add(row)
     speed = geometric_mean(row["PLM seconds"] / row["seconds"] for row in report.rows)

@@ -2,11 +2,11 @@
 
 from itertools import accumulate
 
-import torch
 from torch import Tensor
 
 from torchclust.core.labels import by_size
 from torchclust_kernels.modularity.levels import unfold_levels
+from torchclust_kernels.primitives.serial import singles
 
 from ..shared.multilevel.results import MultilevelResult, Pass, project
 
@@ -32,12 +32,10 @@ def cut_to(finer: list[Tensor], result: Tensor) -> list[Tensor]:
 def _of_pass(found: Pass) -> list[Tensor]:
     """The result, and on the way to it each level that has at most half the clusters of the last."""
     if not found.merges:
-        return [torch.arange(len(found.labels), device=found.labels.device)]
+        return [singles(len(found.labels), found.labels.device)]
     groups, *merges = (merge.to(found.labels.device) for merge in found.merges)
     counts = [*map(len, merges), found.top.n_nodes]
-    levels = accumulate(
-        merges, lambda below, merge: project([below], merge), initial=torch.arange(counts[0], device=groups.device)
-    )
+    levels = accumulate(merges, lambda below, merge: project([below], merge), initial=singles(counts[0], groups.device))
     kept = {}
     most = len(groups) - 1
     for level, count in zip(levels, counts, strict=True):

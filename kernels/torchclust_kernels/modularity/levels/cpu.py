@@ -38,7 +38,8 @@ def unfold_levels(groups: Tensor, levels: list[Tensor], counts: list[int]) -> li
         lowest = np.full(count, n_nodes)
         ranks = np.empty(count, np.int64)
         _add_up(level.view(np.uint64), sizes, firsts, totals, lowest)
-        ranks[np.argsort(lowest - n_nodes * totals)] = np.arange(count)
+        leaders = np.sort(lowest - n_nodes * totals) % n_nodes  # many times quicker than an argsort
+        ranks[level[of_node[leaders]]] = np.arange(count)
         return torch.from_numpy(ranks.take(level).take(of_node))
 
     size = block_rows(len(levels), n_nodes * len(levels))

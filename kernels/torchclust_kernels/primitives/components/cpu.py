@@ -33,12 +33,17 @@ def find(parent: Array, node: int) -> int:
     return node
 
 
+@jit_inline
+def _join(parent: Array, root: int, neighbor: int) -> int:
+    other = find(parent, np.int64(neighbor))
+    parent[max(root, other)] = min(root, other)
+    return min(root, other)
+
+
 @kernel
 def _unite(sources: Int64s, targets: Int64s, parent: Int64s) -> None:
     for edge in range(len(sources)):
-        one = find(parent, sources[edge])
-        other = find(parent, targets[edge])
-        parent[max(one, other)] = min(one, other)
+        _join(parent, find(parent, sources[edge]), targets[edge])
     _flatten(parent)
 
 
@@ -51,13 +56,6 @@ def components(sources: Tensor, targets: Tensor, n_nodes: int) -> Tensor:
 @jit_inline
 def _share_of(label: int, n_shares: int) -> int:
     return (unsigned(label) * unsigned(GOLDEN_32) & unsigned(2**32 - 1)) * unsigned(n_shares) >> unsigned(32)
-
-
-@jit_inline
-def _join(parent: Array, root: int, neighbor: int) -> int:
-    other = find(parent, np.int64(neighbor))
-    parent[max(root, other)] = min(root, other)
-    return min(root, other)
 
 
 @jit_inline
@@ -81,22 +79,25 @@ def _join_all(matrix: Rows, labels: Array, node: int, parent: Array) -> None:
 
 
 @kernel
-def _unite_within(matrix: Rows, labels: UInt32s, share: int, n_shares: int, n_roots: Int32s, parent: Int32s) -> None:
-    """Only the clusters of one share. No two clusters touch the same parents, so each share has a thread.
+def _list_share(labels: UInt32s, share: int, n_shares: int, nodes: UInt32s) -> int:
+    count = unsigned(0)
+    for node in range(len(labels)):
+        nodes[count] = node
+        count += unsigned(_share_of(labels[node], n_shares) == share)
+    return count
 
-    A few links for each node join most clusters. Only the others have all their entries read.
-    """
-    n_nodes = len(parent)
-    for node in range(n_nodes):
-        prefetch(matrix.columns, matrix.indptr[min(node + LOOKAHEAD, n_nodes)])
-        if _share_of(labels[node], n_shares) == share:
-            _join_a_few(matrix, labels, node, parent)
-    for node in range(n_nodes):
-        if _share_of(labels[node], n_shares) == share and parent[node] == node:
-            n_roots[labels[node]] += 1
-    for node in range(n_nodes):
-        if _share_of(labels[node], n_shares) == share and n_roots[labels[node]] > 1:
-            _join_all(matrix, labels, node, parent)
+
+@kernel
+def _unite_within(matrix: Rows, labels: UInt32s, nodes: UInt32s, n_roots: Int32s, parent: Int32s) -> None:
+    """A few links for each node join most clusters. Only the others have all their entries read."""
+    for index in range(len(nodes)):
+        prefetch(matrix.columns, matrix.indptr[nodes[min(index + LOOKAHEAD, len(nodes) - 1)]])
+        _join_a_few(matrix, labels, np.int64(nodes[index]), parent)
+    for node in nodes:
+        n_roots[labels[node]] += parent[node] == node
+    for node in nodes:
+        if n_roots[labels[node]] > 1:
+            _join_all(matrix, labels, np.int64(node), parent)
 
 
 @kernel
@@ -113,7 +114,13 @@ def components_within(adjacency: Csr, labels: Tensor) -> Tensor:
     n_roots = np.zeros(2 * n_nodes, np.int32)
     parent = np.arange(n_nodes, dtype=np.int32)
     n_shares = min(threads_for(adjacency.nnz // 8), MAX_SHARES)
-    map_blocks(lambda share, _: _unite_within(matrix, narrow, share, n_shares, n_roots, parent), n_shares, 1)
+
+    def unite(share: int, _: int) -> None:
+        """No two clusters touch the same parents, so each share of them has a thread."""
+        nodes = np.empty(n_nodes + 1, np.uint32)
+        _unite_within(matrix, narrow, nodes[: _list_share(narrow, share, n_shares, nodes)], n_roots, parent)
+
+    map_blocks(unite, n_shares, 1)
     lowest = parent.astype(np.int64)
     _flatten(lowest)
     return torch.from_numpy(lowest)

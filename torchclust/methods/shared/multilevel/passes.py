@@ -1,6 +1,5 @@
 """The loop of Louvain and Leiden: move the nodes, refine the clusters, aggregate, and repeat on the smaller graph."""
 
-import torch
 from torch import Tensor
 
 from torchclust.core.labels import connected_parts, within_components
@@ -12,6 +11,7 @@ from torchclust_kernels.modularity.local_moving import (
     refine_clusters,
 )
 from torchclust_kernels.primitives.random import derive
+from torchclust_kernels.primitives.serial import count_different, singles
 from torchclust_kernels.sparse import Csr
 
 from .placement import localised, on_host_if_small
@@ -62,7 +62,7 @@ def finish_pass(quality: QualityFunction, moved: Tensor, refine: bool, seed: int
         quality, start = on_host_if_small(quality.aggregated(supernodes), start)
         # Move: nodes change their clusters while that raises the quality.
         labels = quality.moved(start, derive(seed, len(merges)), MAX_SWEEPS)
-    clusters = project(merges, torch.arange(quality.n_nodes, device=quality.model.device))
+    clusters = project(merges, singles(quality.n_nodes, quality.model.device))
     return Pass(merges, clusters.to(moved.device), quality, quality.of_singles())
 
 
@@ -86,7 +86,7 @@ def until_converged(
         seed = derive(settings.seed, passes)
         moved = first_moves(quality, best.labels, settings.refine, seed)
         few = FEW_MOVES_AFTER_ROUGH if is_rough and passes == 1 else FEW_MOVES
-        if _is_hasty(quality) and (moved != best.labels).sum() < few * settings.tolerance * len(moved):
+        if _is_hasty(quality) and count_different(moved, best.labels) < few * settings.tolerance * len(moved):
             return MultilevelResult(first, best, passes, True)
         last = finish_pass(quality, moved, settings.refine, seed)
         passes += 1
@@ -109,7 +109,7 @@ def first_moves(quality: QualityFunction, labels: Tensor | None, refine: bool, s
     if labels is None and refine:
         n_sweeps = HASTY_OPENING_SWEEPS if _is_hasty(quality) else OPENING_SWEEPS
         labels = placed.at(OPENING_RESOLUTION).moved(None, seed, n_sweeps)
-        if not torch.equal(labels, torch.arange(len(labels), device=labels.device)):
+        if count_different(labels, singles(len(labels), labels.device)):
             return labels.to(quality.model.device)
     return placed.moved(labels, seed, MAX_SWEEPS).to(quality.model.device)
 

@@ -4,6 +4,8 @@ from typing import NamedTuple
 
 from torch import Tensor
 
+from torchclust_kernels.primitives.serial import look_up
+
 from .quality import QualityFunction
 
 
@@ -45,5 +47,5 @@ class MultilevelResult(NamedTuple):
 def project(merges: list[Tensor], labels: Tensor) -> Tensor:
     """Labels of the nodes above these merges, for the nodes below them."""
     for positions in reversed(merges):
-        labels = labels.to(positions.device).index_select(0, positions)
+        labels = look_up(labels, positions)
     return labels
