@@ -1,8 +1,7 @@
-"""Two counting sorts, by column and then by row, and one pass that merges equal neighbours.
+"""A counting sort by row, a sort within each row, and one pass that merges equal neighbours.
 
-A sort gives each thread a run of the entries, and positions of its own under every key, so it is stable.
+The counting sort gives each thread a run of the entries, and positions of its own under every key, so it is stable.
 Where all values are one number, expanded, they are not moved at all.
-A few rows of a wide matrix are sorted by row alone, and then each in itself, so that no step visits every column.
 """
 
 from typing import NamedTuple
@@ -30,7 +29,6 @@ from .reference import Reduction
 
 MIN_RUN = 1 << 18  # entries
 LOOKAHEAD = 16
-MAX_CACHED_KEYS = 1 << 18
 NO_OTHERS = np.empty(0, np.int32)
 NO_ROWS = np.empty(0, np.int64)
 
@@ -179,14 +177,9 @@ def _as_csr(indptr: Array, columns: Array, values: Array, given: Tensor, n_cols:
 def coalesce(rows: Tensor, cols: Tensor, values: Tensor, shape: tuple[int, int], reduction: Reduction = "sum") -> Csr:
     n_rows, n_cols = shape
     moved = view(values[:0] if reduction == "max" and is_expanded(values) else values)
-    narrow_rows, narrow_cols = (view(ends, torch.int32) for ends in (rows, cols))
-    if n_cols > max(MAX_CACHED_KEYS, 2 * n_rows):
-        indptr, columns, moved = _sorted_by(_Entries(narrow_rows, narrow_cols, NO_ROWS, moved), n_rows)
-        sort_rows(indptr, columns, moved, n_cols)
-    else:
-        starts, keys, moved = _sorted_by(_Entries(narrow_cols, narrow_rows, NO_ROWS, moved), n_cols)
-        del narrow_rows, narrow_cols
-        indptr, columns, moved = _sorted_by(_Entries(keys, NO_OTHERS, starts, moved), n_rows)
+    entries = _Entries(view(rows, torch.int32), view(cols, torch.int32), NO_ROWS, moved)
+    indptr, columns, moved = _sorted_by(entries, n_rows)
+    sort_rows(indptr, columns, moved, n_cols)
     if len(moved):
         _merge(indptr, columns, moved, reduction != "max", reduction == "mean")
         moved.resize(indptr[-1], refcheck=False)
