@@ -57,10 +57,10 @@ def to_igraph(matrix: scipy.sparse.csr_array) -> Any:
     return igraph.Graph(matrix.shape[0], np.column_stack(scipy.sparse.triu(matrix).nonzero()))
 
 
-def igraph_method(_runner: Runner, name: str, method: str, **options: Any) -> Case:
+def igraph_method(_runner: Runner, name: str, method: str, seed: int = 0, **options: Any) -> Case:
     import random
 
-    random.seed(0)
+    random.seed(seed)
     run = getattr(to_igraph(graphs.matrix(name)), f"community_{method}")
 
     def labels(found: Any) -> np.ndarray:
@@ -69,10 +69,10 @@ def igraph_method(_runner: Runner, name: str, method: str, **options: Any) -> Ca
     return Case(lambda: run(**options), keep=labels)
 
 
-def igraph_leiden(runner: Runner, name: str) -> Case:
+def igraph_leiden(runner: Runner, name: str, seed: int = 0) -> Case:
     weights = scipy.sparse.triu(graphs.matrix(name)).data
     given = weights.tolist() if (weights != 1).any() else None
-    return igraph_method(runner, name, "leiden", objective_function="modularity", weights=given, n_iterations=2)
+    return igraph_method(runner, name, "leiden", seed, objective_function="modularity", weights=given, n_iterations=2)
 
 
 def infomap(_runner: Runner, name: str, seed: int = 1) -> Case:

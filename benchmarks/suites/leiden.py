@@ -5,7 +5,7 @@ import time
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
-from statistics import geometric_mean, median
+from statistics import fmean, geometric_mean, median
 from typing import Any
 from unittest import mock
 
@@ -46,20 +46,24 @@ def peers(run: Runner) -> Report:
     report = Report(
         "Beside igraph and NetworKit",
         "Whole graphs with their weights, beside igraph's Leiden (2 iterations, one thread) and NetworKit's PLM. "
-        f"Leiden and PLM take {N_TURNS} turns, and the median counts. Q is the modularity.",
+        f"Times are medians, and the modularity Q is a mean, of {N_TURNS} seeds; igraph has one on LFR-1M. "
+        "Leiden and PLM take turns.",
     )
     n_broken = 0
     for name in _large():
         graph = tc.as_graph(graphs.matrix(name))
-        turns = [(run(ours, name, "leiden"), run(_plm, name)) for _ in range(N_TURNS)]
-        mine, plm = (sorted(own, key=lambda one: one.seconds)[N_TURNS // 2] for own in zip(*turns, strict=True))
-        labels = torch.from_numpy(mine.value[0])
-        n_broken += len(connected_parts(graph._adjacency, labels).unique()) - len(labels.unique())
-        row = {"graph": graphs.title(name), "seconds": mine.seconds, "Q": tc.metrics.modularity(graph, labels)}
-        row |= {"clusters": int(labels.max()) + 1, "largest share": float((labels == 0).float().mean())}
-        row["MB"] = mine.megabytes
-        for peer, measured in (("igraph", run(igraph_leiden, name)), ("PLM", plm)):
-            row |= {f"{peer} seconds": measured.seconds, f"{peer} Q": tc.metrics.modularity(graph, measured.value)}
+        turns = [(run(ours, name, "leiden", seed=seed), run(_plm, name)) for seed in range(N_TURNS)]
+        mine, plm = zip(*turns, strict=True)
+        igraph = [run(igraph_leiden, name, seed, repeats=1) for seed in range(N_TURNS if graph.n_nodes < 10**6 else 1)]
+        found = [torch.from_numpy(measured.value[0]) for measured in mine]
+        n_broken += sum(len(connected_parts(graph._adjacency, own).unique()) - len(own.unique()) for own in found)
+        row = {"graph": graphs.title(name), "seconds": median(measured.seconds for measured in mine)}
+        row["Q"] = fmean(tc.metrics.modularity(graph, labels) for labels in found)
+        row |= {"clusters": int(found[0].max()) + 1, "largest share": float((found[0] == 0).float().mean())}
+        row["MB"] = mine[0].megabytes
+        for peer, runs in (("igraph", igraph), ("PLM", plm)):
+            row[f"{peer} seconds"] = median(measured.seconds for measured in runs)
+            row[f"{peer} Q"] = fmean(tc.metrics.modularity(graph, measured.value) for measured in runs)
         report.add(row)
     speed = geometric_mean(row["PLM seconds"] / row["seconds"] for row in report.rows)
     report.goal("times faster than PLM, geometric mean", speed, "≥", 3.5)
