@@ -185,6 +185,18 @@ def test_the_cause_of_a_failed_exchange_is_kept(text, expected, monkeypatch):
         ranks.Ranks(torch.device("cpu")).meet()
 
 
+def test_a_rank_whose_gpu_is_broken_keeps_its_own_error(monkeypatch):
+    def fail(*_):
+        raise RuntimeError("CUDA error: an illegal memory access was encountered")
+
+    for name, stand_in in {"get_rank": lambda: 0, "get_world_size": lambda: 2}.items():
+        monkeypatch.setattr(torch.distributed, name, stand_in)
+    own = ranks.Ranks(torch.device("cuda"))
+    monkeypatch.setattr(torch.Tensor, "to", fail)
+    own.report(KeyError("the cause"))
+    assert not own.is_in_step
+
+
 def test_mps_is_refused_before_macos_15(monkeypatch):
     monkeypatch.setattr(torch.backends.mps, "is_available", lambda: True)
     monkeypatch.setattr(torch.backends.mps, "is_macos_or_newer", lambda *version: version <= (14, 6))

@@ -61,9 +61,10 @@ class Ranks(Communicator):
         shares = answer.split(counts)
         shares[self.rank].copy_(values)
         self.meet()
-        for rank, share in enumerate(shares):
-            if len(share):
-                self._exchange(dist.broadcast, share, rank)
+        with self._exchanging():
+            for rank, share in enumerate(shares):
+                if len(share):
+                    _run(dist.broadcast, share, rank)
         return answer.to(values.device)
 
     def swap(self, values: Tensor, sent: list[int]) -> Tensor:
@@ -90,13 +91,15 @@ class Ranks(Communicator):
         answer = values.new_empty(sum(received), device=self.device)
         leaving = values.to(self.device).contiguous()
         self.meet()
-        self._exchange(dist.all_to_all_single, answer, leaving, received, sent)
+        with self._exchanging():
+            _run(dist.all_to_all_single, answer, leaving, received, sent)
         return answer.to(values.device)
 
     def _reduced(self, values: Tensor, reduction: Any) -> Tensor:
         travelling = values.to(self.device)
         self.meet()
-        self._exchange(dist.all_reduce, travelling, reduction)
+        with self._exchanging():
+            _run(dist.all_reduce, travelling, reduction)
         return values.copy_(travelling)
 
     def _roll_call(self, messages: Sequence[Tensor], report_length: int = 0) -> RollCall:
@@ -108,9 +111,10 @@ class Ranks(Communicator):
         calls[:, :HEAD_WORDS] = torch.tensor([[report_length, len(message), is_short] for message in messages])
         for slot, message in zip(slots, messages if is_short else (), strict=False):
             slot[: len(message)] = message
-        answers = answers.to(self.device)
-        self._exchange(dist.all_to_all_single, answers, calls.to(self.device))
-        report_lengths, counts, are_short = answers[:, :HEAD_WORDS].T.tolist()
+        with self._exchanging():
+            answers = answers.to(self.device)
+            _run(dist.all_to_all_single, answers, calls.to(self.device))
+            report_lengths, counts, are_short = answers[:, :HEAD_WORDS].T.tolist()
         if not all(are_short):
             return RollCall(report_lengths, counts, None)
         received = [slot[:count] for slot, count in zip(answers[:, HEAD_WORDS:].view(kind), counts, strict=True)]
@@ -126,16 +130,18 @@ class Ranks(Communicator):
     def _first_failure(self, lengths: list[int], own: bytes) -> tuple[int, str, str]:
         """The lowest rank that has failed, and its error's name and message."""
         rank, length = next((rank, length) for rank, length in enumerate(lengths) if length)
-        text = torch.tensor(list(own.ljust(length)[:length]), dtype=torch.uint8).to(self.device)
-        self._exchange(dist.broadcast, text, rank)
-        name, _, message = bytes(text.tolist()).decode(errors="replace").partition(" ")
+        with self._exchanging():
+            text = torch.tensor(list(own.ljust(length)[:length]), dtype=torch.uint8).to(self.device)
+            _run(dist.broadcast, text, rank)
+            name, _, message = bytes(text.tolist()).decode(errors="replace").partition(" ")
         self.has_ended = True
         return rank, name, message
 
-    def _exchange(self, collective: Callable[..., Any], *arguments: Any) -> None:
+    @contextmanager
+    def _exchanging(self) -> Iterator[None]:
         self.is_in_step = False
         try:
-            _wait_for(collective(*arguments, async_op=True))
+            yield
         except RuntimeError as error:
             _refuse_shared_gpu(error)
             raise DeviceError(
@@ -145,8 +151,9 @@ class Ranks(Communicator):
         self.is_in_step = True
 
 
-def _wait_for(work: Any) -> None:
-    """Awake at first, since a core that has gone to sleep takes longer to wake than most exchanges last."""
+def _run(collective: Callable[..., Any], *arguments: Any) -> None:
+    """Wait awake at first, since a core that has gone to sleep takes longer to wake than most exchanges last."""
+    work = collective(*arguments, async_op=True)
     end = time.perf_counter() + AWAKE_SECONDS
     while hasattr(os, "sched_yield") and not work.is_completed() and time.perf_counter() < end:
         os.sched_yield()
