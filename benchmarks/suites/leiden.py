@@ -85,9 +85,9 @@ def _serial_share(runner: Runner, name: str) -> Case:
     def measure() -> float:
         with ExitStack() as patches:
             patches.enter_context(mock.patch("torch.get_num_threads", lambda: 8))
-            for module in [*sys.modules.values()]:
-                if vars(module).get("map_blocks") is map_blocks:
-                    patches.enter_context(mock.patch.object(module, "map_blocks", in_series))
+            users = [module for module in [*sys.modules.values()] if vars(module).get("map_blocks") is map_blocks]
+            for module in users:  # listed first, since this module is one of them
+                patches.enter_context(mock.patch.object(module, "map_blocks", in_series))
             spread.clear()
             seconds = case.run().info["seconds"]
         return 1 - sum(spread) / seconds
